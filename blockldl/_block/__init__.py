@@ -1,0 +1,1 @@
+"""The block stage: fill-free 2x2 pivots on block-diagonal constraints."""

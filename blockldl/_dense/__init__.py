@@ -1,0 +1,1 @@
+"""Dense factorizations: of a front, and of a dense tail."""

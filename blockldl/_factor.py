@@ -1,0 +1,230 @@
+"""ldl and the Factor that it returns."""
+
+import operator
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike, NDArray
+
+from blockldl import _pickling
+from blockldl._explicit import Explicit, Floats, Integers, block_diagonal, log_abs_determinant
+from blockldl._input import real_columns, right_hand_side
+from blockldl._options import Options, checked_options
+from blockldl._recovery import MAX_STEPS, no_solution, solve_fully
+from blockldl._solver import Solver
+
+MatrixLike = sp.sparray | sp.spmatrix | ArrayLike
+
+_DEFAULTS = Options()
+
+
+class Inertia(NamedTuple):
+    """How many eigenvalues have each sign."""
+
+    positive: int
+    negative: int
+    zero: int
+
+
+@dataclass(frozen=True)
+class Info:
+    """How a factorization went. docs/api.md describes the fields."""
+
+    method: str
+    blocks: int
+    tail: str
+    tail_size: int
+    pivoting: str
+    two_by_two: int
+    delayed: int
+    growth: float
+    nbytes: int
+
+
+class Factor:
+    """The factorization ``(S K S)[perm][:, perm] = L D L'`` of a symmetric K, from `ldl`.
+
+    It keeps its own copy of K. Threads may share it for `solve`, and it can be pickled.
+    """
+
+    __module__ = "blockldl"  # the name that pickles carry
+    __slots__ = ("__weakref__", "_cache", "_options", "_solver")
+
+    _solver: Solver
+    _options: Options
+    _cache: tuple[int, Explicit] | None
+
+    def __init__(self) -> None:
+        raise TypeError("a Factor comes from blockldl.ldl(K)")
+
+    def solve(self, b: MatrixLike, refine: int | None = None) -> NDArray[Any]:
+        """Solve ``K x = b`` for a vector or a matrix ``b``, real or complex.
+
+        The solution is refined until its componentwise backward error is below 1e-12. If that
+        stalls, K is factored again more carefully; if that fails too, a ``LinAlgWarning`` gives
+        the error reached. ``refine`` limits the steps, and 0 gives the bare, unchecked solve.
+
+        Raises `SingularMatrixError` if K is singular and ``b`` is not in its range.
+        """
+        steps = MAX_STEPS if refine is None else _checked_steps(refine)
+        result = self._solver.solve(b, steps)
+        if type(result) is np.ndarray:
+            return result
+        given = right_hand_side(b, self._solver.n)
+        columns = real_columns(given)
+        if result is None:
+            result = self._solver.solve(columns, steps)
+        if isinstance(result, tuple):
+            if not np.isfinite(columns).all():
+                raise ValueError("b must be finite, with no NaN or Inf")
+            shortfall = result[0].reshape(columns.shape), result[1], result[2]
+            result, inconsistent = solve_fully(self._solver, columns, steps, shortfall)
+            if inconsistent.any():
+                raise no_solution(self._solver)
+        if result is None:
+            raise RuntimeError("another thread changed the size of this Factor during solve")
+        return result.view(given.dtype).reshape(given.shape)
+
+    __call__ = solve
+
+    def refactor(self, K: MatrixLike) -> None:
+        """Factor a new K with the same options, reusing the analysis if the pattern is the same.
+
+        If K is rejected as input, the old factors stay. After any other failure the factor
+        either is unchanged or raises until a later ``refactor`` succeeds.
+        """
+        self._cache = None
+        self._solver.factor(K)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self._solver.n, self._solver.n
+
+    @property
+    def dtype(self) -> np.dtype[np.float64]:
+        """The factors are always in double precision."""
+        return np.dtype(np.float64)
+
+    @property
+    def inertia(self) -> Inertia:
+        """The numbers of positive, negative and zero eigenvalues of K."""
+        return Inertia(*self._solver.inertia())
+
+    @property
+    def rank(self) -> int:
+        positive, negative, _ = self._solver.inertia()
+        return positive + negative
+
+    @property
+    def nnz(self) -> int:
+        """The entries in the pattern of L, with its unit diagonal and any padding."""
+        return int(self._solver.export("entries"))
+
+    @property
+    def info(self) -> Info:
+        return Info(**self._solver.export("statistics"))
+
+    def slogdet(self) -> tuple[float, float]:
+        """The sign and the natural logarithm of ``|det K|``, as in ``numpy.linalg.slogdet``."""
+        self._solver.improve(self._solver.version, True)
+        _, negative, zero = self._solver.inertia()
+        if zero:
+            return 0.0, -np.inf
+        return (-1.0) ** negative, log_abs_determinant(*self._solver.export("pivots"))
+
+    def _explicit(self) -> Explicit:
+        self._solver.improve(self._solver.version, True)
+        cache = self._cache
+        if cache is None or cache[0] != self._solver.version:
+            cache = self._cache = self._solver.version, self._solver.export("explicit")
+        return cache[1]
+
+    @property
+    def L(self) -> sp.csc_array:
+        """The unit lower triangular factor."""
+        return self._explicit().L.copy()
+
+    @property
+    def D(self) -> sp.csc_array:
+        """The symmetric block diagonal factor, with blocks of order 1 and 2."""
+        factors = self._explicit()
+        return block_diagonal(factors.d, factors.e)
+
+    @property
+    def perm(self) -> Integers:
+        """Row j of the factors is row ``perm[j]`` of K."""
+        return self._explicit().perm.copy()
+
+    @property
+    def scale(self) -> Floats:
+        """The diagonal of S, in the order of K's rows."""
+        return self._explicit().scale.copy()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return _pickling.state_of(self._solver, self._options)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._solver, self._options = _pickling.restore(state)
+        self._cache = None
+
+    def __repr__(self) -> str:
+        return f"<blockldl.Factor of order {self._solver.n}>"
+
+
+def _checked_steps(refine: Any) -> int:
+    if refine is True:
+        return MAX_STEPS
+    if not hasattr(refine, "__index__") or operator.index(refine) < 0:
+        raise ValueError(f"refine must be None or a number of steps from 0 up, not {refine!r}")
+    return min(operator.index(refine), 1000)
+
+
+def ldl(
+    K: MatrixLike,
+    *,
+    triangle: Literal["lower", "upper"] | None = None,
+    method: Literal["auto", "block", "sparse"] = "auto",
+    ordering: str | Sequence[int] | Integers = "auto",
+    pivot_threshold: float | None = None,
+    threads: int | None = None,
+) -> Factor:
+    """Factor the real symmetric matrix K, which may be indefinite or singular.
+
+    Parameters
+    ----------
+    K : sparse matrix or array, or dense array
+    triangle : None, "lower" or "upper"
+        Read only that half of K. By default K must be symmetric, to rounding.
+    method : "auto", "block" or "sparse"
+        "block" eliminates block-diagonal constraints first, and is an error if K has none.
+        "auto" picks by predicted cost.
+    ordering : "auto", "amd", "metis", "natural" or a permutation
+        The fill-reducing order of the sparse engine.
+    pivot_threshold : float in [0, 1]
+        On the block route, the share of its row's largest entry that a pivot must reach
+        (default 0.1). On the sparse route, pivot so that ``|L| <= 1 / min(threshold, 0.5)``;
+        by default a fixed order is tried and checked first, then 0.01.
+    threads : int
+        By default, the processors available, within the usual thread-limit variables.
+
+    Raises
+    ------
+    ValueError
+        If K is not square, real, symmetric and finite, or its index arrays are corrupt.
+    """
+    factor = Factor.__new__(Factor)
+    if (
+        triangle is pivot_threshold is threads is None
+        and method is _DEFAULTS.method
+        and ordering is _DEFAULTS.ordering
+    ):  # checking the defaults would take as long as factoring a tiny matrix
+        factor._options, factor._solver = _DEFAULTS, Solver(0, False, method, ordering, -1, 0)
+    else:
+        factor._options = checked_options(triangle, method, ordering, pivot_threshold, threads)
+        factor._solver = factor._options.solver()
+    factor._cache = None
+    factor._solver.factor(K)
+    return factor

@@ -1,0 +1,1 @@
+"""Finished factors L and D: their storage, solves and rounding audit."""

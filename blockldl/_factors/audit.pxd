@@ -1,0 +1,18 @@
+from blockldl._factors.storage cimport Factors
+from blockldl._runtime.types cimport idx, off
+
+cdef enum:
+    LANES = 4  # a row's mass, then three probes
+
+
+cdef struct Audit:
+    const double* inherited  # the mass that the matrix's rows arrive with, or NULL
+    double tolerance  # a pivot with no larger margin is set to zero; negative for never
+    double* state  # LANES doubles for each row of the factors; lane 0 ends as its mass
+    double* local  # LANES doubles for each row of the tallest front
+    double* margins  # if not NULL, receives every pivot's margin
+    double margin  # the smallest margin of a pivot that was kept
+
+
+cdef void audit(Factors factors, Audit* job) noexcept nogil
+cdef const double* random_lanes(off row) noexcept nogil

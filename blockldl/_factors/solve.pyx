@@ -1,0 +1,175 @@
+"""x = S P inverse(L D L') P' S b, for k vectors interleaved row by row."""
+
+from libc.string cimport memcpy
+
+from blockldl._dense.front cimport Front
+from blockldl._kernels.dispatch cimport kernels
+
+cdef enum:
+    STRIP = 8
+    PANEL = 64
+
+
+cdef void forward_thin(Factors factors, double* y) noexcept nogil:
+    cdef const off* start = factors.thin_start
+    cdef const idx* rows = factors.thin_rows
+    cdef const double* values = factors.thin_values
+    cdef double known
+    cdef off j, t
+    for j in range(factors.thin):
+        known = y[j]
+        for t in range(start[j], start[j + 1]):
+            y[rows[t]] -= values[t] * known
+
+
+cdef void backward_thin(Factors factors, double* y) noexcept nogil:
+    cdef const off* start = factors.thin_start
+    cdef const idx* rows = factors.thin_rows
+    cdef const double* values = factors.thin_values
+    cdef double total
+    cdef off j, t
+    for j in range(factors.thin - 1, -1, -1):
+        total = y[j]
+        # The nearest row was solved last, so it is read last.
+        for t in range(start[j + 1] - 1, start[j] - 1, -1):
+            total -= values[t] * y[rows[t]]
+        y[j] = total
+
+
+cdef inline void gather(Front* front, const double* y, off k, double* local) noexcept nogil:
+    cdef idx t
+    if k == 1:
+        for t in range(front.height):
+            local[t] = y[front.rows[t]]
+    else:
+        for t in range(front.height):
+            memcpy(local + t * k, y + front.rows[t] * k, k * sizeof(double))
+
+
+cdef void forward_many(Front* front, idx k, double* local) noexcept nogil:
+    cdef const double* l = front.values
+    cdef off j, first, last, panel = 0, end, ld = front.height
+    while panel < front.width:
+        first, end = panel, min(panel + PANEL, <off>front.width)
+        while first < end:
+            last = min(first + STRIP, end)
+            kernels.multiply(k, last - first, first - panel, -1, local + panel * k, k,
+                             l + first + panel * ld, ld, 1, local + first * k, k)
+            for j in range(first + 1, last):
+                kernels.combine(k, j - first, -1, local + first * k, k, l + j + first * ld, ld,
+                                local + j * k)
+            first = last
+        kernels.multiply(k, ld - end, end - panel, -1, local + panel * k, k,
+                         l + end + panel * ld, ld, 1, local + end * k, k)
+        panel = end
+
+
+cdef void backward_many(Front* front, idx k, double* local) noexcept nogil:
+    cdef const double* l = front.values
+    cdef off j, first, last = front.width, ld = front.height
+    while last > 0:
+        first = max(last - STRIP, 0)
+        kernels.multiply(k, last - first, ld - last, -1, local + last * k, k,
+                         l + last + first * ld, 1, ld, local + first * k, k)
+        for j in range(last - 2, first - 1, -1):
+            kernels.combine(k, last - j - 1, -1, local + (j + 1) * k, k, l + j + 1 + j * ld, 1,
+                            local + j * k)
+        last = first
+
+
+cdef inline void forward_front(Front* front, double* y, idx k, double* local) noexcept nogil:
+    cdef off t
+    gather(front, y, k, local)
+    if k == 1:
+        kernels.forward(front.height, front.width, front.values, front.height, local)
+        for t in range(front.height):
+            y[front.rows[t]] = local[t]
+    else:
+        forward_many(front, k, local)
+        for t in range(front.height):
+            memcpy(y + <off>front.rows[t] * k, local + t * k, k * sizeof(double))
+
+
+cdef inline void backward_front(Front* front, double* y, idx k, double* local) noexcept nogil:
+    gather(front, y, k, local)
+    if k == 1:
+        kernels.backward(front.height, front.width, front.values, front.height, local)
+    else:
+        backward_many(front, k, local)
+    memcpy(y + <off>front.rows[0] * k, local, <off>front.width * k * sizeof(double))
+
+
+cdef void divide(Factors factors, double* y, off k) noexcept nogil:
+    cdef const double* d = factors.inverse_d
+    cdef const double* e = factors.inverse_e
+    cdef double first, second
+    cdef off c, j = 0
+    if k == 1 and not factors.two_by_two:
+        for j in range(factors.n):
+            y[j] *= d[j]
+        return
+    while j < factors.n:
+        if e and e[j] != 0:
+            for c in range(j * k, (j + 1) * k):
+                first, second = y[c], y[c + k]
+                y[c], y[c + k] = d[j] * first + e[j] * second, e[j] * first + d[j + 1] * second
+            j += 2
+        else:
+            for c in range(j * k, (j + 1) * k):
+                y[c] *= d[j]
+            j += 1
+
+
+cdef void permute(Factors factors, const double* source, double* target, off k,
+                  bint back) noexcept nogil:
+    cdef const idx* perm = factors.perm
+    cdef double scale
+    cdef off j, c, to, since
+    if k == 1 and not factors.scale:
+        if back:
+            for j in range(factors.n):
+                target[perm[j]] = source[j]
+        else:
+            for j in range(factors.n):
+                target[j] = source[perm[j]]
+        return
+    for j in range(factors.n):
+        scale = factors.scale[perm[j]] if factors.scale else 1
+        to, since = (perm[j] if back else j) * k, (j if back else perm[j]) * k
+        for c in range(k):
+            target[to + c] = source[since + c] * scale
+
+
+cdef off solve_workspace(Factors factors, idx k) noexcept nogil:
+    return (<off>factors.n + factors.tallest) * k
+
+
+cdef void solve(Factors factors, const double* b, double* x, idx k, double* work,
+                Team team) noexcept nogil:
+    """b and x may be the same array."""
+    cdef double* y = work
+    cdef double* local = work + <off>factors.n * k
+    cdef const off* start = factors.thin_start
+    cdef off j, t
+    permute(factors, b, y, k, False)
+    if k == 1:
+        forward_thin(factors, y)
+    else:
+        for j in range(factors.thin):
+            for t in range(start[j], start[j + 1]):
+                kernels.axpy(k, -factors.thin_values[t], y + j * k,
+                             y + <off>factors.thin_rows[t] * k)
+    for j in range(factors.front_count):
+        if factors.fronts[j].width:
+            forward_front(&factors.fronts[j], y, k, local)
+    divide(factors, y, k)
+    for j in range(factors.front_count - 1, -1, -1):
+        if factors.fronts[j].width:
+            backward_front(&factors.fronts[j], y, k, local)
+    if k == 1:
+        backward_thin(factors, y)
+    else:
+        for j in range(factors.thin - 1, -1, -1):
+            kernels.sparse_row(start[j + 1] - start[j], factors.thin_values + start[j],
+                               factors.thin_rows + start[j], k, y, y + j * k, NULL)
+    permute(factors, y, x, k, True)

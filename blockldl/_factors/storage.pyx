@@ -1,0 +1,101 @@
+"""L, D, the permutation and the scaling, in the one form that every factorization leaves."""
+
+cimport cython
+from libc.math cimport isfinite
+from libc.string cimport memcpy
+
+from blockldl._runtime.arrays cimport data_of
+
+import numpy as np
+
+from blockldl._explicit import assemble_factors
+
+
+@cython.final
+@cython.no_gc
+cdef class Factors:
+    cdef bint invert_pivots(self) noexcept nogil:
+        """Also count the signs and the entries. False if an inverse is not finite."""
+        cdef idx j = 0, negative = 0, zero = 0, pairs = 0
+        cdef double a, c, factor, poison = 0
+        cdef const double* d = self.d
+        cdef double* inverse = self.inverse_d
+        cdef off width
+        while j < self.n:
+            if self.e and self.e[j] != 0:
+                a, c = d[j] / self.e[j], d[j + 1] / self.e[j]
+                factor = 1 / ((a * c - 1) * self.e[j])
+                inverse[j], inverse[j + 1] = c * factor, a * factor
+                self.inverse_e[j], self.inverse_e[j + 1] = -factor, 0
+                poison += 0 * inverse[j] + 0 * inverse[j + 1]
+                negative += 1 if a * c < 1 else 2 * (d[j] < 0)
+                pairs += 1
+                j += 2
+            else:
+                inverse[j] = 1 / d[j] if d[j] != 0 else 0
+                poison += 0 * inverse[j]
+                if self.e:
+                    self.inverse_e[j] = 0
+                negative += d[j] < 0
+                zero += d[j] == 0
+                j += 1
+        self.negative, self.zero, self.two_by_two = negative, zero, pairs
+        self.nnz = self.n - pairs + (self.thin_start[self.thin] if self.thin else 0)
+        self.tallest = 0
+        for j in range(self.front_count):
+            width = self.fronts[j].width
+            self.nnz += width * self.fronts[j].height - width * (width + 1) // 2
+            self.tallest = max(self.tallest, self.fronts[j].height)
+        return isfinite(poison)
+
+    def pivots(self):
+        """The diagonal and the subdiagonal of D, each of length n, and the scale."""
+        d, e, scale = np.empty(self.n), np.zeros(self.n), np.ones(self.n)
+        memcpy(data_of(d), self.d, self.n * sizeof(double))
+        if self.e:
+            memcpy(data_of(e), self.e, self.n * sizeof(double))
+        if self.scale:
+            memcpy(data_of(scale), self.scale, self.n * sizeof(double))
+        return d, e, scale
+
+    def explicit(self):
+        """Copies of the factors as SciPy and NumPy arrays."""
+        cdef off room = self.nnz + self.two_by_two, count = 0, t
+        indptr, indices = np.zeros(self.n + 1, np.int64), np.empty(room, np.int32)
+        data, perm = np.empty(room), np.empty(self.n, np.intp)
+        cdef off* start = <off*>data_of(indptr)
+        cdef idx* rows = <idx*>data_of(indices)
+        cdef double* values = <double*>data_of(data)
+        cdef Py_ssize_t* order = <Py_ssize_t*>data_of(perm)
+        cdef idx j, f, c
+        cdef Front* front
+        for j in range(self.n):
+            order[j] = self.perm[j]
+        for j in range(self.thin):
+            rows[count], values[count] = j, 1
+            count += 1
+            for t in range(self.thin_start[j], self.thin_start[j + 1]):
+                rows[count], values[count] = self.thin_rows[t], self.thin_values[t]
+                count += 1
+            start[j + 1] = count
+        for f in range(self.front_count):
+            front = &self.fronts[f]
+            for c in range(front.width):
+                for t in range(c, front.height):
+                    rows[count] = front.rows[t]
+                    values[count] = front.values[t + <off>c * front.height] if t > c else 1
+                    count += 1
+                start[front.rows[c] + 1] = count
+        return assemble_factors((data, indices, indptr), perm, *self.pivots())
+
+
+cdef Factors new_factors(idx n, idx front_count, bint two_by_two):
+    """The caller provides perm, d and the columns of L."""
+    cdef Factors factors = Factors.__new__(Factors)
+    factors.pool = Pool.__new__(Pool)
+    factors.n, factors.front_count = n, front_count
+    factors.fronts = <Front*>factors.pool.cleared(front_count, sizeof(Front))
+    factors.inverse_d = factors.pool.reals(n)
+    if two_by_two:
+        factors.e, factors.inverse_e = factors.pool.reals(n), factors.pool.reals(n)
+    return factors

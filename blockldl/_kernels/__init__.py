@@ -1,0 +1,1 @@
+"""Vector kernels, compiled once per instruction set and chosen at import."""

@@ -1,0 +1,58 @@
+/* The table of vector kernels. Matrices are column-major unless said otherwise.
+ * D is block diagonal: d is its diagonal, and e[j] != 0 joins j and j + 1 (e may be NULL). */
+#ifndef BLOCKLDL_KERNELS_H
+#define BLOCKLDL_KERNELS_H
+
+#include <stdint.h>
+
+typedef int index_t;
+typedef int64_t offset_t;
+
+typedef struct {
+    const char *name;
+
+    /* products.h */
+    /* C += alpha A B, where A is m x k and B(p, j) = b[p * step_k + j * step_n]. */
+    void (*multiply)(index_t m, index_t n, index_t k, double alpha, const double *a, offset_t lda,
+                     const double *b, offset_t step_k, offset_t step_n, double *c, offset_t ldc);
+    /* C -= A D B'. With lower, entries above the diagonal become undefined. */
+    void (*schur)(index_t m, index_t n, index_t k, const double *a, const double *b, offset_t ld,
+                  const double *d, const double *e, int lower, double *c, offset_t ldc);
+
+    /* fronts.h */
+    /* L D L' of the m x width panel, pivots in order. */
+    void (*factor_panel)(index_t m, index_t width, double *a, offset_t ld, double *d);
+    /* A = A inverse(D L') for m rows that lie below the factored block l. */
+    void (*solve_panel)(index_t m, index_t width, double *a, const double *l, offset_t ld,
+                        const double *d);
+    /* target[map[i]] += source[i] for increasing map. */
+    void (*add_mapped)(index_t count, const double *source, const index_t *map, double *target);
+    /* Solve with [L1 0; L2 I], or its transpose, for the unit m x width panel [L1; L2]. */
+    void (*forward)(index_t m, index_t width, const double *l, offset_t ld, double *x);
+    void (*backward)(index_t m, index_t width, const double *l, offset_t ld, double *x);
+    /* Four lanes of stride ld: lane 0 += l^2 weights[0], lane q -= l weights[q]. */
+    void (*spread)(index_t m, const double *l, const double *weights, double *lanes, offset_t ld);
+
+    /* vectors.h */
+    void (*axpy)(index_t m, double alpha, const double *x, double *y);
+    void (*scale)(index_t m, double alpha, double *x);
+    /* y += alpha A x for x of stride step. */
+    void (*combine)(index_t m, index_t n, double alpha, const double *a, offset_t lda,
+                    const double *x, offset_t step, double *y);
+    /* For x with rows of length k: result -= a' x[rows] and, if given, bound += |a|' |x[rows]|. */
+    void (*sparse_row)(index_t m, const double *a, const index_t *rows, index_t k, const double *x,
+                       double *result, double *bound);
+    /* sums = (a . x, |a| . |x|) */
+    void (*dot_and_bound)(index_t m, const double *a, const double *x, double *sums);
+    double (*largest)(index_t m, const double *x);
+    /* One step of the block pivot search on row-major rows. If l is given, each row loses
+     * row[-1] l. Then row_max is each row's largest magnitude, and best each column's largest
+     * among entries >= guard row_max in rows with row_max > floor. */
+    void (*reduce_rows)(index_t rows, index_t columns, double *a, offset_t ld, const double *l,
+                        double guard, const double *floor, double *row_max, double *best);
+} Kernels;
+
+/* NULL where this build or this processor lacks the instruction set. */
+const Kernels *blockldl_kernels(const char *name);
+
+#endif

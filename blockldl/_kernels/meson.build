@@ -1,0 +1,22 @@
+# The kernels are compiled once per instruction set; select.c picks one at run time.
+instruction_sets = {'portable': []}
+if host_machine.cpu_family() == 'x86_64' and cc.get_argument_syntax() == 'gcc'
+  foreach name, flags : {
+    'avx2': ['-mavx2', '-mfma'],
+    'avx512': ['-mavx512f', '-mavx512vl', '-mavx512dq', '-mfma'],
+  }
+    if cc.has_multi_arguments(flags)
+      instruction_sets += {name: flags}
+    endif
+  endforeach
+endif
+tables = []
+built = []
+foreach name, flags : instruction_sets
+  tables += static_library('kernels_' + name, 'table.c', pic: true,
+    c_args: flags + ['-DKERNELS_' + name, '-DTABLE=kernels_' + name, '-DNAME="@0@"'.format(name)],
+    gnu_symbol_visibility: 'hidden')
+  built += '-DHAVE_' + name
+endforeach
+py.extension_module('dispatch', 'dispatch.pyx', 'select.c', c_args: built,
+  link_with: tables, include_directories: root, install: true, subdir: 'blockldl/_kernels')

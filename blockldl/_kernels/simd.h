@@ -1,0 +1,106 @@
+/* One vocabulary over AVX-512, AVX2 and plain C. A mask selects the first lanes of a vector. */
+#include <math.h>
+
+#if defined(KERNELS_avx512)
+#include <immintrin.h>
+enum { LANES = 8, TILE_COLUMNS = 8 };
+typedef __m512d vec;
+typedef __mmask8 mask;
+#define splat _mm512_set1_pd
+#define load _mm512_loadu_pd
+#define store _mm512_storeu_pd
+#define add _mm512_add_pd
+#define mul _mm512_mul_pd
+#define mul_add _mm512_fmadd_pd
+#define mul_sub _mm512_fnmadd_pd
+#define larger _mm512_max_pd
+#define magnitude _mm512_abs_pd
+#define sum_of _mm512_reduce_add_pd
+#define max_of _mm512_reduce_max_pd
+#define load_some(p, k) _mm512_maskz_loadu_pd(k, p)
+#define store_some(p, k, v) _mm512_mask_storeu_pd(p, k, v)
+static inline mask first_lanes(int count) { return count >= 8 ? 255 : (mask)((1u << count) - 1); }
+static inline vec zero_below(vec v, vec limit) {
+    return _mm512_maskz_mov_pd(_mm512_cmp_pd_mask(v, limit, _CMP_GE_OQ), v);
+}
+
+#elif defined(KERNELS_avx2)
+#include <immintrin.h>
+enum { LANES = 4, TILE_COLUMNS = 4 };
+typedef __m256d vec;
+typedef __m256i mask;
+#define splat _mm256_set1_pd
+#define load _mm256_loadu_pd
+#define store _mm256_storeu_pd
+#define add _mm256_add_pd
+#define mul _mm256_mul_pd
+#define mul_add _mm256_fmadd_pd
+#define mul_sub _mm256_fnmadd_pd
+#define larger _mm256_max_pd
+#define load_some _mm256_maskload_pd
+#define store_some _mm256_maskstore_pd
+static inline vec magnitude(vec v) { return _mm256_andnot_pd(splat(-0.0), v); }
+static inline double sum_of(vec v) {
+    __m128d half = _mm_add_pd(_mm256_castpd256_pd128(v), _mm256_extractf128_pd(v, 1));
+    return _mm_cvtsd_f64(_mm_add_sd(half, _mm_unpackhi_pd(half, half)));
+}
+static inline double max_of(vec v) {
+    __m128d half = _mm_max_pd(_mm256_castpd256_pd128(v), _mm256_extractf128_pd(v, 1));
+    return _mm_cvtsd_f64(_mm_max_sd(half, _mm_unpackhi_pd(half, half)));
+}
+static inline mask first_lanes(int count) {
+    return _mm256_cmpgt_epi64(_mm256_set1_epi64x(count), _mm256_setr_epi64x(0, 1, 2, 3));
+}
+static inline vec zero_below(vec v, vec limit) {
+    return _mm256_and_pd(_mm256_cmp_pd(v, limit, _CMP_GE_OQ), v);
+}
+
+#else
+enum { LANES = 1, TILE_COLUMNS = 4 };
+typedef double vec;
+typedef int mask;
+#define magnitude fabs
+static inline vec splat(double x) { return x; }
+static inline vec load(const double *p) { return *p; }
+static inline void store(double *p, vec v) { *p = v; }
+static inline vec add(vec a, vec b) { return a + b; }
+static inline vec mul(vec a, vec b) { return a * b; }
+static inline vec mul_add(vec a, vec b, vec c) { return c + a * b; }
+static inline vec mul_sub(vec a, vec b, vec c) { return c - a * b; }
+static inline vec larger(vec a, vec b) { return a > b ? a : b; }
+static inline double sum_of(vec v) { return v; }
+static inline double max_of(vec v) { return v; }
+static inline mask first_lanes(int count) { return count > 0; }
+static inline vec load_some(const double *p, mask k) { return k ? *p : 0; }
+static inline void store_some(double *p, mask k, vec v) { if (k) *p = v; }
+static inline vec zero_below(vec v, vec limit) { return v >= limit ? v : 0; }
+#endif
+
+#if defined(__GNUC__)
+#define INLINE static inline __attribute__((always_inline))
+#define UNROLL _Pragma("GCC unroll 8")
+#else
+#define INLINE static inline
+#define UNROLL
+#endif
+
+#define MIN(a, b) ((a) < (b) ? (a) : (b))
+
+/* Run the statements for i = first, first + LANES, ... below last. In them GET and PUT move
+ * the vector at a pointer; the last vector may be partial. */
+#define EACH_VECTOR(i, first, last, ...)                                                         \
+    do {                                                                                         \
+        offset_t i = (first);                                                                    \
+        for (; i + LANES <= (last); i += LANES) {                                                \
+            const int whole = 1;                                                                 \
+            const mask some = first_lanes(LANES);                                                \
+            __VA_ARGS__;                                                                         \
+        }                                                                                        \
+        if (LANES > 1 && i < (last)) {                                                           \
+            const int whole = 0;                                                                 \
+            const mask some = first_lanes((int)((last) - i));                                    \
+            __VA_ARGS__;                                                                         \
+        }                                                                                        \
+    } while (0)
+#define GET(p) (whole ? load(p) : load_some(p, some))
+#define PUT(p, v) (whole ? store(p, v) : store_some(p, some, v))

@@ -1,0 +1,27 @@
+/* Compiled once per instruction set, with TABLE and NAME telling the copies apart. */
+#include "kernels.h"
+#include "simd.h"
+
+#include "products.h"
+
+#include "fronts.h"
+#include "vectors.h"
+
+const Kernels TABLE = {
+    .name = NAME,
+    .multiply = multiply,
+    .schur = schur,
+    .factor_panel = factor_panel,
+    .solve_panel = solve_panel,
+    .add_mapped = add_mapped,
+    .forward = forward,
+    .backward = backward,
+    .spread = spread,
+    .axpy = axpy,
+    .scale = scale,
+    .combine = combine,
+    .sparse_row = sparse_row,
+    .dot_and_bound = dot_and_bound,
+    .largest = largest,
+    .reduce_rows = reduce_rows,
+};

@@ -1,0 +1,78 @@
+/* Kernels on single vectors and rows. */
+
+static void axpy(index_t m, double alpha, const double *x, double *y) {
+    EACH_VECTOR(i, 0, m, PUT(y + i, mul_add(splat(alpha), GET(x + i), GET(y + i))));
+}
+
+static void scale(index_t m, double alpha, double *x) {
+    EACH_VECTOR(i, 0, m, PUT(x + i, mul(splat(alpha), GET(x + i))));
+}
+
+static void combine(index_t m, index_t n, double alpha, const double *a, offset_t lda,
+                    const double *x, offset_t step, double *y) {
+    index_t i = 0;
+    for (; i + 4 * LANES <= m; i += 4 * LANES) {
+        vec sum[4] = {splat(0), splat(0), splat(0), splat(0)};
+        for (index_t j = 0; j < n; j++)
+            UNROLL for (int v = 0; v < 4; v++)
+                sum[v] = mul_add(load(a + i + v * LANES + j * lda), splat(x[j * step]), sum[v]);
+        UNROLL for (int v = 0; v < 4; v++)
+            store(y + i + v * LANES, mul_add(splat(alpha), sum[v], load(y + i + v * LANES)));
+    }
+    EACH_VECTOR(r, i, m,
+        vec sum = splat(0);
+        for (index_t j = 0; j < n; j++) sum = mul_add(GET(a + r + j * lda), splat(x[j * step]), sum);
+        PUT(y + r, mul_add(splat(alpha), sum, GET(y + r))));
+}
+
+static void sparse_row(index_t m, const double *a, const index_t *rows, index_t k, const double *x,
+                       double *result, double *bound) {
+    EACH_VECTOR(c, 0, k,
+        vec sum = GET(result + c); vec size = splat(0);
+        for (index_t t = 0; t < m; t++) {
+            const vec entry = GET(x + (offset_t)rows[t] * k + c);
+            sum = mul_sub(splat(a[t]), entry, sum);
+            size = add(size, magnitude(mul(splat(a[t]), entry)));
+        }
+        PUT(result + c, sum);
+        if (bound) PUT(bound + c, add(size, GET(bound + c))));
+}
+
+static void dot_and_bound(index_t m, const double *a, const double *x, double *sums) {
+    vec sum = splat(0), bound = splat(0);
+    EACH_VECTOR(i, 0, m,
+        vec term = mul(GET(a + i), GET(x + i));
+        sum = add(sum, term);
+        bound = add(bound, magnitude(term)));
+    sums[0] = sum_of(sum);
+    sums[1] = sum_of(bound);
+}
+
+static double largest(index_t m, const double *x) {
+    vec even = splat(0), odd = splat(0);
+    EACH_VECTOR(i, 0, m, vec top = larger(magnitude(GET(x + i)), even); even = odd; odd = top);
+    return max_of(larger(even, odd));
+}
+
+static void reduce_rows(index_t rows, index_t columns, double *a, offset_t ld, const double *l,
+                        double guard, const double *floor, double *row_max, double *best) {
+    EACH_VECTOR(j, 0, columns, PUT(best + j, splat(0)));
+    for (index_t r = 0; r < rows; r++, a += ld) {
+        vec top = splat(0);
+        if (l) {
+            const vec factor = splat(a[-1]);
+            EACH_VECTOR(j, 0, columns,
+                vec entry = mul_sub(factor, GET(l + j), GET(a + j));
+                PUT(a + j, entry);
+                top = larger(magnitude(entry), top));
+        } else {
+            EACH_VECTOR(j, 0, columns, top = larger(magnitude(GET(a + j)), top));
+        }
+        row_max[r] = max_of(top);
+        if (row_max[r] > floor[r]) {
+            const vec limit = splat(guard * row_max[r]);
+            EACH_VECTOR(j, 0, columns,
+                PUT(best + j, larger(zero_below(magnitude(GET(a + j)), limit), GET(best + j))));
+        }
+    }
+}

@@ -1,0 +1,1 @@
+"""The private, validated copy of K, and products with it."""

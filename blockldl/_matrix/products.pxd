@@ -1,0 +1,20 @@
+from blockldl._matrix.storage cimport Matrix
+from blockldl._runtime.team cimport Team
+from blockldl._runtime.types cimport idx
+
+cdef enum:
+    MAX_VECTORS = 32
+
+
+# result = b - K x and bound = |b| + |K| |x|, for k vectors interleaved row by row.
+cdef struct Residual:
+    const idx* wanted  # the rows to compute, or NULL for all
+    idx count
+    idx k
+    const double* b
+    const double* x
+    double* result
+    double* bound  # may be NULL
+
+
+cdef void residual(Matrix K, Residual* job, Team team) noexcept nogil

@@ -1,0 +1,213 @@
+"""Whether values on K's pattern are symmetric: exactly, to rounding, or up to row signs."""
+
+from libc.math cimport fabs, isfinite, sqrt
+
+import numpy as np
+
+from blockldl._kernels.dispatch cimport kernels
+from blockldl._matrix.storage cimport (
+    column_length, column_rows, first_at_least, passes_in_parts, split_columns,
+)
+from blockldl._runtime.arrays cimport data_of
+from blockldl._runtime.memory cimport Pool
+from blockldl._runtime.types cimport idx, off
+
+from blockldl._errors import NotFiniteError, NotSymmetricError
+
+cdef enum:
+    LONG_COLUMNS = 48  # above this mean length, a list of pairs costs more than it saves
+    PANEL = 16
+    MAX_PARTS = 8
+
+# Closer than this, K and K' have the same backward errors for our purposes.
+cdef double NEGLIGIBLE = 4e-15
+
+
+cdef struct Walk:
+    void* matrix
+    const double* values
+    idx* cursors
+    idx parts
+    bint unequal_values
+    bint unequal_pattern
+    off matched[MAX_PARTS]
+
+
+cdef inline bint differ(double a, double b) noexcept nogil:
+    """True for NaN and Inf too."""
+    return not fabs(a - b) - NEGLIGIBLE * fabs(a) <= 0
+
+
+cdef bint list_pairs(Matrix K, idx* pairs, idx* cursor) noexcept nogil:
+    """Read in column order, row i's entries are column i's, top to bottom."""
+    cdef idx i, j, t, at, count = 0, limit = 0, diagonals = 0
+    cdef const idx* rows
+    for j in range(K.n):
+        cursor[j] = 0
+        diagonals += K.diagonal[j] != K.nnz
+    limit = (K.nnz - diagonals) // 2 + diagonals
+    for j in range(K.n):
+        rows = column_rows(K, j)
+        for t in range(cursor[j], column_length(K, j)):
+            i = rows[t]
+            at = cursor[i]
+            if i < j or at == column_length(K, i) or column_rows(K, i)[at] != j or count == limit:
+                return False
+            cursor[i] = at + 1
+            pairs[2 * <off>count] = K.start[j] + t
+            pairs[2 * <off>count + 1] = K.start[i] + at
+            count += 1
+    K.pair_count = count
+    return True
+
+
+cdef void walk_columns(Matrix K, Walk* job, idx part) noexcept nogil:
+    """Like list_pairs, but on the fly, and a panel of equal columns at a time."""
+    cdef idx j = split_columns(K, part, job.parts), last = split_columns(K, part + 1, job.parts)
+    cdef idx* cursor = job.cursors + <off>part * K.n
+    cdef idx i, t, c, at, width, length
+    cdef off matched = 0
+    cdef bint unequal = False
+    cdef const idx* rows
+    cdef const double* across
+    cdef const double* down
+    for i in range(j, K.n):
+        cursor[i] = first_at_least(column_rows(K, i), column_length(K, i), j) if j else 0
+    while j < last:
+        rows, length, width = column_rows(K, j), column_length(K, j), 1
+        while (length and width < PANEL and j + width < last
+               and K.pattern[j + width] == K.pattern[j]):
+            width += 1
+        for t in range(first_at_least(rows, length, j), length):
+            i = rows[t]
+            at = cursor[i]
+            if (at + width > column_length(K, i) or column_rows(K, i)[at] != j
+                    or column_rows(K, i)[at + width - 1] != j + width - 1):
+                job.unequal_pattern = True
+                return
+            cursor[i] = at + width
+            matched += width if i < j + width else 2 * width
+            across, down = job.values + K.start[i] + at, job.values + K.start[j] + t
+            for c in range(width):
+                unequal |= differ(across[c], down[<off>c * length])
+        j += width
+    job.matched[part] = matched
+    if unequal:
+        job.unequal_values = True
+
+
+cdef void walk_part(void* context, idx part, int worker) noexcept nogil:
+    walk_columns(<Matrix>(<Walk*>context).matrix, <Walk*>context, part)
+
+
+cdef void compare_pairs(void* context, idx part, int worker) noexcept nogil:
+    cdef Walk* job = <Walk*>context
+    cdef const idx* pairs = (<Matrix>job.matrix).pairs
+    cdef const double* values = job.values
+    cdef off t, count = (<Matrix>job.matrix).pair_count
+    cdef bint unequal = False
+    for t in range(count * part // job.parts, count * (part + 1) // job.parts):
+        unequal |= differ(values[pairs[2 * t]], values[pairs[2 * t + 1]])
+    if unequal:
+        job.unequal_values = True
+
+
+cdef Symmetry compare_triangles(Matrix K, const double* values, Team team) except *:
+    cdef Walk job
+    cdef Pool scratch
+    cdef idx* pairs
+    cdef idx part
+    cdef off matched = 0
+    job.matrix, job.values = <void*>K, values
+    job.parts = min(passes_in_parts(K, team), MAX_PARTS)
+    job.unequal_values = job.unequal_pattern = False
+    if not K.pairs:
+        scratch = Pool.__new__(Pool)
+        if K.nnz > <off>LONG_COLUMNS * K.n:
+            job.cursors = scratch.indices(<off>job.parts * K.n)
+            with nogil:
+                team.run(walk_part, &job, job.parts)
+            team.check()
+            if job.unequal_pattern:
+                return UNEQUAL_PATTERN
+            for part in range(job.parts):
+                matched += job.matched[part]
+            if matched != K.nnz:
+                return UNEQUAL_PATTERN
+            return UNEQUAL_VALUES if job.unequal_values else SYMMETRIC
+        pairs = K.pool.indices(<off>K.nnz + K.n)
+        if not list_pairs(K, pairs, scratch.indices(K.n)):
+            return UNEQUAL_PATTERN
+        K.pairs = pairs
+    with nogil:
+        team.run(compare_pairs, &job, job.parts)
+    team.check()
+    return UNEQUAL_VALUES if job.unequal_values else SYMMETRIC
+
+
+cdef inline idx signed_root(idx* parent, idx* odd, idx i, bint* flipped) noexcept nogil:
+    """Union-find in which odd[i] says whether i and its parent have opposite signs."""
+    while parent[i] != i:
+        odd[i] ^= odd[parent[i]]
+        parent[i] = parent[parent[i]]
+        flipped[0] ^= odd[i]
+        i = parent[i]
+    return i
+
+
+cdef object reconcile(Matrix K, double* values, bint by_rows, double rounding, bint flip):
+    """The slow path, for values on a symmetric pattern that compare_triangles turned down.
+
+    Raises unless they are symmetric to rounding, if flip then after negating some rows.
+    Leaves the rows of that matrix in values. Returns the row signs, or None for all positive.
+    """
+    cdef Pool scratch = Pool.__new__(Pool)
+    cdef double* largest = scratch.reals(K.n)
+    cdef double* root = scratch.reals(K.n)
+    cdef idx* cursor = scratch.filled(K.n, 0)
+    cdef idx* parent = scratch.indices(K.n)
+    cdef idx* odd = scratch.filled(K.n, 0)
+    cdef idx i, j, t, lower, upper, root_i, root_j
+    cdef double a, b, allowed
+    cdef bint equal, opposite, flipped, any_opposite = False
+    for j in range(K.n):
+        for t in range(column_length(K, j)):
+            if not isfinite(values[K.start[j] + t]):
+                i = column_rows(K, j)[t]
+                raise NotFiniteError(*((j, i) if by_rows else (i, j)), values[K.start[j] + t])
+        largest[j] = kernels.largest(column_length(K, j), values + K.start[j])
+        root[j] = sqrt(fabs(values[K.diagonal[j]])) if K.diagonal[j] != K.nnz else 0
+        parent[j] = j
+    for j in range(K.n):
+        for t in range(cursor[j], column_length(K, j)):
+            i = column_rows(K, j)[t]
+            lower, upper = K.start[j] + t, K.start[i] + cursor[i]
+            cursor[i] += 1
+            if not by_rows:
+                values[lower], values[upper] = values[upper], values[lower]
+            a, b = values[upper], values[lower]  # K[i, j] and K[j, i]
+            # An inner product that cancels keeps the rounding errors of its terms.
+            allowed = rounding * max(root[i] * root[j], min(largest[i], largest[j]))
+            equal, opposite = fabs(a - b) <= allowed, flip and fabs(a + b) <= allowed
+            if not equal and not opposite:
+                raise NotSymmetricError(i, j, a, b)
+            if flip and equal != opposite and i != j:
+                any_opposite |= opposite
+                flipped = opposite
+                root_i = signed_root(parent, odd, i, &flipped)
+                root_j = signed_root(parent, odd, j, &flipped)
+                if root_i != root_j:
+                    parent[root_i], odd[root_i] = root_j, flipped
+                elif flipped:
+                    raise NotSymmetricError(i, j, a, b)
+    if not any_opposite:
+        return None
+    signs = np.ones(K.n)
+    cdef double* sign = <double*>data_of(signs)
+    for j in range(K.n):
+        flipped = False
+        signed_root(parent, odd, j, &flipped)
+        if flipped:
+            sign[j] = -1
+            kernels.scale(column_length(K, j), -1, values + K.start[j])
+    return signs

@@ -1,0 +1,1 @@
+ACCURATE: float

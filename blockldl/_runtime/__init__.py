@@ -1,0 +1,1 @@
+"""Memory, threads and interruption: what every stage runs on."""

@@ -1,0 +1,36 @@
+from blockldl._runtime.types cimport idx, off
+
+
+cdef class Pool:
+    cdef void* newest
+    cdef off bytes
+
+    cdef void* take(self, off count, off size) except NULL nogil
+    cdef void* cleared(self, off count, off size) except NULL nogil
+    cdef idx* indices(self, off count) except NULL nogil
+    cdef idx* filled(self, off count, idx value) except NULL nogil
+    cdef off* offsets(self, off count) except NULL nogil
+    cdef double* reals(self, off count) except NULL nogil
+
+
+cdef struct Chunk:
+    Chunk* next
+    Chunk* previous
+    char* data
+    off capacity
+    off used
+
+
+# A stack that grows by chunks and keeps them, so that repeating a run allocates nothing.
+# All zero bytes is an empty store.
+cdef struct Store:
+    Chunk* first
+    Chunk* current
+    off bytes
+    off expected  # size of the first chunk
+
+
+cdef void* push(Store* store, off bytes) noexcept nogil
+cdef void pop_to(Store* store, void* address) noexcept nogil
+cdef void rewind(Store* store) noexcept nogil
+cdef void release(Store* store) noexcept nogil

@@ -1,0 +1,131 @@
+"""The two owners of raw memory: a Pool frees all at once, a Store is a growing stack."""
+
+cimport cython
+from cpython.mem cimport PyMem_RawFree, PyMem_RawMalloc
+from libc.stdint cimport uintptr_t
+from libc.string cimport memset
+
+
+cdef extern from "blockldl/_runtime/platform.h" nogil:
+    void prefer_huge_pages(void* block, size_t bytes)
+    const bint BLOCKLDL_CHECKS
+
+cdef enum:
+    LINE = 64
+    HEADER = 16
+
+cdef off LARGEST = (<off>1) << (60 if sizeof(size_t) == 8 else 30)
+
+
+cdef inline char* next_line(char* address) noexcept nogil:
+    return address + (-<uintptr_t>address) % LINE
+
+
+cdef int raise_memory_error(double bytes) except -1 with gil:
+    raise MemoryError(f"blockldl cannot allocate {bytes:.3g} bytes")
+
+
+@cython.final
+cdef class Pool:
+    """Arrays that live exactly as long as this object."""
+
+    def __dealloc__(self):
+        cdef void* block
+        while self.newest:
+            block = self.newest
+            self.newest = (<void**>block)[0]
+            PyMem_RawFree(block)
+
+    cdef void* take(self, off count, off size) except NULL nogil:
+        cdef off bytes = count * size
+        cdef bint aligned = bytes >= 2048 and not BLOCKLDL_CHECKS
+        cdef char* block = NULL
+        if count >= 0 and <double>count * size < LARGEST:
+            block = <char*>PyMem_RawMalloc(bytes + HEADER + aligned * LINE)
+        if not block:
+            raise_memory_error(<double>count * size)
+        prefer_huge_pages(block, bytes)
+        (<void**>block)[0] = self.newest
+        self.newest = block
+        self.bytes += bytes
+        return next_line(block + HEADER) if aligned else block + HEADER
+
+    cdef void* cleared(self, off count, off size) except NULL nogil:
+        return memset(self.take(count, size), 0, count * size)
+
+    cdef idx* indices(self, off count) except NULL nogil:
+        return <idx*>self.take(count, sizeof(idx))
+
+    cdef idx* filled(self, off count, idx value) except NULL nogil:
+        cdef idx* array = self.indices(count)
+        cdef off i
+        for i in range(count):
+            array[i] = value
+        return array
+
+    cdef off* offsets(self, off count) except NULL nogil:
+        return <off*>self.take(count, sizeof(off))
+
+    cdef double* reals(self, off count) except NULL nogil:
+        return <double*>self.take(count, sizeof(double))
+
+
+cdef Chunk* new_chunk(Store* store, off bytes) noexcept nogil:
+    cdef off capacity = max(bytes, store.bytes // 4 if store.first else store.expected, 1024)
+    cdef Chunk* chunk = NULL
+    if BLOCKLDL_CHECKS:
+        capacity = bytes
+    if capacity < LARGEST:
+        chunk = <Chunk*>PyMem_RawMalloc(sizeof(Chunk) + capacity + (not BLOCKLDL_CHECKS) * LINE)
+    if chunk:
+        prefer_huge_pages(chunk, capacity)
+        chunk.data = <char*>(chunk + 1) if BLOCKLDL_CHECKS else next_line(<char*>(chunk + 1))
+        chunk.next, chunk.previous = NULL, store.current
+        chunk.capacity, chunk.used = capacity, 0
+        store.bytes += capacity
+    return chunk
+
+
+cdef void* push(Store* store, off bytes) noexcept nogil:
+    """NULL when memory has run out: a worker thread cannot raise."""
+    cdef Chunk* chunk = store.current
+    bytes = max((bytes + 7) & ~7, 8)
+    while chunk and chunk.used + bytes > chunk.capacity:
+        store.current = chunk
+        chunk = chunk.next
+    if not chunk:
+        chunk = new_chunk(store, bytes)
+        if not chunk:
+            return NULL
+        if store.first:
+            store.current.next = chunk
+        else:
+            store.first = chunk
+    store.current = chunk
+    chunk.used += bytes
+    return chunk.data + chunk.used - bytes
+
+
+cdef void pop_to(Store* store, void* address) noexcept nogil:
+    """Give back everything pushed from address on."""
+    cdef Chunk* chunk = store.current
+    while not chunk.data <= <char*>address <= chunk.data + chunk.used:
+        chunk.used = 0
+        chunk = chunk.previous
+    chunk.used = <char*>address - chunk.data
+    store.current = chunk
+
+
+cdef void rewind(Store* store) noexcept nogil:
+    if store.first:
+        pop_to(store, store.first.data)
+
+
+cdef void release(Store* store) noexcept nogil:
+    cdef Chunk* chunk
+    while store.first:
+        chunk = store.first
+        store.first = chunk.next
+        PyMem_RawFree(chunk)
+    store.current = NULL
+    store.bytes = 0

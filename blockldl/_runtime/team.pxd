@@ -1,0 +1,43 @@
+from cpython.pythread cimport PyThread_type_lock
+
+from blockldl._runtime.types cimport idx
+
+ctypedef void (*Task)(void* context, idx index, int worker) noexcept nogil
+
+cdef enum:
+    MAX_THREADS = 64
+
+
+cdef struct Helper:
+    PyThread_type_lock start
+    PyThread_type_lock done
+    void* team  # NULL tells the helper to end
+    int worker
+
+
+cdef class Team:
+    cdef int requested  # 0 for the default
+    cdef int size
+    cdef bint engaged
+    cdef bint stopped
+    cdef object error
+    cdef double next_poll
+    cdef int started
+    cdef Helper* helpers[MAX_THREADS]
+    cdef PyThread_type_lock queue
+    cdef Task task
+    cdef void* context
+    cdef idx next_index
+    cdef idx count
+
+    cdef int engage(self, double flops) except -1
+    cdef int close(self) except -1
+    cdef void run(self, Task task, void* context, idx count) noexcept nogil
+    cdef bint interrupted(self, int worker) noexcept nogil
+    cdef int check(self) except -1 nogil
+    cdef int poll(self) except -1 nogil
+    cdef void start_helpers(self, int count) noexcept nogil
+    cdef void drain(self, int worker) noexcept nogil
+
+
+cdef Team new_team(int requested)

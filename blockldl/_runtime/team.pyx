@@ -1,0 +1,176 @@
+"""Fork-join threads and Ctrl-C for the length of one public call.
+
+No thread serves more than one call, so a fork never inherits a pool. Worker 0 is the caller.
+A task's result never depends on the worker that runs it, which keeps the bits reproducible.
+"""
+
+cimport cython
+from cpython.exc cimport PyErr_CheckSignals
+from libc.stdlib cimport calloc, free
+
+from blockldl._runtime.limits import blas_threads, default_threads
+
+
+cdef extern from "blockldl/_runtime/platform.h" nogil:
+    double seconds_now()
+
+cdef extern from "pythread.h" nogil:
+    PyThread_type_lock new_lock "PyThread_allocate_lock"()
+    void free_lock "PyThread_free_lock"(PyThread_type_lock)
+    int acquire "PyThread_acquire_lock"(PyThread_type_lock, int wait)
+    int acquire_within "PyThread_acquire_lock_timed"(PyThread_type_lock, long long micros, int)
+    void unlock "PyThread_release_lock"(PyThread_type_lock)
+    unsigned long start_thread "PyThread_start_new_thread"(void (*)(void*) noexcept, void*)
+
+cdef double WORTH_THREADS = 8e6  # flops; starting a thread costs about a tenth of that
+cdef double SPIN_SECONDS = 1e-3  # waking a sleeping thread costs more than most gaps last
+cdef double POLL_SECONDS = 0.1
+
+
+cdef bint spin_for(PyThread_type_lock lock) noexcept nogil:
+    cdef double deadline = seconds_now() + SPIN_SECONDS
+    while not acquire(lock, False):
+        if seconds_now() > deadline:
+            return False
+    return True
+
+
+cdef void discard(Helper* helper) noexcept nogil:
+    if helper.start:
+        free_lock(helper.start)
+    if helper.done:
+        free_lock(helper.done)
+    free(helper)
+
+
+cdef void serve(void* argument) noexcept nogil:
+    cdef Helper* helper = <Helper*>argument
+    while True:
+        if not spin_for(helper.start):
+            acquire(helper.start, True)
+        if not helper.team:
+            break
+        (<Team>helper.team).drain(helper.worker)
+        unlock(helper.done)
+    discard(helper)
+
+
+# Cython takes the GIL on leaving any function that has a "with gil" block, so these stand apart.
+cdef void run_signal_handlers(Team team) noexcept with gil:
+    try:
+        PyErr_CheckSignals()
+    except BaseException as error:
+        team.error, team.stopped = error, True
+
+
+cdef int raise_error(Team team) except -1 with gil:
+    error, team.error = team.error, None
+    raise error
+
+
+cdef Team new_team(int requested):
+    cdef Team team = Team.__new__(Team)
+    team.requested, team.size = requested, 1
+    return team
+
+
+@cython.final
+@cython.no_gc
+cdef class Team:
+    cdef int engage(self, double flops) except -1:
+        """Announce work. Once it is worth it, settle the size and hold BLAS at one thread."""
+        if not self.engaged and flops >= WORTH_THREADS:
+            self.engaged = True
+            limit = blas_threads.hold(id(self))
+            self.size = min(self.requested or default_threads(limit), MAX_THREADS)
+        return 0
+
+    cdef int close(self) except -1:
+        cdef int i
+        for i in range(self.started):
+            self.helpers[i].team = NULL
+            unlock(self.helpers[i].start)
+        self.started = 0
+        if self.queue:
+            free_lock(self.queue)
+            self.queue = NULL
+        if self.engaged:
+            blas_threads.release(id(self))
+        return 0
+
+    cdef void start_helpers(self, int count) noexcept nogil:
+        """Where the system refuses a thread, the others do its share."""
+        cdef Helper* helper
+        if not self.queue:
+            self.queue = new_lock()
+        while self.queue and self.started < count:
+            helper = <Helper*>calloc(1, sizeof(Helper))
+            if not helper:
+                return
+            helper.start, helper.done = new_lock(), new_lock()
+            helper.team, helper.worker = <void*>self, self.started + 1
+            if (not helper.start or not helper.done or not acquire(helper.start, False)
+                    or not acquire(helper.done, False)
+                    or start_thread(serve, helper) == <unsigned long>-1):
+                discard(helper)
+                return
+            self.helpers[self.started] = helper
+            self.started += 1
+
+    cdef void run(self, Task task, void* context, idx count) noexcept nogil:
+        """Call task for each index below count. An interruption skips the rest: check() after.
+
+        Release the GIL first: under tracemalloc, a helper needs it to allocate.
+        """
+        cdef int i, helping = min(self.size, count) - 1
+        cdef idx index
+        if helping > self.started:
+            self.start_helpers(helping)
+            helping = self.started
+        if helping <= 0:
+            for index in range(count):
+                if self.engaged and self.interrupted(0):
+                    return
+                task(context, index, 0)
+            return
+        self.task, self.context, self.next_index, self.count = task, context, 0, count
+        for i in range(helping):
+            unlock(self.helpers[i].start)
+        self.drain(0)
+        for i in range(helping):
+            # Taking the start signal back spares waiting for a helper that never woke.
+            if not acquire(self.helpers[i].start, False) and not spin_for(self.helpers[i].done):
+                while acquire_within(self.helpers[i].done, 50000, 0) != 1:
+                    self.interrupted(0)
+
+    cdef void drain(self, int worker) noexcept nogil:
+        cdef idx index
+        while not self.interrupted(worker):
+            while not acquire(self.queue, False):
+                pass
+            index = self.next_index
+            self.next_index += 1
+            unlock(self.queue)
+            if index >= self.count:
+                return
+            self.task(self.context, index, worker)
+
+    cdef bint interrupted(self, int worker) noexcept nogil:
+        """Whether to abandon the work. The caller's thread runs signal handlers now and then."""
+        cdef double now
+        if worker == 0 and not self.stopped:
+            now = seconds_now()
+            if self.next_poll == 0:
+                self.next_poll = now + POLL_SECONDS
+            elif now > self.next_poll:
+                self.next_poll = now + POLL_SECONDS
+                run_signal_handlers(self)
+        return self.stopped
+
+    cdef int check(self) except -1 nogil:
+        """Raise what a signal handler raised."""
+        return raise_error(self) if self.stopped else 0
+
+    cdef int poll(self) except -1 nogil:
+        self.interrupted(0)
+        return self.check()

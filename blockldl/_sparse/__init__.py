@@ -1,0 +1,1 @@
+"""The general sparse engine: ordering, analysis, scaling and numeric factorization."""

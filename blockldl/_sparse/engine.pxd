@@ -1,0 +1,40 @@
+from blockldl._engine cimport DirectEngine
+from blockldl._matrix.storage cimport Matrix
+from blockldl._runtime.team cimport Team
+from blockldl._runtime.types cimport idx, off
+from blockldl._sparse.multifrontal cimport Multifrontal
+from blockldl._sparse.tree cimport Tree
+
+
+cdef enum Level:
+    FIXED  # pivots in order, unscaled
+    EQUILIBRATED  # threshold pivoting in the same order
+    MATCHED  # ... after scaling and pairing by a matching; decides the rank
+    STRICT  # ... with the highest threshold
+
+
+cdef class SparseEngine(DirectEngine):
+    cdef Matrix matrix
+    cdef object ordering
+    cdef double threshold  # the user's, or negative
+    cdef Level level
+    cdef Tree tree
+    cdef Multifrontal numeric
+    cdef double* scale
+    cdef double* scale_work
+    cdef idx* partner
+    cdef bint matching_is_current
+    cdef off zero_diagonals  # a hash of their rows, when the order was chosen
+    cdef off first_nnz
+    cdef bint reorder  # the last run had delays: its pivot sequence should become the order
+
+    cdef int start(self, Team team) except -1
+    cdef int plan(self, Team team) except -1
+    cdef int learn_order(self, Team team) except -1
+    cdef int match(self, Team team) except -1
+    cdef bint run(self, Team team) except -1
+    cdef double growth(self) except -1
+
+
+cdef SparseEngine new_sparse_engine(Matrix K, object ordering, double threshold,
+                                    const double* inherited, Level level)

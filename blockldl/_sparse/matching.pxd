@@ -1,0 +1,6 @@
+from blockldl._matrix.storage cimport Matrix
+from blockldl._runtime.team cimport Team
+from blockldl._runtime.types cimport idx
+
+
+cdef int match_and_scale(Matrix K, double* scale, idx* partner, Team team) except -1

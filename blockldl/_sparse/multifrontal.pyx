@@ -1,0 +1,266 @@
+"""The numeric factorization: thin columns, then fronts from the leaves up.
+
+With pivoting, a column that finds no pivot in its front is *delayed* to the parent.
+"""
+
+cimport cython
+from libc.string cimport memcpy
+
+from blockldl._dense.fixed cimport factor_fixed
+from blockldl._dense.front cimport SCRATCH, Front
+from blockldl._dense.sytrf cimport factor_sytrf, sytrf_workspace
+from blockldl._dense.threshold cimport factor_threshold
+from blockldl._dense.update cimport subtract_outer
+from blockldl._factors.storage cimport new_factors
+from blockldl._runtime.memory cimport pop_to, push, release, rewind
+from blockldl._sparse.assemble cimport (
+    Assembly, assemble_children, assemble_elements, assemble_entries,
+)
+from blockldl._sparse.schedule cimport plan_subtrees
+from blockldl._sparse.symbolic cimport Layout
+from blockldl._sparse.thin cimport factor_thin
+
+cdef enum:
+    SYTRF_ROOT = 48  # columns from which LAPACK's call overhead is negligible
+    LARGEST_SYTRF_ROOT = 700  # beyond, our own blocking and threads are much faster
+    NEEDS_SCRATCH = 96  # rows
+
+
+cdef void subtree_task(void* context, idx subtree, int worker) noexcept nogil:
+    (<Multifrontal>context).factor_range(subtree, worker)
+
+
+@cython.final
+@cython.no_gc
+cdef class Multifrontal:
+    def __dealloc__(self):
+        cdef idx t
+        for t in range(self.schedule.count + 1 if self.regions else 0):
+            release(&self.regions[t].factors)
+            release(&self.regions[t].root)
+        for t in range(self.threads if self.workers else 0):
+            release(&self.workers[t].stacks[0])
+            release(&self.workers[t].stacks[1])
+
+    cdef off bytes(self) noexcept:
+        cdef off total = self.pool.bytes + self.symbolic.pool.bytes + self.factors.pool.bytes
+        cdef idx t
+        for t in range(self.schedule.count + 1):
+            total += self.regions[t].factors.bytes + self.regions[t].root.bytes
+        for t in range(self.threads):
+            total += self.workers[t].stacks[0].bytes + self.workers[t].stacks[1].bytes
+        return total
+
+    cdef bint allocate_front(self, idx f, idx inherited, Region* region,
+                             Store* stack) noexcept nogil:
+        cdef Layout* layout = &self.symbolic.fronts[f]
+        cdef Front* front = &self.factors.fronts[f]
+        cdef Contribution* own = &self.contributions[f]
+        cdef off size = layout.height - layout.width
+        cdef idx child = layout.first_child, count = 0
+        front.width, front.height = layout.width + inherited, layout.height + inherited
+        if self.pivots:
+            front.rows = <idx*>push(&region.factors, front.height * sizeof(idx))
+            front.d = <double*>push(&region.factors, 2 * <off>front.width * sizeof(double))
+            if not front.rows or not front.d:
+                return False
+            front.e = front.d + front.width
+            while count < inherited:
+                memcpy(front.rows + count,
+                       self.factors.fronts[child].rows + self.factors.fronts[child].width,
+                       self.contributions[child].delayed * sizeof(idx))
+                count += self.contributions[child].delayed
+                child = self.symbolic.fronts[child].sibling
+            memcpy(front.rows + inherited, layout.rows, layout.height * sizeof(idx))
+        else:
+            front.rows, front.d = layout.rows, self.factors.d + layout.first
+        front.values = <double*>push(&region.factors,
+                                     <off>front.width * front.height * sizeof(double))
+        own.block = <double*>push(stack, size * size * sizeof(double))
+        return front.values and own.block
+
+    cdef idx choose_pivots(self, idx f, Store* stack, Crew* crew) noexcept nogil:
+        """Factor the fully summed columns. Return how many went, or -1 to stop."""
+        cdef Front* front = &self.factors.fronts[f]
+        cdef bint root = self.symbolic.fronts[f].parent < 0
+        cdef double* workspace
+        cdef idx pivots = front.width
+        if not self.pivots:
+            if not factor_fixed(front, crew, False):
+                pivots = -1
+        elif root and self.pivoting.sytrf_root and SYTRF_ROOT <= pivots <= LARGEST_SYTRF_ROOT:
+            workspace = <double*>push(stack, sytrf_workspace(pivots) * sizeof(double))
+            if not workspace:
+                return -1
+            factor_sytrf(front, workspace, crew)
+            pop_to(stack, workspace)
+            return pivots
+        else:
+            pivots = factor_threshold(front, self.pivoting.rule, crew)
+            if root and pivots < front.width:  # only overflow leaves a root without a pivot
+                pivots = -1
+        if pivots < 0:
+            self.gave_up = True
+        return pivots
+
+    cdef bint factor_front(self, idx f, Region* region, Crew* crew) noexcept nogil:
+        """False to stop: out of memory, unless gave_up is set."""
+        cdef Layout* layout = &self.symbolic.fronts[f]
+        cdef Front* front = &self.factors.fronts[f]
+        cdef Contribution* own = &self.contributions[f]
+        cdef Worker* worker = &self.workers[crew.worker]
+        cdef const idx* subtree_of = self.schedule.subtree_of
+        cdef Store* stack = &worker.stacks[<int>self.schedule.side[f]]
+        cdef Assembly job = Assembly(self.symbolic.fronts, self.factors.fronts, self.contributions,
+                                     f, 0, worker.local, 1)
+        cdef idx j, pivots, size = layout.height - layout.width, child = layout.first_child
+        cdef double* lowest_child = NULL
+        cdef double height
+        if subtree_of[f] >= 0 and f == self.schedule.subtrees[subtree_of[f]].last:
+            stack = &region.root
+        while child >= 0:
+            job.inherited += self.contributions[child].delayed
+            if not lowest_child and subtree_of[child] == subtree_of[f]:
+                lowest_child = self.contributions[child].block
+            child = self.symbolic.fronts[child].sibling
+        if job.inherited:
+            height = layout.height + job.inherited
+            region.extra_flops += job.inherited * height * height
+            if region.extra_flops > self.pivoting.delay_budget:
+                self.gave_up = True
+                return False
+
+        if not self.allocate_front(f, job.inherited, region, stack):
+            return False
+        assemble_children(&job, self.symbolic.thin, crew)
+        if lowest_child:
+            pop_to(&worker.stacks[1 - self.schedule.side[f]], lowest_child)
+        assemble_entries(&job, self.symbolic, self.values, self.column_scale)
+        if layout.element_count and not assemble_elements(&job, self.symbolic, self.factors,
+                                                          stack, crew):
+            return False
+        pivots = self.choose_pivots(f, stack, crew)
+        if pivots < 0:
+            return False
+        subtract_outer(front, 0, pivots, front.width, size, own.block, size, crew)
+
+        own.size, own.delayed = front.height - pivots, front.width - pivots
+        own.map = <idx*>push(stack, own.size * sizeof(idx))
+        if own.delayed:
+            own.delayed_columns = <double*>push(stack, <off>own.size * own.delayed * sizeof(double))
+            if not own.delayed_columns:
+                return False
+            for j in range(own.delayed):
+                memcpy(own.delayed_columns + j * (own.size + <off>1),
+                       front.values + (pivots + j) * (front.height + <off>1),
+                       (own.size - j) * sizeof(double))
+            pop_to(&region.factors, front.values + <off>pivots * front.height)
+            region.delayed += own.delayed
+            front.width = pivots
+        if layout.parent < 0:
+            pop_to(stack, own.block)
+        return own.map != NULL
+
+    cdef void factor_range(self, idx subtree, int worker) noexcept nogil:
+        """Factor one subtree, or with subtree -1 the top."""
+        cdef Crew crew = Crew(self.team, worker, subtree < 0, self.scratch)
+        cdef Region* region = &self.regions[subtree if subtree >= 0 else self.schedule.count]
+        cdef idx f, first = 0, last = self.symbolic.front_count - 1
+        if subtree >= 0:
+            first, last = self.schedule.subtrees[subtree].first, self.schedule.subtrees[subtree].last
+        rewind(&region.factors)
+        rewind(&region.root)
+        rewind(&self.workers[worker].stacks[0])
+        rewind(&self.workers[worker].stacks[1])
+        region.extra_flops = region.delayed = 0
+        for f in range(first, last + 1):
+            if self.gave_up or self.out_of_memory or (<Team>self.team).stopped:
+                return
+            if self.schedule.subtree_of[f] != subtree:
+                continue
+            if not self.factor_front(f, region, &crew):
+                self.out_of_memory |= not self.gave_up
+                return
+            if f & 255 == 255 or self.factors.fronts[f].height > 100:
+                (<Team>self.team).interrupted(worker)
+
+    cdef void number_pivots(self) noexcept nogil:
+        """Rename the rows, which still go by the analysis's columns, in the order eliminated."""
+        cdef idx f, t, column = 0
+        cdef Front* front
+        for f in range(self.symbolic.front_count):
+            front = &self.factors.fronts[f]
+            for t in range(front.width):
+                self.renumbered[front.rows[t]] = column + t
+                self.factors.perm[column + t] = self.symbolic.order[front.rows[t]]
+                self.factors.d[column + t], self.factors.e[column + t] = front.d[t], front.e[t]
+            front.d, front.e = self.factors.d + column, self.factors.e + column
+            column += front.width
+        for f in range(self.symbolic.front_count):
+            front = &self.factors.fronts[f]
+            for t in range(front.height):
+                front.rows[t] = self.renumbered[front.rows[t]]
+
+    cdef bint factor(self, const double* values, double* scale, Team team) except -1:
+        """False if a fixed pivot is zero or the delays exceed their budget.
+
+        Pivoting needs a scale. The pivots are not yet inverted.
+        """
+        cdef idx t
+        self.values, self.team, self.factors.scale = values, <void*>team, scale
+        self.gave_up = self.out_of_memory = False
+        team.engage(self.symbolic.flops)
+        # The workers' memory was sized for the first call's threads.
+        cdef int size = team.size
+        team.size = min(size, self.threads)
+        with nogil:
+            for t in range(self.symbolic.n if self.pivots else 0):
+                self.column_scale[t] = scale[self.symbolic.order[t]]
+            self.gave_up = not factor_thin(self.symbolic, values, self.factors.d,
+                                           self.factors.thin_values)
+            if self.symbolic.front_count:
+                team.run(subtree_task, <void*>self, self.schedule.count)
+                self.factor_range(-1, 0)
+            if self.pivots and not (self.gave_up or self.out_of_memory or team.stopped):
+                self.number_pivots()
+        team.size = size
+        team.check()
+        if self.out_of_memory:
+            raise MemoryError("blockldl ran out of memory for the factors")
+        self.delayed = 0
+        for t in range(self.schedule.count + 1):
+            self.delayed += self.regions[t].delayed
+        return not self.gave_up
+
+
+cdef Multifrontal new_multifrontal(Symbolic symbolic, bint pivots, Team team):
+    cdef Multifrontal self = Multifrontal.__new__(Multifrontal)
+    cdef Factors factors = new_factors(symbolic.n, symbolic.front_count, pivots)
+    cdef Pool pool = Pool.__new__(Pool)
+    cdef Schedule* schedule = &self.schedule
+    cdef idx t, side
+    self.pool, self.symbolic, self.factors, self.pivots = pool, symbolic, factors, pivots
+    factors.d, factors.perm = pool.reals(symbolic.n), symbolic.order
+    factors.thin, factors.thin_start = symbolic.thin, symbolic.thin_start
+    factors.thin_rows = symbolic.thin_rows
+    factors.thin_values = pool.reals(symbolic.thin_start[symbolic.thin])
+    if pivots:
+        factors.perm, self.renumbered = pool.indices(symbolic.n), pool.indices(symbolic.n)
+        self.column_scale = pool.reals(symbolic.n)
+
+    team.engage(symbolic.flops)
+    self.threads = team.size if symbolic.front_count else 1
+    plan_subtrees(symbolic, self.threads, schedule, pool)
+    self.regions = <Region*>pool.cleared(schedule.count + 1, sizeof(Region))
+    for t in range(schedule.count):
+        self.regions[t].factors.expected = schedule.subtrees[t].entries * sizeof(double)
+    self.regions[schedule.count].factors.expected = schedule.top_entries * sizeof(double)
+    self.workers = <Worker*>pool.cleared(self.threads, sizeof(Worker))
+    for t in range(self.threads):
+        self.workers[t].local = pool.indices(symbolic.n - symbolic.thin)
+        for side in range(2):
+            self.workers[t].stacks[side].expected = schedule.stack_bytes[side]
+    self.contributions = <Contribution*>pool.take(symbolic.front_count, sizeof(Contribution))
+    if team.engaged and schedule.tallest >= NEEDS_SCRATCH:
+        self.scratch = pool.reals(<off>self.threads * SCRATCH)
+    return self
