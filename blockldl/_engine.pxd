@@ -13,11 +13,12 @@ cdef class Engine:
     cdef idx negative
     cdef idx zero
     cdef double margin
-    cdef bint conclusive  # its verdict on doubtful pivots is final
+    cdef bint reveals_rank  # L is bounded and K well scaled, so declare_zeros() is sound
     cdef bint stored  # unpickled: it can only solve
     cdef off nnz  # entries that a solve reads
 
     cdef bint factor(self, Team team) except -1
+    cdef bint declare_zeros(self) except -1
     cdef bint escalate(self) except -1
     cdef Engine successor(self)
     cdef bint is_stable(self) except -1

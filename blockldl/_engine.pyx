@@ -17,6 +17,10 @@ cdef class Engine:
         """Factor the matrix's current values. False if the present way fails on them."""
         return False
 
+    cdef bint declare_zeros(self) except -1:
+        """Set the pivots that are rounding noise to zero. False if this way may not decide."""
+        return False
+
     cdef bint escalate(self) except -1:
         """Make the next factor() more careful. False if it cannot be."""
         return False
@@ -67,7 +71,7 @@ cdef class DirectEngine(Engine):
             finite = factors.invert_pivots()
         self.negative, self.zero, self.nnz = factors.negative, factors.zero, factors.nnz
         self.margin = self.audit.margin
-        return finite and (self.conclusive or self.margin > 0)
+        return finite and (self.reveals_rank or self.margin > 0)
 
     cdef off workspace(self, idx k) noexcept nogil:
         return triangular.solve_workspace(self.factors, k)

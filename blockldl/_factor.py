@@ -129,14 +129,19 @@ class Factor:
 
     def slogdet(self) -> tuple[float, float]:
         """The sign and the natural logarithm of ``|det K|``, as in ``numpy.linalg.slogdet``."""
-        self._solver.improve(self._solver.version, True)
+        self._stabilize()
         _, negative, zero = self._solver.inertia()
         if zero:
             return 0.0, -np.inf
         return (-1.0) ** negative, log_abs_determinant(*self._solver.export("pivots"))
 
+    def _stabilize(self) -> None:
+        """Factors with much growth serve solve(), which refines, but must not be handed out."""
+        while self._solver.improve(self._solver.version, True):
+            pass
+
     def _explicit(self) -> Explicit:
-        self._solver.improve(self._solver.version, True)
+        self._stabilize()
         cache = self._cache
         if cache is None or cache[0] != self._solver.version:
             cache = self._cache = self._solver.version, self._solver.export("explicit")

@@ -22,23 +22,24 @@ _EPS = float(np.finfo(np.float64).eps)
 _CONSISTENT = 1e-10
 
 
-def _equilibrating_scale(magnitudes: Any) -> Floats:
-    scale = np.ones(magnitudes.shape[0])
+def _equilibrating_scale(K: Any) -> Floats:
+    magnitudes, scale = abs(K), np.ones(K.shape[0])
     for _ in range(10):
         largest = scale * magnitudes.multiply(scale).max(axis=1).toarray().ravel()
         scale /= np.sqrt(np.where(largest > 0, largest, 1))
     return scale
 
 
-def _excused_errors(K: Any, b: Floats, x: Floats) -> Floats:
-    """Backward errors without the rows whose residual is rounding noise for the equilibrated
-    system as a whole. They arise where x should be zero, or nearly so."""
-    magnitudes = abs(K)
-    scale = _equilibrating_scale(magnitudes)[:, None]
-    residual, bound = abs(b - K @ x), magnitudes @ abs(x) + abs(b)
-    noise = 100 * _EPS * (scale * bound).max(axis=0)
-    errors = np.where(scale * residual <= noise, 0, residual / bound).max(axis=0)
-    return np.where(np.isfinite(x).all(axis=0) & ~np.isnan(errors), errors, np.inf)
+def _excused_errors(K: Any, b: Floats, x: Floats, scales: list[Floats]) -> Floats:
+    """Backward errors without the rows whose residual is rounding noise for the scaled system
+    as a whole. They arise in redundant rows, and where x should be zero or nearly so."""
+    residual, bound = abs(b - K @ x), abs(K) @ abs(x) + abs(b)
+    errors = residual / bound
+    for scale in scales:
+        noise = 500 * _EPS * (scale[:, None] * bound).max(axis=0)
+        errors[scale[:, None] * residual <= noise] = 0
+    worst = errors.max(axis=0)
+    return np.where(np.isfinite(bound).all(axis=0) & ~np.isnan(worst), worst, np.inf)
 
 
 def _has_converged(solver: Solver, K: Any, b: Floats, x: Floats) -> Any:
@@ -56,10 +57,13 @@ def solve_fully(
     K = solver.export("matrix")
     inconsistent = np.zeros(len(errors), bool)
     with np.errstate(all="ignore"):
+        scales = [_equilibrating_scale(K)]
         while True:
             singular = solver.inertia()[2] > 0
             if singular:
-                errors[_excused_errors(K, b, x) <= _CONSISTENT] = 0
+                if solver.export("statistics")["method"] == "sparse":
+                    scales.append(solver.export("pivots")[2])  # the one that decided the rank
+                errors[_excused_errors(K, b, x, scales) <= _CONSISTENT] = 0
                 inconsistent = (errors > ACCURATE) & _has_converged(solver, K, b, x)
             unsolved = np.flatnonzero((errors > ACCURATE) & ~inconsistent)
             if not len(unsolved):
@@ -76,7 +80,7 @@ def solve_fully(
             x[:, unsolved[better]] = result[0][:, better]
             errors[unsolved[better]] = np.array(result[1])[better]
         worst = errors[unsolved].max()
-        excused = _excused_errors(K, b[:, unsolved], x[:, unsolved])
+        excused = _excused_errors(K, b[:, unsolved], x[:, unsolved], scales)
     if singular:
         inconsistent[unsolved[excused > np.sqrt(_EPS)]] = True
         excused = excused[excused <= np.sqrt(_EPS)]

@@ -92,16 +92,25 @@ cdef class Solver:
             return self.sparse_route(K, MATCHED)
         return None
 
+    cdef Engine confirmed(self, Matrix K, Engine engine, Team team):
+        """Only pivoting on K itself can tell that the block route's tail is truly singular."""
+        if not (isinstance(engine, BlockEngine) and (<BlockEngine>engine).tail.zero):
+            return engine
+        cdef Engine judge = self.settle(K, self.sparse_route(K, MATCHED), team)
+        return engine if (judge.negative, judge.zero) == (engine.negative, engine.zero) else judge
+
     cdef Engine settle(self, Matrix K, Engine engine, Team team):
         """Climb the ladder until the inertia is beyond doubt."""
         while engine is not None:
             if not engine.factor(team):
                 logger.info("the factorization met a zero pivot, too many delays or an overflow")
-            elif engine.conclusive or engine.margin >= SAFE_MARGIN or contracts(K, engine, team):
-                return engine
+            elif engine.margin >= SAFE_MARGIN or contracts(K, engine, team):
+                return self.confirmed(K, engine, team)
             else:
                 logger.info("a pivot is %.3g times its rounding error, and refinement does not "
                             "contract", engine.margin)
+                if engine.declare_zeros():
+                    return self.confirmed(K, engine, team)
             engine = self.next_engine(K, engine)
         raise LinAlgError("K cannot be factored: its pivots overflow or underflow")
 

@@ -14,7 +14,6 @@ cdef double SMALL_TAIL = 24
 
 # The sparse engine spends at least the time of this many flops on each entry of K.
 cdef double SPARSE_FLOPS_PER_ENTRY = 400
-cdef double SLACK = 2000  # entries; below this either route takes microseconds
 
 
 @cython.final
@@ -92,25 +91,31 @@ cdef Coupling coupling_if_cheaper(Matrix K, Partition p):
 
     The block route treats each block and each coupling as dense. It wins where that pads little.
     """
-    cdef double dense = 0, covered = 0
+    cdef double dense = 0, covered = 0, dense_constraints = 0, constraints = 0
     cdef idx b, t
     cdef Block* block
     for b in range(p.block_count):
         block = &p.blocks[b]
         dense += <double>block.size * (block.size + block.row_count)
+        dense_constraints += <double>block.size * block.row_count
         for t in range(block.size):
             covered += column_length(K, block.variables[t])
-    if dense > 4 * covered + min(SLACK, 2 * covered):
+        for t in range(block.row_count):
+            constraints += column_length(K, block.rows[t])
+    if dense > (4 if dense_constraints <= 1.5 * constraints else 1.5) * covered:
         logger.info("sparse route: the %d constraint blocks are too sparse", p.block_count)
         return None
-    cdef Coupling c = find_coupling(K, p)
-    if not c.dense and 4 * covered < K.nnz:
+    if 8 * (covered + constraints) < K.nnz:
         logger.info("sparse route: the %d blocks cover too little of K", p.block_count)
         return None
-    # What a dense block's rows cost the sparse engine is at least what they cost here.
-    if (c.tail_entries > 3.0 * K.nnz + SLACK
+    cdef Coupling c = find_coupling(K, p)
+    # A tail that is not full still needs ordering, so the blocks must have done most of the work.
+    cdef bint full = c.tail_entries >= 0.8 * c.tail_size ** 2
+    if (c.tail_entries > (8 if full else 2) * min(<double>K.nnz, 2 * (covered + constraints))
+            or not (full or 2 * (covered + constraints) >= K.nnz)
+            # What dense blocks cost here, they cost the sparse engine too.
             or (c.flops > SPARSE_FLOPS_PER_ENTRY * K.nnz and dense > 2 * covered)):
-        logger.info("sparse route: eliminating the blocks would make a tail of %.3g entries",
+        logger.info("sparse route: eliminating the blocks would leave a tail of %.3g entries",
                     c.tail_entries)
         return None
     logger.info("block route: %d blocks leave a %s tail of order %d", p.block_count,

@@ -190,6 +190,7 @@ cdef int gather_blocks(Matrix K, Partition p, Rows* found, double largest_block,
     cdef idx* row_count = scratch.filled(K.n, 0)
     cdef idx* number = scratch.filled(K.n, -1)
     cdef idx i, q, root, variables = 0, constraints = 0
+    cdef idx* roots = scratch.indices(found.count)
     cdef idx* rows
     cdef double size
     cdef Block* block
@@ -203,15 +204,19 @@ cdef int gather_blocks(Matrix K, Partition p, Rows* found, double largest_block,
         root = root_of(parent, i)
         size = -parent[root]
         if used[i] and number[root] < 0 and size * (size + row_count[root]) <= largest_block:
-            number[root] = p.block_count
+            number[root], roots[p.block_count] = p.block_count, root
             p.block_count += 1
             constraints += row_count[root]
     if p.block_count == 0:
         return 0
-    p.blocks = <Block*>p.pool.cleared(p.block_count, sizeof(Block))
+    p.blocks = <Block*>p.pool.take(p.block_count, sizeof(Block))
     p.member_count = K.n - constraints
     p.members, rows = p.pool.indices(p.member_count), p.pool.indices(constraints)
     p.unit, p.within = p.pool.indices(K.n), p.pool.indices(K.n)
+    for q in range(p.block_count):
+        p.blocks[q] = Block(p.members + variables, rows, 0, 0)
+        variables -= parent[roots[q]]
+        rows += row_count[roots[q]]
     for i in range(K.n):
         root = anchor[i] if found.is_constraint[i] else root_of(parent, i)
         if number[root] < 0:
@@ -219,10 +224,6 @@ cdef int gather_blocks(Matrix K, Partition p, Rows* found, double largest_block,
             p.free_count += 1
             continue
         block = &p.blocks[number[root]]
-        if not block.variables:
-            block.variables, block.rows = p.members + variables, rows
-            variables -= parent[root]
-            rows += row_count[root]
         if found.is_constraint[i]:
             p.unit[i], block.rows[block.row_count] = -1, i
             block.row_count += 1

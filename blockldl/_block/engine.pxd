@@ -25,6 +25,7 @@ cdef class BlockEngine(Engine):
     cdef double stage_margin
     cdef double growth
 
+    cdef void count_signs(self) noexcept
     cdef int build_tail(self) except -1
     cdef bint search(self, Team team) except -1
 

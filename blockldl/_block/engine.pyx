@@ -10,7 +10,7 @@ from blockldl._block.stage cimport Outcome, new_stage
 from blockldl._dense.tail cimport DenseTail, new_dense_tail
 from blockldl._engine cimport SAFE_MARGIN
 from blockldl._runtime.types cimport idx, off
-from blockldl._sparse.engine cimport EQUILIBRATED, FIXED, MATCHED, new_sparse_engine
+from blockldl._sparse.engine cimport FIXED, MATCHED, SparseEngine, new_sparse_engine
 
 from blockldl._block.explicit import block_factors, block_pivots
 from blockldl._log import logger
@@ -50,6 +50,11 @@ cdef class BlockEngine(Engine):
             self.stage_margin = 0
         return not self.stale and self.stage_margin > 0
 
+    cdef void count_signs(self) noexcept:
+        self.negative = self.stage.rank + self.tail.negative
+        self.zero = self.stage.row_count - self.stage.rank + self.tail.zero
+        self.margin = min(self.stage_margin, self.tail.margin)
+
     cdef bint factor(self, Team team) except -1:
         cdef bint searched = self.searched
         cdef idx b
@@ -66,23 +71,25 @@ cdef class BlockEngine(Engine):
                             else NULL, team)
         if not self.tail.factor(team):
             return False
-        self.negative = self.stage.rank + self.tail.negative
-        self.zero = self.stage.row_count - self.stage.rank + self.tail.zero
-        self.margin = min(self.stage_margin, self.tail.margin)
-        # Forming the tail can lose what pivoting on K itself would keep.
-        self.conclusive = (self.forced and self.tail.conclusive
-                           and self.stage_margin >= SAFE_MARGIN)
+        self.count_signs()
         self.nnz = self.tail.nnz
         for b in range(self.stage.partition.block_count):
             block = &self.stage.pivots[b]
             self.nnz += <off>block.size * block.row_count
         return self.forced or self.tail.zero == 0
 
+    cdef bint declare_zeros(self) except -1:
+        """Forming the tail can lose what pivoting on K keeps, so this is only a proposal."""
+        if not (self.forced and self.stage_margin >= SAFE_MARGIN and self.tail.declare_zeros()):
+            return False
+        self.count_signs()
+        return True
+
     cdef bint escalate(self) except -1:
         if self.stale or not self.stage_margin >= SAFE_MARGIN:
             return False
         self.searched = True
-        if (self.forced or not self.tail.conclusive) and self.tail.escalate():
+        if not self.tail.reveals_rank and self.tail.escalate():
             return True
         if self.forced and self.reduction.sparse is None:
             logger.info("the dense tail may be singular: using threshold pivoting")
@@ -92,13 +99,16 @@ cdef class BlockEngine(Engine):
         return False
 
     cdef Engine successor(self):
-        """The same route with a tail that pivots, if this one's does not."""
-        if self.tail_level > FIXED or self.reduction.sparse is None:
+        """The same route with a more careful tail, if the tail may be what is at fault."""
+        if self.reduction.sparse is None:
+            return None
+        cdef Level level = (<SparseEngine>self.tail).level
+        if level > FIXED and self.tail.is_stable():
             return None
         cdef BlockEngine engine = new_block_engine(self.stage.matrix, self.stage.partition,
                                                    self.coupling, self.ordering, self.guard,
                                                    self.forced)
-        engine.tail_level = EQUILIBRATED
+        engine.tail_level = <Level>(level + 1)
         return engine
 
     cdef bint is_stable(self) except -1:

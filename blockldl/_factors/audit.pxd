@@ -10,8 +10,8 @@ cdef struct Audit:
     double tolerance  # a pivot with no larger margin is set to zero; negative for never
     double* state  # LANES doubles for each row of the factors; lane 0 ends as its mass
     double* local  # LANES doubles for each row of the tallest front
-    double* margins  # if not NULL, receives every pivot's margin
     double margin  # the smallest margin of a pivot that was kept
+    double dropped  # the largest pivot that was not
 
 
 cdef void audit(Factors factors, Audit* job) noexcept nogil

@@ -58,14 +58,13 @@ cdef inline double finish_row(double* lanes, off step, off row, double size,
     return max(mass, variance) if variance == variance else INFINITY
 
 
-cdef inline bint is_noise(Audit* job, off row, double size, double noise) noexcept nogil:
+cdef inline bint is_noise(Audit* job, double size, double noise) noexcept nogil:
     cdef double margin
-    if size > job.margin * DBL_EPSILON * noise and not job.margins and job.tolerance < 0:
+    if size > max(job.margin, job.tolerance) * DBL_EPSILON * noise:
         return False
     margin = size / noise / DBL_EPSILON if size > 0 and noise < INFINITY else 0
-    if job.margins:
-        job.margins[row] = margin
     if margin <= job.tolerance:
+        job.dropped = max(job.dropped, size)
         return True
     job.margin = min(job.margin, margin)
     return False
@@ -83,7 +82,7 @@ cdef void audit_thin(Factors factors, Audit* job) noexcept nogil:
     cdef off j, t
     for j in range(factors.thin):
         size = fabs(factors.d[j])
-        is_noise(job, j, size, finish_row(state + LANES * j, 1, j, size, weights))
+        is_noise(job, size, finish_row(state + LANES * j, 1, j, size, weights))
         for t in range(start[j], start[j + 1]):
             l, lanes = values[t], state + LANES * <off>rows[t]
             lanes[0] += l * (l * size)
@@ -110,11 +109,9 @@ cdef void audit_front(Front* front, Audit* job) noexcept nogil:
         if size == 2:
             noise = sqrt(noise) * sqrt(finish_row(local + j + 1, ld, first + j + 1,
                                                   fabs(d[j + 1]) + coupling, weights + LANES))
-            if is_noise(job, first + j, coupling, noise):
+            if is_noise(job, coupling, noise):
                 d[j] = d[j + 1] = front.e[j] = 0
-            if job.margins:
-                job.margins[first + j + 1] = job.margins[first + j]
-        elif is_noise(job, first + j, fabs(d[j]), noise):
+        elif is_noise(job, fabs(d[j]), noise):
             d[j] = 0
         for c in range(size):
             kernels.spread(ld - j - size, front.values + j + size + (j + c) * ld,
@@ -133,7 +130,7 @@ cdef void audit(Factors factors, Audit* job) noexcept nogil:
         for j in range(factors.n):
             scale = factors.scale[factors.perm[j]] if factors.scale else 1
             job.state[LANES * j] = job.inherited[factors.perm[j]] * scale * scale
-    job.margin = 1 / DBL_EPSILON
+    job.margin, job.dropped = 1 / DBL_EPSILON, 0
     audit_thin(factors, job)
     for j in range(factors.front_count):
         if factors.fronts[j].width:

@@ -19,9 +19,10 @@ from blockldl._log import logger
 
 cdef double DEFAULT_THRESHOLD = 0.01
 cdef double STRICT_THRESHOLD = 0.5
-cdef double ZERO_MARGIN = 4  # a pivot within this many times its rounding error is zero
+cdef double ZERO_MARGIN = 100  # a pivot within this many times its rounding error is zero
 cdef double NEGLIGIBLE = DBL_EPSILON / 4  # a column of the scaled matrix
 cdef double STABLE_GROWTH = 100  # fixed pivots with more are not handed out as L and D
+cdef double STABLE_DROP = 16 * DBL_EPSILON  # nor are factors that lost a larger pivot as noise
 # Flops per entry of K from which a second ordering costs little beside the factorization.
 cdef double WORTH_COMPARING = 2e4
 
@@ -109,20 +110,20 @@ cdef class SparseEngine(DirectEngine):
     cdef bint run(self, Team team) except -1:
         cdef double threshold = self.threshold if self.threshold >= 0 else DEFAULT_THRESHOLD
         cdef bint reused = self.level >= MATCHED and not self.matching_is_current
-        self.conclusive, self.reorder = self.level >= MATCHED, False
+        self.reveals_rank, self.reorder = self.level >= MATCHED, False
         self.factors = self.numeric.factors
         if self.level > FIXED:
             with nogil:
                 equilibrate(self.matrix, self.audit.inherited, self.scale, self.scale_work)
             self.numeric.pivoting = Pivoting(
                 Rule(STRICT_THRESHOLD if self.level == STRICT else min(threshold, STRICT_THRESHOLD),
-                     NEGLIGIBLE if self.conclusive else 0),
-                not self.conclusive and self.threshold < 0,
-                INFINITY if self.conclusive and not reused
+                     NEGLIGIBLE if self.reveals_rank else 0),
+                not self.reveals_rank and self.threshold < 0,
+                INFINITY if self.reveals_rank and not reused
                 else 2 * self.numeric.symbolic.flops + 300.0 * self.matrix.nnz + 1e5)
         if not self.numeric.factor(self.matrix.values, self.scale if self.level else NULL, team):
             return False
-        if not self.finish(ZERO_MARGIN if self.conclusive else -1):
+        if not self.finish(0 if self.reveals_rank else -1):
             return False
         # An earlier matrix's matching may not decide the rank of this one.
         return not (reused and (self.zero or self.margin < SAFE_MARGIN))
@@ -153,6 +154,9 @@ cdef class SparseEngine(DirectEngine):
             if self.nnz > 1.5 * self.first_nnz:  # delays only ever add fill: start over next time
                 self.first_nnz, self.reorder = -1, False
         return done
+
+    cdef bint declare_zeros(self) except -1:
+        return self.reveals_rank and self.finish(ZERO_MARGIN)
 
     cdef bint escalate(self) except -1:
         if self.level == STRICT:
@@ -185,7 +189,9 @@ cdef class SparseEngine(DirectEngine):
         return engine if engine.escalate() else None
 
     cdef bint is_stable(self) except -1:
-        return self.level > FIXED or self.growth() <= STABLE_GROWTH
+        if self.level == FIXED:
+            return self.growth() <= STABLE_GROWTH
+        return self.level == STRICT or self.audit.dropped <= STABLE_DROP
 
     def statistics(self):
         return {

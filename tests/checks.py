@@ -1,0 +1,38 @@
+"""Assertions that hold a factor against K itself. A NaN fails every one."""
+
+import numpy as np
+import scipy.sparse as sp
+
+
+def backward_error(K, x, b):
+    return np.max(abs(b - K @ x) / (abs(K) @ abs(x) + abs(b)), initial=0)
+
+
+def assert_solves(F, K, columns=None, seed=0):
+    n = K.shape[0]
+    b = np.random.default_rng(seed).standard_normal(n if columns is None else (n, columns))
+    if F.inertia.zero:
+        b = K @ b
+        assert np.linalg.norm(K @ F.solve(b) - b) <= 1e-8 * np.linalg.norm(b)
+    else:
+        assert backward_error(K, F.solve(b), b) <= 1e-12
+
+
+def assert_rebuilds(F, K, tolerance=1e-11):
+    L, D, perm, S = F.L, F.D, F.perm, sp.diags_array(F.scale)
+    assert isinstance(L, sp.csc_array)
+    assert sp.triu(L, 1).nnz == 0
+    assert (L.diagonal() == 1).all()
+    assert sp.triu(D, 2).nnz == 0
+    assert sorted(perm) == list(range(K.shape[0]))
+    assert L.nnz <= F.nnz
+    scaled = (S @ sp.csc_array(K) @ S).toarray()[np.ix_(perm, perm)]
+    difference = (L @ D).toarray() @ L.T.toarray() - scaled
+    assert abs(difference).max(initial=0) <= tolerance * abs(scaled).max(initial=0)
+
+
+def assert_right(F, K, inertia):
+    assert F.inertia == inertia
+    assert_solves(F, K)
+    assert_rebuilds(F, K)
+    assert F.inertia == inertia

@@ -1,0 +1,202 @@
+"""Seeded test matrices. Each family returns K and an inertia known without blockldl."""
+
+import numpy as np
+import scipy.sparse as sp
+
+
+def saddle(H, A, C=None):
+    """[[H, A'], [A, -C]] without stored zeros."""
+    A = sp.csc_array(A)
+    corner = sp.csc_array((A.shape[0],) * 2) if C is None else -sp.csc_array(C)
+    K = sp.block_array([[sp.csc_array(H), A.T], [A, corner]], format="csc")
+    K.eliminate_zeros()
+    K.sort_indices()
+    return K
+
+
+def block_constraints(shapes, rng):
+    """shapes lists (variables, constraints)."""
+    return sp.csc_array(sp.block_diag([rng.random((m, n)) for n, m in shapes]))
+
+
+def dense_hessian(n, rng):
+    G = rng.random((n, n))
+    H = G @ G.T / G.max()
+    return (H + H.T) / 2
+
+
+def banded_hessian(n, reach, rng):
+    offsets = sorted({k for k in (1, reach // 2 + 1, reach) if k < n})
+    H = sp.diags_array(rng.uniform(6, 8, n))
+    for k in offsets:
+        upper = sp.diags_array(rng.uniform(-1, 1, n - k), offsets=k, shape=(n, n))
+        H = H + upper + upper.T
+    return sp.csc_array(H)
+
+
+def paper_kkt(shapes, seed=0):
+    rng = np.random.default_rng(seed)
+    return saddle(dense_hessian(sum(n for n, _ in shapes), rng), block_constraints(shapes, rng))
+
+
+def chain_kkt(count, size, rows, linking=0, seed=0):
+    rng = np.random.default_rng(seed)
+    index = np.arange(count + 1)
+    A = sp.bsr_array((rng.random((count, rows, size)), index[:-1], index))
+    if linking:
+        A = sp.vstack([A, sp.csr_array(rng.random((linking, count * size)))])
+    return saddle(banded_hessian(count * size, size, rng), A)
+
+
+def grid_laplacian(side, dimensions=2):
+    line = sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(side, side))
+    result = line
+    for _ in range(dimensions - 1):
+        result = sp.kronsum(result, line)
+    return sp.csc_array(result)
+
+
+def random_sparse(m, n, per_row, rng):
+    rows = np.repeat(np.arange(m), per_row)
+    entries = rng.standard_normal(len(rows)), (rows, rng.integers(0, n, len(rows)))
+    return sp.csc_array(entries, shape=(m, n))
+
+
+def full_rank_constraints(m, n, rng):
+    """A dominant entry in each row, in a column of its own."""
+    own = sp.csc_array((rng.uniform(4, 6, m), (np.arange(m), rng.permutation(n)[:m])), (m, n))
+    extra = random_sparse(m, n, 3, rng)
+    return own + extra / max(1, abs(extra).sum(axis=1).max(initial=0) / 3)
+
+
+def shuffled(K, rng):
+    order = rng.permutation(K.shape[0])
+    K = sp.csc_array(K[order][:, order])
+    K.sort_indices()
+    return K
+
+
+def rescaled(K, decades, rng):
+    """A congruence, so the inertia stays."""
+    scale = 10 ** rng.uniform(-decades, decades, K.shape[0])
+    coo = sp.coo_array(K)
+    return sp.csc_array((coo.data * (scale[coo.row] * scale[coo.col]), coo.coords), K.shape)
+
+
+def eigenvalue_inertia(K):
+    """None if an eigenvalue is too close to zero to tell."""
+    values = np.linalg.eigvalsh(K.toarray())
+    size = abs(values) / max(abs(values).max(initial=0), 1e-300)
+    if ((size > 1e-14) & (size < 1e-8)).any():
+        return None
+    values[size <= 1e-14] = 0
+    return int((values > 0).sum()), int((values < 0).sum()), int((values == 0).sum())
+
+
+def indefinite(n, rng):
+    """Half the diagonal is zero or tiny: 2x2 pivots, delays and often structural singularity."""
+    off = sp.triu(random_sparse(n, n, int(rng.integers(1, 6)), rng), 1)
+    diagonal = rng.standard_normal(n) * rng.choice([0, 1e-5, 1, 1], n)
+    K = sp.csc_array(off + off.T + sp.diags_array(diagonal))
+    return K, eigenvalue_inertia(K)
+
+
+def hollow(n, rng):
+    """No diagonal at all, and entries that cancel exactly."""
+    off = sp.triu(random_sparse(n, n, int(rng.integers(2, 9)), rng), 1).sign()
+    K = sp.csc_array(off + off.T)
+    return K, eigenvalue_inertia(K)
+
+
+def dense_indefinite(n, rng):
+    G = rng.standard_normal((n, n))
+    K = sp.csc_array((G + G.T) * (1 - np.eye(n) * rng.integers(2)))
+    return K, eigenvalue_inertia(K)
+
+
+def low_rank(n, rng):
+    """Singular up to the rounding of its entries."""
+    rank = int(rng.integers(0, n))
+    basis = np.linalg.qr(rng.standard_normal((n, n)))[0][:, :rank]
+    values = rng.choice([-1, 1], rank) * rng.uniform(0.1, 10, rank)
+    K = (basis * values) @ basis.T
+    inertia = int((values > 0).sum()), int((values < 0).sum()), n - rank
+    return sp.csc_array((K + K.T) / 2), inertia
+
+
+def quasi_definite(n, rng):
+    m = int(rng.integers(1, n + 1))
+    H = sp.diags_array(10 ** rng.uniform(-6, 6, n))
+    C = sp.eye_array(m) * 10 ** rng.uniform(-8, 0)
+    return saddle(H, random_sparse(m, n, 3, rng), C), (n, m, 0)
+
+
+def barrier(n, rng):
+    """A late interior-point matrix: nonsingular, with a condition number near 1e20."""
+    m = int(rng.integers(1, n + 1))
+    H = sp.diags_array(10 ** rng.uniform(-8, 10, n))
+    return saddle(H, full_rank_constraints(m, n, rng)), (n, m, 0)
+
+
+def redundant(n, rng):
+    """Some constraints are rounded combinations of others."""
+    m, extra = int(rng.integers(1, n + 1)), int(rng.integers(1, 6))
+    A = full_rank_constraints(m, n, rng)
+    H = sp.diags_array(10 ** rng.uniform(-3, 3, n))
+    return saddle(H, sp.vstack([A, random_sparse(extra, m, 3, rng) @ A])), (n, m, extra)
+
+
+def network(n, rng):
+    """Flow conservation on a connected graph: the rows sum to zero."""
+    nodes = n + 1
+    tails = np.r_[np.arange(1, nodes), rng.integers(1, nodes, n)]
+    heads = (rng.random(len(tails)) * tails).astype(int)
+    arcs = np.arange(len(tails))
+    entries = np.repeat([1.0, -1.0], len(arcs)), (np.r_[tails, heads], np.r_[arcs, arcs])
+    H = sp.diags_array(10 ** rng.uniform(-4, 4, len(arcs)))
+    return saddle(H, sp.csc_array(entries)), (len(arcs), nodes - 1, 1)
+
+
+def _random_shapes(n, rng):
+    sizes = rng.integers(1, max(2, n // 3) + 1, int(rng.integers(1, 7)))
+    return [(int(size), int(rng.integers(1, size + 1))) for size in sizes]
+
+
+def blocks(n, rng):
+    """Unequal blocks, some sparse; free variables, linking and redundant rows; any H."""
+    parts = []
+    for size, rows in _random_shapes(n, rng):
+        part = rng.standard_normal((rows, size))
+        if rng.random() < 0.3:
+            part *= (rng.random(part.shape) < 0.4) | np.eye(rows, size, dtype=bool)
+        if rng.random() < 0.15:
+            part = np.vstack([part, rng.standard_normal((2, rows)) @ part])
+        parts.append(part)
+    A = sp.block_diag([*parts, np.zeros((0, int(rng.integers(0, 4))))])
+    size = A.shape[1]
+    A = sp.vstack([A, sp.csr_array(rng.standard_normal((int(rng.choice([0, 0, 1, 3])), size)))])
+    G = rng.standard_normal((size, size))
+    H = [G @ G.T + np.eye(size), G + G.T, banded_hessian(size, 4, rng).toarray()][rng.integers(3)]
+    if rng.random() < 0.3:
+        H[np.diag_indices(size)] *= rng.random(size) < 0.7
+    K = saddle((H + H.T) / 2, A)
+    return K, eigenvalue_inertia(K)
+
+
+def barrier_blocks(n, rng):
+    A = block_constraints(_random_shapes(n, rng), rng)
+    m, size = A.shape
+    H = dense_hessian(size, rng) if rng.random() < 0.5 else np.zeros((size, size))
+    return saddle(H + np.diag(10 ** rng.uniform(-8, 10, size)), A), (size, m, 0)
+
+
+def flat_blocks(n, rng):
+    """A semidefinite H of low rank, so that the reduced Hessian is singular."""
+    A = block_constraints(_random_shapes(n, rng), rng)
+    G = rng.standard_normal((A.shape[1], int(rng.integers(1, 5))))
+    K = saddle(G @ G.T, A)
+    return K, eigenvalue_inertia(K)
+
+
+BLOCK_FAMILIES = [blocks, barrier_blocks, flat_blocks, redundant, barrier]
+FAMILIES = [indefinite, hollow, dense_indefinite, low_rank, quasi_definite, network, *BLOCK_FAMILIES]
