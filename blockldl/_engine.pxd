@@ -13,7 +13,7 @@ cdef class Engine:
     cdef idx negative
     cdef idx zero
     cdef double margin
-    cdef bint reveals_rank  # L is bounded and K well scaled, so declare_zeros() is sound
+    cdef bint reveals_rank  # L is bounded and K scaled, so declare_zeros() is sound
     cdef bint stored  # unpickled: it can only solve
     cdef off nnz  # entries that a solve reads
 
@@ -34,4 +34,4 @@ cdef class DirectEngine(Engine):
     cdef Audit audit
     cdef idx audit_height
 
-    cdef bint finish(self, double tolerance) except -1
+    cdef bint finish(self, double zero_size) except -1

@@ -53,8 +53,8 @@ cdef class Engine:
 cdef class DirectEngine(Engine):
     """An engine whose result is one Factors."""
 
-    cdef bint finish(self, double tolerance) except -1:
-        """Audit and invert fresh factors. Pivots with a margin up to tolerance become zero."""
+    cdef bint finish(self, double zero_size) except -1:
+        """Audit and invert fresh factors. Noisy pivots up to zero_size become zero."""
         cdef Factors factors = self.factors
         cdef idx f, height = 0
         cdef bint finite
@@ -65,7 +65,7 @@ cdef class DirectEngine(Engine):
         if height > self.audit_height:
             self.audit.local = self.pool.reals(<off>LANES * 2 * height)
             self.audit_height = 2 * height
-        self.audit.tolerance = tolerance
+        self.audit.zero_size = zero_size
         with nogil:
             audit(factors, &self.audit)
             finite = factors.invert_pivots()

@@ -19,7 +19,7 @@ cdef enum:
     PATIENCE = 2  # steps without halving the error: it can sit near 1 while x still improves
     CHUNK_DOUBLES = 1 << 22  # in one array of right-hand sides, where n allows
     FLOPS_PER_ENTRY = 25  # a solve takes as long as that many, for an entry of K or L
-    CONTRACTION_STEPS = 8
+    CONTRACTION_STEPS = 12
 
 
 cdef struct Chunks:

@@ -80,7 +80,7 @@ def _exactly_singular(solver: Solver) -> SingularMatrixError:
 
 
 def _solve_sparse(solver: Solver, b: Any) -> Any:
-    b, width = checked_copy(b), max(1, _DENSE_ENTRIES // max(solver.n, 1))
+    width = max(1, _DENSE_ENTRIES // max(solver.n, 1))
     parts = []
     for first in range(0, b.shape[1], width):
         x, inconsistent = _solve(solver, b[:, first : first + width].toarray(order="C"))
@@ -111,17 +111,18 @@ def spsolve(A: Any, b: Any, permc_spec: str | None = None, use_umfpack: bool = T
     if permc_spec is not None and str(permc_spec).upper() not in _PERMC_SPECS:
         raise ValueError(f"invalid value for 'ColPerm' parameter: {permc_spec!r}")
     dtype = _floating(np.promote_types(_floating(A.dtype), b.dtype))
-    solver = _factor_if_symmetric(A)
-    if solver is None:
-        if sp.issparse(b) and b.ndim == 2:
-            b = checked_copy(b).astype(dtype)
-        return spla.spsolve(_copy_for_scipy(A), b, permc_spec, use_umfpack)  # type: ignore
-
     is_vector = b.ndim == 1 or b.shape[1:] == (1,)
     if sp.issparse(b) and not is_vector:
         if b.format != "csc":
             complaint = "spsolve is more efficient when sparse b is in the CSC matrix format"
             warnings.warn(complaint, sp.SparseEfficiencyWarning, stacklevel=2)
+        b = checked_copy(b).astype(dtype)
+    elif sp.issparse(b):
+        b = right_hand_side(b, A.shape[0]).astype(dtype)
+    solver = _factor_if_symmetric(A)
+    if solver is None:
+        return spla.spsolve(_copy_for_scipy(A), b, permc_spec, use_umfpack)  # type: ignore
+    if sp.issparse(b):
         x = type(A)(_solve_sparse(solver, b))
     else:
         x = _solve(solver, b)[0]

@@ -17,12 +17,16 @@ from blockldl._refine cimport System, contracts, solve_refined
 from blockldl._runtime.memory cimport Pool
 from blockldl._runtime.team cimport Team, new_team
 from blockldl._runtime.types cimport idx
-from blockldl._sparse.engine cimport EQUILIBRATED, FIXED, MATCHED, Level, new_sparse_engine
+from blockldl._sparse.engine cimport (
+    EQUILIBRATED, FIXED, MATCHED, Level, SparseEngine, new_sparse_engine,
+)
 from blockldl._stored cimport new_stored_engine
 
+import warnings
 from threading import RLock
 
 from numpy.linalg import LinAlgError
+from scipy.linalg import LinAlgWarning
 
 from blockldl._log import logger
 
@@ -30,6 +34,18 @@ cnp.import_array()
 
 # Doubles in one block, beyond a multiple of K's entries. A larger one is left to the tail.
 cdef double LARGEST_FORCED_BLOCK = 2e7
+
+
+cdef bint is_trusted(Matrix K, Engine engine, Team team) except -1:
+    if engine.margin >= SAFE_MARGIN or contracts(K, engine, team):
+        return True
+    logger.info("a pivot is %.3g times its rounding error, and refinement does not contract",
+                engine.margin)
+    return False
+
+
+cdef bint is_settled(Matrix K, Engine engine, Team team) except -1:
+    return is_trusted(K, engine, team) or (engine.declare_zeros() and is_trusted(K, engine, team))
 
 
 @cython.final
@@ -93,26 +109,44 @@ cdef class Solver:
         return None
 
     cdef Engine confirmed(self, Matrix K, Engine engine, Team team):
-        """Only pivoting on K itself can tell that the block route's tail is truly singular."""
-        if not (isinstance(engine, BlockEngine) and (<BlockEngine>engine).tail.zero):
+        """A pivot that is trusted is not zero, so of two verdicts the higher rank is right."""
+        cdef Engine judge
+        cdef SparseEngine rival
+        if engine.zero == 0:
             return engine
-        cdef Engine judge = self.settle(K, self.sparse_route(K, MATCHED), team)
-        return engine if (judge.negative, judge.zero) == (engine.negative, engine.zero) else judge
+        if isinstance(engine, BlockEngine):
+            if (<BlockEngine>engine).tail.zero == 0:
+                return engine
+            judge = self.settle(K, self.sparse_route(K, MATCHED), team)
+            same = judge.negative == engine.negative and judge.zero == engine.zero
+            return engine if same else judge
+        rival = (<SparseEngine>engine).rival()
+        if rival is None or not (rival.factor(team) and is_settled(K, rival, team)):
+            return engine
+        logger.info("%d zero pivots, and %d with the other scaling", engine.zero, rival.zero)
+        rival.is_rival = False
+        if rival.zero < engine.zero or (rival.zero == engine.zero and rival.level == EQUILIBRATED):
+            return rival
+        return engine
 
     cdef Engine settle(self, Matrix K, Engine engine, Team team):
         """Climb the ladder until the inertia is beyond doubt."""
-        while engine is not None:
-            if not engine.factor(team):
+        cdef Engine following
+        cdef bint factored
+        while True:
+            factored = engine.factor(team)
+            if not factored:
                 logger.info("the factorization met a zero pivot, too many delays or an overflow")
-            elif engine.margin >= SAFE_MARGIN or contracts(K, engine, team):
+            elif is_settled(K, engine, team):
                 return self.confirmed(K, engine, team)
-            else:
-                logger.info("a pivot is %.3g times its rounding error, and refinement does not "
-                            "contract", engine.margin)
-                if engine.declare_zeros():
-                    return self.confirmed(K, engine, team)
-            engine = self.next_engine(K, engine)
-        raise LinAlgError("K cannot be factored: its pivots overflow or underflow")
+            following = self.next_engine(K, engine)
+            if following is None:
+                break
+            engine = following
+        if not factored:
+            raise LinAlgError("K cannot be factored: its pivots overflow or underflow")
+        warnings.warn("K is so close to singular that its inertia is uncertain", LinAlgWarning, 2)
+        return engine
 
     cdef int begin_writing(self) except -1:
         self.lock.acquire()

@@ -199,4 +199,12 @@ def flat_blocks(n, rng):
 
 
 BLOCK_FAMILIES = [blocks, barrier_blocks, flat_blocks, redundant, barrier]
-FAMILIES = [indefinite, hollow, dense_indefinite, low_rank, quasi_definite, network, *BLOCK_FAMILIES]
+FAMILIES = [
+    indefinite,
+    hollow,
+    dense_indefinite,
+    low_rank,
+    quasi_definite,
+    network,
+    *BLOCK_FAMILIES,
+]

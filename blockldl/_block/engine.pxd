@@ -16,13 +16,15 @@ cdef class BlockEngine(Engine):
     cdef Engine tail
     cdef Pool tail_pool
     cdef double* tail_mass
+    cdef double* tail_scratch
     cdef object ordering
     cdef double guard
     cdef bint forced  # the user asked for this route
     cdef bint searched  # the stage is up to date, and only the tail is being retried
     cdef Level tail_level  # where a sparse tail starts; above FIXED the tail is always sparse
+    cdef bint strict_tail
     cdef bint stale  # the values no longer fit the partition
-    cdef double stage_margin
+    cdef bint sound  # the search left no doubt
     cdef double growth
 
     cdef void count_signs(self) noexcept

@@ -1,6 +1,7 @@
 """The block route: search the blocks, form the tail, and hand that to another engine."""
 
 cimport cython
+from libc.string cimport memset
 
 from blockldl._block.pieces cimport block_pieces
 from blockldl._block.search cimport Pivots
@@ -10,7 +11,7 @@ from blockldl._block.stage cimport Outcome, new_stage
 from blockldl._dense.tail cimport DenseTail, new_dense_tail
 from blockldl._engine cimport SAFE_MARGIN
 from blockldl._runtime.types cimport idx, off
-from blockldl._sparse.engine cimport FIXED, MATCHED, SparseEngine, new_sparse_engine
+from blockldl._sparse.engine cimport EQUILIBRATED, FIXED, MATCHED, SparseEngine, new_sparse_engine
 
 from blockldl._block.explicit import block_factors, block_pivots
 from blockldl._log import logger
@@ -28,32 +29,35 @@ cdef class BlockEngine(Engine):
         self.tail = self.reduction = None
         self.tail_pool = Pool.__new__(Pool)
         self.tail_mass = self.tail_pool.reals(self.stage.tail_size)
+        self.tail_scratch = self.tail_pool.reals(self.stage.tail_size)
         self.reduction = new_reduction(self.stage, self.coupling, dense)
         if dense:
             self.tail = new_dense_tail(self.stage.tail_size, self.tail_mass)
         else:
             self.tail = new_sparse_engine(self.reduction.sparse, self.ordering, -1, self.tail_mass,
                                           self.tail_level)
+            (<SparseEngine>self.tail).strict = self.strict_tail
         return 0
 
     cdef bint search(self, Team team) except -1:
         cdef Outcome outcome = self.stage.search(self.guard, team)
-        self.stale, self.stage_margin, self.growth = outcome.stale, outcome.margin, outcome.growth
+        self.stale, self.growth, self.sound = outcome.stale, outcome.growth, False
         if outcome.ranks_changed:
             self.tail = None
         if self.stale:
             logger.info("the constraint blocks have changed")
-        elif not self.stage_margin > 0:
-            logger.info("the rank of a badly scaled constraint block is in doubt")
+        elif not outcome.margin >= SAFE_MARGIN:
+            logger.info("the rank of a constraint block is in doubt")
         elif not self.growth <= MAX_GROWTH and not self.forced:
             logger.info("growth of %.3g in the constraint blocks is too large", self.growth)
-            self.stage_margin = 0
-        return not self.stale and self.stage_margin > 0
+        else:
+            self.sound = True
+        return self.sound
 
     cdef void count_signs(self) noexcept:
         self.negative = self.stage.rank + self.tail.negative
         self.zero = self.stage.row_count - self.stage.rank + self.tail.zero
-        self.margin = min(self.stage_margin, self.tail.margin)
+        self.margin = self.tail.margin
 
     cdef bint factor(self, Team team) except -1:
         cdef bint searched = self.searched
@@ -80,16 +84,16 @@ cdef class BlockEngine(Engine):
 
     cdef bint declare_zeros(self) except -1:
         """Forming the tail can lose what pivoting on K keeps, so this is only a proposal."""
-        if not (self.forced and self.stage_margin >= SAFE_MARGIN and self.tail.declare_zeros()):
+        if not (self.forced and self.tail.declare_zeros()):
             return False
         self.count_signs()
         return True
 
     cdef bint escalate(self) except -1:
-        if self.stale or not self.stage_margin >= SAFE_MARGIN:
+        if not self.sound:
             return False
         self.searched = True
-        if not self.tail.reveals_rank and self.tail.escalate():
+        if (self.forced or not self.tail.reveals_rank) and self.tail.escalate():
             return True
         if self.forced and self.reduction.sparse is None:
             logger.info("the dense tail may be singular: using threshold pivoting")
@@ -102,13 +106,12 @@ cdef class BlockEngine(Engine):
         """The same route with a more careful tail, if the tail may be what is at fault."""
         if self.reduction.sparse is None:
             return None
-        cdef Level level = (<SparseEngine>self.tail).level
-        if level > FIXED and self.tail.is_stable():
+        if (<SparseEngine>self.tail).level > FIXED and self.tail.is_stable():
             return None
         cdef BlockEngine engine = new_block_engine(self.stage.matrix, self.stage.partition,
                                                    self.coupling, self.ordering, self.guard,
                                                    self.forced)
-        engine.tail_level = <Level>(level + 1)
+        engine.tail_level, engine.strict_tail = EQUILIBRATED, (<SparseEngine>self.tail).level > FIXED
         return engine
 
     cdef bint is_stable(self) except -1:
@@ -131,18 +134,17 @@ cdef class BlockEngine(Engine):
         block_solve(self.stage, self.tail, b, x, k, work, team)
 
     cdef void masses(self, double* mass) noexcept nogil:
-        """A constraint's mass makes its pivot [[weight, a], [a, 0]] balanced."""
+        """Only the tail's pivots can be in doubt, so only its rows count."""
         cdef Pivots* block
-        cdef double a
         cdef idx b, t
-        for t in range(self.n):
-            mass[t] = self.stage.weight[t] if self.stage.partition.unit[t] >= 0 else 0
-            mass[t] = mass[t] or 1
+        self.tail.masses(self.tail_scratch)
+        memset(mass, 0, self.n * sizeof(double))
         for b in range(self.stage.partition.block_count):
             block = &self.stage.pivots[b]
-            for t in range(block.rank):
-                a = block.panel[<off>t * block.size + t]
-                mass[block.rows[t]] = a / mass[block.variables[t]] * a
+            for t in range(block.rank, block.size):
+                mass[block.variables[t]] = self.tail_scratch[block.tail_start + t - block.rank]
+        for t in range(self.stage.partition.free_count):
+            mass[self.stage.partition.free[t]] = self.tail_scratch[self.stage.free_start + t]
 
     def explicit(self):
         return block_factors(self.stage.matrix.to_scipy(), block_pieces(self.stage),

@@ -52,8 +52,6 @@ def block_factors(K: sp.csr_array, pieces: BlockPieces, tail: Explicit) -> Expli
     columns = np.r_[columns, 2 * np.r_[later.col[keep_later], earlier.col[keep_earlier]] + 1]
     values = np.r_[values, later.data[keep_later], earlier.data[keep_earlier]] * scale[rows]
     left = sp.csc_array((values, (position[rows], columns)), shape=(n, start))
-    right = sp.csc_array(
-        (tail.L.data, tail.L.indices + start, tail.L.indptr), shape=(n, n - start)
-    )
+    right = sp.csc_array((tail.L.data, tail.L.indices + start, tail.L.indptr), shape=(n, n - start))
     L = sp.hstack([left + sp.eye_array(n, start, format="csc"), right], format="csc")
     return Explicit(sp.csc_array(L), d, e, perm, scale)

@@ -7,7 +7,7 @@ cdef enum:
 
 cdef struct Audit:
     const double* inherited  # the mass that the matrix's rows arrive with, or NULL
-    double tolerance  # a pivot with no larger margin is set to zero; negative for never
+    double zero_size  # a pivot no larger is set to zero if it may be noise; negative for never
     double* state  # LANES doubles for each row of the factors; lane 0 ends as its mass
     double* local  # LANES doubles for each row of the tallest front
     double margin  # the smallest margin of a pivot that was kept

@@ -21,6 +21,7 @@ import numpy as np
 
 cdef enum:
     DRAWS = 256
+    ZERO_MARGIN = 100  # allows for K's entries having been rounded a few times themselves
 
 # Variance 1/3 a lane, so the squares of the three probes add up to the estimate. Magnitudes
 # differ, or equal masses would often cancel exactly.
@@ -60,10 +61,10 @@ cdef inline double finish_row(double* lanes, off step, off row, double size,
 
 cdef inline bint is_noise(Audit* job, double size, double noise) noexcept nogil:
     cdef double margin
-    if size > max(job.margin, job.tolerance) * DBL_EPSILON * noise:
+    if size > job.margin * DBL_EPSILON * noise and size > job.zero_size:
         return False
     margin = size / noise / DBL_EPSILON if size > 0 and noise < INFINITY else 0
-    if margin <= job.tolerance:
+    if margin <= ZERO_MARGIN and size <= job.zero_size:
         job.dropped = max(job.dropped, size)
         return True
     job.margin = min(job.margin, margin)

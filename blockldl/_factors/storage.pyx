@@ -40,7 +40,9 @@ cdef class Factors:
                 zero += d[j] == 0
                 j += 1
         self.negative, self.zero, self.two_by_two = negative, zero, pairs
-        self.nnz = self.n - pairs + (self.thin_start[self.thin] if self.thin else 0)
+        self.nnz = self.n + (self.thin_start[self.thin] if self.thin else 0)
+        if self.front_count:
+            self.nnz -= pairs  # the entry of L between a pair is zero
         self.tallest = 0
         for j in range(self.front_count):
             width = self.fronts[j].width

@@ -9,8 +9,7 @@ from blockldl._sparse.tree cimport Tree
 cdef enum Level:
     FIXED  # pivots in order, unscaled
     EQUILIBRATED  # threshold pivoting in the same order
-    MATCHED  # ... after scaling and pairing by a matching; decides the rank
-    STRICT  # ... with the highest threshold
+    MATCHED  # ... after scaling and pairing by a matching
 
 
 cdef class SparseEngine(DirectEngine):
@@ -18,6 +17,9 @@ cdef class SparseEngine(DirectEngine):
     cdef object ordering
     cdef double threshold  # the user's, or negative
     cdef Level level
+    cdef bint strict  # the highest threshold
+    cdef bint avoid_sytrf
+    cdef bint is_rival  # a second opinion: it may give up
     cdef Tree tree
     cdef Multifrontal numeric
     cdef double* scale
@@ -25,7 +27,8 @@ cdef class SparseEngine(DirectEngine):
     cdef idx* partner
     cdef bint matching_is_current
     cdef off zero_diagonals  # a hash of their rows, when the order was chosen
-    cdef off first_nnz
+    cdef idx unmatched  # rows that the pattern alone leaves without a pivot
+    cdef off first_nnz  # -1 once the learned order has filled too much
     cdef bint reorder  # the last run had delays: its pivot sequence should become the order
 
     cdef int start(self, Team team) except -1
@@ -33,6 +36,8 @@ cdef class SparseEngine(DirectEngine):
     cdef int learn_order(self, Team team) except -1
     cdef int match(self, Team team) except -1
     cdef bint run(self, Team team) except -1
+    cdef SparseEngine sibling(self, Level level)
+    cdef SparseEngine rival(self)
     cdef double growth(self) except -1
 
 

@@ -19,14 +19,19 @@ from blockldl._log import logger
 
 cdef double DEFAULT_THRESHOLD = 0.01
 cdef double STRICT_THRESHOLD = 0.5
-cdef double ZERO_MARGIN = 100  # a pivot within this many times its rounding error is zero
+# A pivot of the scaled matrix can be zero only below this. A sound one may have no margin either,
+# if the pivots before it form an ill-conditioned submatrix.
+cdef double ZERO_SIZE = 1e-11
+cdef double STRICT_ZERO_SIZE = 1e-8
 cdef double NEGLIGIBLE = DBL_EPSILON / 4  # a column of the scaled matrix
 cdef double STABLE_GROWTH = 100  # fixed pivots with more are not handed out as L and D
 cdef double STABLE_DROP = 16 * DBL_EPSILON  # nor are factors that lost a larger pivot as noise
 # Flops per entry of K from which a second ordering costs little beside the factorization.
 cdef double WORTH_COMPARING = 2e4
 
-cdef tuple LEVEL_NAMES = ("fixed", "equilibrated", "matched", "strict")
+
+cdef str level_name(SparseEngine engine):
+    return "strict" if engine.strict else ("fixed", "equilibrated", "matched")[engine.level]
 
 
 cdef off hash_zero_diagonals(Matrix K) noexcept nogil:
@@ -53,7 +58,7 @@ cdef class SparseEngine(DirectEngine):
     cdef int match(self, Team team) except -1:
         if not self.partner:
             self.partner = self.pool.indices(self.n)
-        match_and_scale(self.matrix, self.scale, self.partner, team)
+        self.unmatched = match_and_scale(self.matrix, self.scale, self.partner, team)
         self.matching_is_current = True
         if self.audit.inherited:  # a matching would magnify a tail's rows of rounding errors
             set_ones(self.scale, self.n)
@@ -74,11 +79,11 @@ cdef class SparseEngine(DirectEngine):
         cdef Tree paired = None
         if self.tree is None:
             self.start(team)
-        cdef bint compare = (self.level == FIXED and self.tree.has_waits
+        cdef bint compare = (self.level < MATCHED and not self.is_rival and self.tree.has_waits
                              and self.tree.flops > WORTH_COMPARING * self.matrix.nnz)
         if (self.level > FIXED or compare) and not self.scale:
             self.scale, self.scale_work = self.pool.reals(self.n), self.pool.reals(self.n)
-        if self.level >= MATCHED or compare:
+        if self.level == MATCHED or compare:
             self.match(team)
             if is_free(self.ordering):
                 paired = order_with_pairs(self.matrix, self.partner, self.ordering, team)
@@ -86,9 +91,9 @@ cdef class SparseEngine(DirectEngine):
                 logger.info("pairing zero diagonals predicts %.3g flops against %.3g",
                             paired.flops, self.tree.flops)
                 self.level = MATCHED
-            if self.level >= MATCHED and paired is not None:
+            if self.level == MATCHED and paired is not None:
                 self.tree = paired
-        elif self.level == EQUILIBRATED:
+        if self.level == EQUILIBRATED:
             set_ones(self.scale, self.n)
         self.numeric = new_multifrontal(analyse(self.matrix, self.tree, self.level == FIXED, team),
                                         self.level > FIXED, team)
@@ -109,20 +114,23 @@ cdef class SparseEngine(DirectEngine):
 
     cdef bint run(self, Team team) except -1:
         cdef double threshold = self.threshold if self.threshold >= 0 else DEFAULT_THRESHOLD
-        cdef bint reused = self.level >= MATCHED and not self.matching_is_current
-        self.reveals_rank, self.reorder = self.level >= MATCHED, False
-        self.factors = self.numeric.factors
+        cdef bint reused = self.level == MATCHED and not self.matching_is_current
+        cdef double budget = 2 * self.numeric.symbolic.flops + 300.0 * self.matrix.nnz + 1e5
+        if self.is_rival or self.strict:
+            budget = 10 * budget + 1e9
+        if self.level == MATCHED and not reused and not self.is_rival:
+            budget = INFINITY
+        self.factors, self.reorder = self.numeric.factors, False
         if self.level > FIXED:
             with nogil:
                 equilibrate(self.matrix, self.audit.inherited, self.scale, self.scale_work)
             self.numeric.pivoting = Pivoting(
-                Rule(STRICT_THRESHOLD if self.level == STRICT else min(threshold, STRICT_THRESHOLD),
-                     NEGLIGIBLE if self.reveals_rank else 0),
-                not self.reveals_rank and self.threshold < 0,
-                INFINITY if self.reveals_rank and not reused
-                else 2 * self.numeric.symbolic.flops + 300.0 * self.matrix.nnz + 1e5)
+                Rule(STRICT_THRESHOLD if self.strict else min(threshold, STRICT_THRESHOLD),
+                     NEGLIGIBLE),
+                self.level == EQUILIBRATED and self.threshold < 0 and not self.avoid_sytrf, budget)
         if not self.numeric.factor(self.matrix.values, self.scale if self.level else NULL, team):
             return False
+        self.reveals_rank = self.level > FIXED and not self.numeric.used_sytrf
         if not self.finish(0 if self.reveals_rank else -1):
             return False
         # An earlier matrix's matching may not decide the rank of this one.
@@ -143,8 +151,9 @@ cdef class SparseEngine(DirectEngine):
                 logger.info("the zero diagonals have moved: ordering again")
                 self.level = FIXED if self.threshold < 0 else EQUILIBRATED
                 self.tree = self.numeric = self.factors = None
+                self.strict = False
                 return self.factor(team)
-            if not done and self.level >= MATCHED:
+            if not done and self.level == MATCHED:
                 logger.info("the previous matching no longer serves: matching again")
                 self.numeric = self.factors = None
                 return self.factor(team)
@@ -156,15 +165,41 @@ cdef class SparseEngine(DirectEngine):
         return done
 
     cdef bint declare_zeros(self) except -1:
-        return self.reveals_rank and self.finish(ZERO_MARGIN)
+        return self.reveals_rank and self.finish(STRICT_ZERO_SIZE if self.strict else ZERO_SIZE)
 
     cdef bint escalate(self) except -1:
-        if self.level == STRICT:
+        if self.numeric is not None and self.numeric.used_sytrf:
+            logger.info("sytrf leaves the root's rank in doubt: using threshold pivoting")
+            self.avoid_sytrf = True
+            return True
+        if self.level < MATCHED:
+            self.level = <Level>(self.level + 1)
+        elif self.strict:
             return False
-        self.level = <Level>(self.level + 1)
+        else:
+            self.strict = True
         self.numeric = self.factors = None
-        logger.info("sparse pivoting goes up to level '%s'", LEVEL_NAMES[self.level])
+        logger.info("sparse pivoting goes up to level '%s'", level_name(self))
         return True
+
+    cdef SparseEngine sibling(self, Level level):
+        cdef SparseEngine engine = new_sparse_engine(self.matrix, self.ordering, self.threshold,
+                                                     self.audit.inherited, level)
+        engine.tree, engine.zero_diagonals = self.tree, self.zero_diagonals
+        engine.strict, engine.avoid_sytrf = self.strict, True
+        return engine
+
+    cdef SparseEngine rival(self):
+        """An engine with the other scaling, or None if the zero pivots need no second opinion.
+
+        Either scaling can shrink sound pivots to nothing: equilibration under barrier terms, a
+        matching along the long paths that redundant rows force on it.
+        """
+        if self.zero <= (self.unmatched if self.matching_is_current else 0):
+            return None
+        cdef SparseEngine engine = self.sibling(EQUILIBRATED if self.level == MATCHED else MATCHED)
+        engine.is_rival = True
+        return engine
 
     cdef double growth(self) except -1:
         """The largest diagonal entry of |L| |D| |L'| for the equilibrated matrix."""
@@ -183,15 +218,16 @@ cdef class SparseEngine(DirectEngine):
         return largest
 
     cdef Engine successor(self):
-        cdef SparseEngine engine = new_sparse_engine(self.matrix, self.ordering, self.threshold,
-                                                     self.audit.inherited, self.level)
-        engine.tree, engine.zero_diagonals = self.tree, self.zero_diagonals
+        cdef SparseEngine engine = self.sibling(self.level)
+        if self.zero:  # its scaling has already won the comparison
+            engine.strict = True
+            return None if self.strict else engine
         return engine if engine.escalate() else None
 
     cdef bint is_stable(self) except -1:
         if self.level == FIXED:
             return self.growth() <= STABLE_GROWTH
-        return self.level == STRICT or self.audit.dropped <= STABLE_DROP
+        return self.strict or self.audit.dropped <= STABLE_DROP
 
     def statistics(self):
         return {
@@ -199,7 +235,7 @@ cdef class SparseEngine(DirectEngine):
             "blocks": 0,
             "tail_size": self.n,
             "tail": "sparse",
-            "pivoting": LEVEL_NAMES[self.level],
+            "pivoting": level_name(self),
             "two_by_two": self.factors.two_by_two,
             "delayed": self.numeric.delayed,
             "growth": self.growth(),

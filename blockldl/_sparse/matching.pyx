@@ -183,14 +183,14 @@ cdef void pair_along(Matrix K, Search* s, const double* scale, idx start,
 cdef int match_and_scale(Matrix K, double* scale, idx* partner, Team team) except -1:
     """partner[i] becomes -1 for a row that should be a 1x1 pivot.
 
-    If K is structurally singular the scale is only a start for equilibration.
+    Return the number of unmatched rows. If there are any, the scale still needs equilibrating.
     """
     cdef Pool pool = Pool.__new__(Pool)
     cdef Search s = Search(<short*>pool.take(K.nnz + <off>1, sizeof(short)),
                            <Row*>pool.take(K.n, sizeof(Row)), pool.indices(K.n), pool.indices(K.n),
                            <uint64_t*>pool.take(K.nnz, sizeof(uint64_t)), 0, pool.indices(K.n),
                            pool.indices(K.n), 0)
-    cdef idx j, exponent
+    cdef idx j, exponent, unmatched = 0
     with nogil:
         match_greedily(K, &s)
         for j in range(K.n):
@@ -205,8 +205,9 @@ cdef int match_and_scale(Matrix K, double* scale, idx* partner, Team team) excep
             partner[j] = -2
         for j in range(K.n):  # paths first, from their ends
             if s.rows[j].column < 0:
+                unmatched += 1
                 pair_along(K, &s, scale, j, partner)
         for j in range(K.n):
             if partner[j] == -2:
                 pair_along(K, &s, scale, j, partner)
-    return 0
+    return unmatched

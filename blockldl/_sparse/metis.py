@@ -18,7 +18,9 @@ def require() -> None:
     try:
         import pymetis  # noqa: F401
     except ImportError as error:
-        raise ImportError('ordering="metis" needs pymetis, the "metis" extra of blockldl') from error
+        raise ImportError(
+            'ordering="metis" needs pymetis, the "metis" extra of blockldl'
+        ) from error
 
 
 def order(indptr: Indices, indices: Indices, weights: Indices) -> Indices:

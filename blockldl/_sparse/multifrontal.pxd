@@ -47,6 +47,7 @@ cdef class Multifrontal:
     cdef const double* values
     cdef Pivoting pivoting
     cdef void* team
+    cdef bint used_sytrf
     cdef bint gave_up
     cdef bint out_of_memory
 

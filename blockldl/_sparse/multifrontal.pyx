@@ -94,6 +94,7 @@ cdef class Multifrontal:
                 return -1
             factor_sytrf(front, workspace, crew)
             pop_to(stack, workspace)
+            self.used_sytrf = True
             return pivots
         else:
             pivots = factor_threshold(front, self.pivoting.rule, crew)
@@ -208,7 +209,7 @@ cdef class Multifrontal:
         """
         cdef idx t
         self.values, self.team, self.factors.scale = values, <void*>team, scale
-        self.gave_up = self.out_of_memory = False
+        self.used_sytrf = self.gave_up = self.out_of_memory = False
         team.engage(self.symbolic.flops)
         # The workers' memory was sized for the first call's threads.
         cdef int size = team.size

@@ -1,0 +1,33 @@
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, settings
+
+from blockldl._kernels import dispatch
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=25,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture(params=dispatch.available())
+def instruction_set(request):
+    dispatch.select(request.param)
+    yield
+    dispatch.select(dispatch.available()[0])
+
+
+@pytest.fixture
+def log(caplog):
+    caplog.set_level("INFO", logger="blockldl")
+    return caplog

@@ -1,0 +1,76 @@
+import copy
+import pickle
+import pickletools
+from pathlib import Path
+
+import numpy as np
+import pytest
+from checks import assert_right, assert_solves
+from matrices import barrier, blocks, chain_kkt, hollow, low_rank, paper_kkt
+
+import blockldl
+
+RNG = np.random.default_rng(3)
+CASES = {
+    "dense tail": (paper_kkt([(6, 2), (5, 4)]), (11, 6, 0)),
+    "sparse tail": (chain_kkt(30, 6, 3, linking=1), (180, 91, 0)),
+    **{family.__name__: family(30, RNG) for family in (barrier, blocks, hollow, low_rank)},
+}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_round_trip(log, name):
+    K, inertia = CASES[name]
+    F = blockldl.ldl(K)
+    stream = pickle.dumps(F)
+    log.clear()
+    loaded = pickle.loads(stream)
+    assert loaded.inertia == inertia
+    assert_solves(loaded, K, columns=3)
+    assert log.text == ""  # every factorization logs its route
+    assert (loaded.info.method, loaded.info.two_by_two) == (F.info.method, F.info.two_by_two)
+    assert_right(copy.deepcopy(loaded), K, inertia)
+    loaded.refactor(-K)
+    assert_right(loaded, -K, (inertia[1], inertia[0], inertia[2]))
+
+
+def test_options_survive():
+    K = np.array([[2.0, 0], [1, -3]])
+    loaded = pickle.loads(pickle.dumps(blockldl.ldl(K, triangle="lower", ordering=[1, 0])))
+    loaded.refactor(2 * K)
+    np.testing.assert_allclose(loaded.solve([6, -4]), [1, 1])
+    assert list(loaded.perm) == [1, 0]
+
+
+def test_the_stream_names_no_private_module():
+    stream = pickle.dumps(blockldl.ldl(CASES["dense tail"][0]))
+    names = {text for _, text, _ in pickletools.genops(stream) if "blockldl" in str(text)}
+    assert names == {"blockldl"}
+
+
+def test_format_1_still_loads(log):
+    """Never regenerate this file: it stands for what users have stored."""
+    samples = pickle.loads((Path(__file__).parent / "data" / "format-1.pickle").read_bytes())
+    assert [sample["factor"].info.method for sample in samples] == ["block", "sparse", "sparse"]
+    for sample in samples:
+        assert_right(sample["factor"], np.array(sample["K"]), sample["inertia"])
+    assert log.text == ""
+
+
+@pytest.mark.parametrize(
+    ("damage", "cause"),
+    [
+        (lambda state: state.update(format=2), "upgrade"),
+        (lambda state: state.pop("d"), "corrupt"),
+        (lambda state: state["perm"].fill(1), "corrupt"),
+        (lambda state: state["e"].fill(1), "corrupt"),
+        (lambda state: state.update(scale=np.ones(2)), "corrupt"),
+        (lambda state: state["L"]["indices"].fill(99), "corrupt"),
+        (lambda state: state["K"]["indptr"].fill(-1), "corrupt"),
+    ],
+)
+def test_damaged_state(damage, cause):
+    state = blockldl.ldl(CASES["dense tail"][0]).__getstate__()
+    damage(state)
+    with pytest.raises(ValueError, match=cause):
+        blockldl.Factor.__new__(blockldl.Factor).__setstate__(state)

@@ -1,0 +1,123 @@
+import tracemalloc
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from checks import assert_right, assert_solves
+from matrices import (
+    chain_kkt,
+    eigenvalue_inertia,
+    full_rank_constraints,
+    grid_laplacian,
+    indefinite,
+    paper_kkt,
+    random_sparse,
+    saddle,
+)
+
+import blockldl
+
+
+def stored_in_full(dense):
+    n = len(dense)
+    return sp.csc_array((dense.ravel(), np.tile(np.arange(n), n), n * np.arange(n + 1)))
+
+
+@pytest.mark.parametrize("threshold", [None, 0.01])
+@pytest.mark.parametrize("structure", ["sparse", "blocks", "free variables"])
+def test_drifting_barrier_sequence(rng, structure, threshold):
+    n = 200
+    A = (
+        chain_kkt(20, 10, 6)[n:, :n]
+        if structure == "blocks"
+        else full_rank_constraints(120, n, rng)
+    )
+    off = sp.triu(random_sparse(n, n, 1, rng), 1) * (structure != "blocks")
+    signs = rng.choice([-1, 1, 1], n) * (rng.random(n) > 0.2 * (structure == "free variables"))
+    exponents, direction = np.zeros(n), rng.uniform(-8, 10, n) / 30
+    F = None
+    for _ in range(30):
+        exponents += direction + rng.normal(0, 0.2, n)
+        K = saddle(off + off.T + sp.diags_array(signs * 10**exponents), A)
+        F = F or blockldl.ldl(K, pivot_threshold=threshold)
+        F.refactor(K)
+        assert F.inertia == blockldl.ldl(K).inertia
+        assert_solves(F, K)
+
+
+def test_pivots_that_worked_are_kept():
+    K = sp.csc_array(grid_laplacian(20) - 3.9 * sp.eye_array(400))
+    F = blockldl.ldl(K, pivot_threshold=0.3)
+    delayed = F.info.delayed
+    F.refactor(K)
+    assert F.info.delayed < delayed / 4
+    assert_right(F, K, eigenvalue_inertia(K))
+
+
+@pytest.mark.parametrize(
+    ("K", "threshold"),
+    [(grid_laplacian(60), None), (grid_laplacian(60), 0.1), (chain_kkt(400, 10, 6), None)],
+)
+def test_refactor_allocates_no_arrays(K, threshold):
+    K.indices, K.indptr = K.indices.astype(np.int32), K.indptr.astype(np.int32)
+    F = blockldl.ldl(K, pivot_threshold=threshold, threads=1)
+    tracemalloc.start()
+    try:
+        F.refactor(K)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < K.shape[0] * 4
+
+
+def test_new_pattern_and_size(rng):
+    F = blockldl.ldl(paper_kkt([(5, 2)] * 3))
+    assert F.L.shape == (21, 21)
+    K, inertia = indefinite(40, rng)
+    F.refactor(K)
+    assert F.shape == (40, 40)
+    assert_right(F, K, inertia)
+
+
+@pytest.mark.parametrize("change", ["regularized", "linked", "redundant", "coupled rows"])
+def test_stored_zeros_may_become_entries_and_back(change):
+    before = paper_kkt([(6, 3)] * 3).toarray()
+    after = before.copy()
+    if change == "regularized":
+        after[range(18, 27), range(18, 27)] = -1e-3
+    elif change == "linked":
+        after[18, 17] = after[17, 18] = 1
+    elif change == "redundant":
+        after[19], after[:, 19] = after[18], after[18]
+    else:
+        after[18, 26] = after[26, 18] = 1
+    F = blockldl.ldl(stored_in_full(before))
+    assert F.info.blocks == 3
+    for dense in (after, before):
+        K = stored_in_full(dense)
+        F.refactor(K)
+        assert_right(F, K, eigenvalue_inertia(K))
+
+
+def test_all_zero_values_first(rng):
+    K, inertia = indefinite(50, rng)
+    F = blockldl.ldl(K * 0.0)
+    F.refactor(K)
+    assert_right(F, K, inertia)
+
+
+@pytest.mark.parametrize("fault", ["nan", "unsymmetric", "index", "shape", "no blocks"])
+def test_a_rejected_matrix_leaves_the_old_factors(fault):
+    K = stored_in_full(paper_kkt([(6, 3)] * 3).toarray())
+    F, bad = blockldl.ldl(K, method="block"), 2 * K
+    if fault == "index":
+        bad.indices[5] = 99
+    elif fault == "shape":
+        bad = bad[:5]
+    elif fault == "no blocks":
+        bad.setdiag(1)
+    else:
+        bad.data[1] = np.nan if fault == "nan" else 99
+    with pytest.raises(ValueError):
+        F.refactor(bad)
+    assert_right(F, K, (18, 9, 0))

@@ -1,0 +1,179 @@
+"""Threads, forks, interrupts and memory."""
+
+import gc
+import multiprocessing
+import os
+import signal
+import subprocess
+import sys
+import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+import threadpoolctl
+from checks import assert_solves, backward_error
+from matrices import chain_kkt, grid_laplacian, hollow, paper_kkt, redundant
+
+import blockldl
+from blockldl._runtime import limits
+
+LARGE = {
+    "dense blocks": paper_kkt([(60, 20)] * 10),
+    "chain": chain_kkt(1500, 10, 6, linking=2),
+    "grid": grid_laplacian(17, 3),
+    "delays": sp.csc_array(grid_laplacian(15, 3) - 6 * sp.eye_array(15**3) * (1 - 1e-13)),
+}
+posix = pytest.mark.skipif(os.name != "posix", reason="needs fork and timer signals")
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+@pytest.mark.parametrize("name", LARGE)
+def test_same_bits(rng, name, threads):
+    K = LARGE[name]
+    b = K @ rng.standard_normal((K.shape[0], 20))
+    results = {blockldl.ldl(K, threads=threads).solve(b).tobytes() for _ in range(3)}
+    assert len(results) == 1
+
+
+@pytest.mark.parametrize("name", ["dense blocks", "grid"])
+def test_threads_share_a_factor_even_during_refactor(rng, name):
+    K = LARGE[name]
+    F, b = blockldl.ldl(K), rng.standard_normal(K.shape[0])
+
+    def use(turn):
+        if turn % 5 == 0:
+            F.refactor(K * (1 + turn % 2))
+        x = F.solve(b)
+        return min(backward_error(K, x, b), backward_error(2 * K, x, b))
+
+    with ThreadPoolExecutor(4) as pool:
+        assert all(error <= 1e-12 for error in pool.map(use, range(40)))
+
+
+def test_thread_limits(monkeypatch):
+    monkeypatch.setattr(limits, "_processors", lambda: 16)
+    for name in limits._LIMIT_VARIABLES:
+        monkeypatch.delenv(name, raising=False)
+    assert (limits.default_threads(64), limits.default_threads(8)) == (16, 8)
+    monkeypatch.setenv("MKL_NUM_THREADS", "many")
+    monkeypatch.setenv("OMP_NUM_THREADS", "3,2")
+    assert limits.default_threads(8) == 3
+
+
+@pytest.mark.parametrize("limit", [1, 2])
+def test_blas_threads_are_restored(limit):
+    with threadpoolctl.threadpool_limits(limit, "blas"):
+        before = threadpoolctl.threadpool_info()
+        assert_solves(blockldl.ldl(LARGE["grid"]), LARGE["grid"])
+        assert threadpoolctl.threadpool_info() == before
+
+
+@posix
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_forked_child():
+    K = LARGE["grid"]
+    F = blockldl.ldl(K, threads=2)
+
+    def child():
+        assert_solves(F, K)
+        F.refactor(2 * K)
+        assert_solves(F, 2 * K)
+
+    process = multiprocessing.get_context("fork").Process(target=child, daemon=True)
+    process.start()
+    process.join(120)
+    assert process.exitcode == 0
+
+
+@posix
+@pytest.mark.parametrize("threads", [1, 2])
+def test_interrupt(threads):
+    K = grid_laplacian(34, 3)
+    F = blockldl.ldl(K, threads=threads, ordering="amd")
+
+    def interrupt_if_half_way(*_):
+        # A handler only finds the factor busy if the compiled code stopped to run it.
+        try:
+            F.inertia  # noqa: B018
+        except RuntimeError:
+            signal.setitimer(signal.ITIMER_REAL, 0)
+            raise KeyboardInterrupt from None
+
+    previous = signal.signal(signal.SIGALRM, interrupt_if_half_way)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            signal.setitimer(signal.ITIMER_REAL, 0.01, 0.01)
+            F.refactor(2 * K)
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, previous)
+    with pytest.raises(RuntimeError, match="did not finish"):
+        F.solve(np.ones(K.shape[0]))
+    F.refactor(LARGE["grid"])
+    assert_solves(F, LARGE["grid"])
+
+
+OUT_OF_MEMORY = """
+import resource, blockldl, matrices, checks
+small, K = matrices.grid_laplacian(14, 3), matrices.grid_laplacian(50, 3)
+F = blockldl.ldl(small, ordering="amd")
+used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+for megabytes in (2, 20, 60, 200):
+    resource.setrlimit(resource.RLIMIT_AS, (used + megabytes * 2**20, resource.RLIM_INFINITY))
+    try:
+        F.refactor(K)
+    except MemoryError:
+        print("refused")
+resource.setrlimit(resource.RLIMIT_AS, (resource.RLIM_INFINITY,) * 2)
+checks.assert_solves(F, small)
+"""
+
+
+@pytest.mark.skipif(
+    sys.platform != "linux" or "asan" in os.environ.get("LD_PRELOAD", ""),
+    reason="needs a limit on the address space",
+)
+def test_out_of_memory():
+    command = [sys.executable, "-c", OUT_OF_MEMORY]
+    run = subprocess.run(command, cwd=Path(__file__).parent, capture_output=True, text=True)
+    assert (run.returncode, run.stdout, run.stderr) == (0, "refused\n" * 4, "")
+
+
+def traced(action):
+    """Bytes still held after action, and their peak. The kernels allocate through Python."""
+    tracemalloc.start()
+    try:
+        action()
+        gc.collect()
+        return tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+
+
+def test_ten_thousand_cycles_leak_nothing(rng):
+    matrices = [paper_kkt([(5, 2)] * 2), grid_laplacian(15), hollow(12, rng)[0]]
+    matrices += [redundant(8, rng)[0], chain_kkt(20, 4, 2)]
+    bad = sp.csc_array([[1.0, 2], [3, 4]])
+
+    def cycle(count):
+        for turn in range(count):
+            K = matrices[turn % len(matrices)]
+            F = blockldl.ldl(K)
+            F.refactor(K)
+            F.solve(np.zeros(K.shape[0]))
+            with pytest.raises(ValueError):
+                F.refactor(bad)
+
+    cycle(10)
+    assert traced(lambda: cycle(10_000))[0] < 10_000
+
+
+@pytest.mark.parametrize("share", [1, 4])
+def test_peak_memory_on_the_papers_problems(share):
+    K = paper_kkt([(size, size * share // 5) for size in (100, 150, 200, 250, 300)])
+    b = np.ones(K.shape[0])
+    peak = traced(lambda: blockldl.ldl(K, threads=2).solve(b))[1]
+    assert K.data.nbytes < peak <= 1.5 * (K.data.nbytes + 4 * K.nnz)
