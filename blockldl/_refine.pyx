@@ -18,7 +18,7 @@ ACCURATE = accurate
 cdef enum:
     PATIENCE = 2  # steps without halving the error: it can sit near 1 while x still improves
     CHUNK_DOUBLES = 1 << 22  # in one array of right-hand sides, where n allows
-    FLOPS_PER_ENTRY = 25  # a solve takes as long as that many, for an entry of K or L
+    FLOPS_PER_ENTRY = 10  # a solve takes as long as that many, for an entry of K or L
     CONTRACTION_STEPS = 12
 
 
@@ -67,7 +67,7 @@ cdef void measure(Matrix K, Residual* r, double* errors) noexcept nogil:
         errors[c] = totals[c] = 0
     for i in range(K.n):
         for c in range(k):
-            totals[c] += 0 * r.bound[i * k + c]
+            totals[c] += 0 * (r.bound[i * k + c] + r.result[i * k + c])
             size = fabs(r.result[i * k + c]) / r.bound[i * k + c]
             errors[c] = size if size > errors[c] else errors[c]  # 0 / 0 is no error
     for c in range(k):
@@ -80,7 +80,7 @@ cdef void refine(Matrix K, Engine engine, const double* b, double* best, double*
     """Leave each column's best iterate in best. A finished column is never touched again."""
     cdef off i, c, size = <off>K.n * k
     cdef double* x = work + 2 * size
-    cdef Residual r = Residual(NULL, K.n, k, b, best, work, work + size)
+    cdef Residual r = Residual(NULL, K.n, k, b, best, work, work + size, k > 1 and K.shared)
     cdef double latest[MAX_VECTORS]
     cdef int patience[MAX_VECTORS]
     cdef bint improved[MAX_VECTORS]
@@ -91,6 +91,10 @@ cdef void refine(Matrix K, Engine engine, const double* b, double* best, double*
     for step in range(steps + 1 if steps else 0):
         residual(K, &r, team)
         measure(K, &r, latest)
+        if r.rough and not kernels.largest(k, latest) <= accurate:  # it overstates the errors
+            r.rough = False
+            residual(K, &r, team)
+            measure(K, &r, latest)
         unfinished, all_improved = False, True
         for c in range(k):
             if step == 0:
@@ -187,7 +191,7 @@ cdef bint contracts(Matrix K, Engine engine, Team team) except -1:
     cdef double* step = pool.reals(K.n)
     cdef double* work = pool.reals(engine.workspace(1))
     cdef Residual r = Residual(NULL, K.n, 1, <double*>pool.cleared(K.n, sizeof(double)), x,
-                               pool.reals(K.n), NULL)
+                               pool.reals(K.n), NULL, False)
     cdef double size, previous, goal
     cdef idx i
     with nogil:

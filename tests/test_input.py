@@ -181,7 +181,9 @@ def corrupted(K, rng):
         wide = K.format != "coo" and rng.random() < 0.5
         array = array.astype(np.int64 if wide else np.int32)
         at = rng.choice([0, -1, rng.integers(len(array))])
-        array[at] = rng.choice([-1, -(2**31), 2**31 - 1, K.nnz + 1] + [2**32 + int(array[at])] * wide)
+        array[at] = rng.choice(
+            [-1, -(2**31), 2**31 - 1, K.nnz + 1] + [2**32 + int(array[at])] * wide
+        )
     setattr(K, name, array)
     return K
 

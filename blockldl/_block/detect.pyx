@@ -17,6 +17,7 @@ cdef enum:
 cdef struct Rows:
     idx* list  # the constraints
     idx count
+    idx shortest  # no constraint has fewer nonzeros
     char* is_constraint  # by row of K
     char* repeats  # by row of K: its nonzeros lie where the row before has them
 
@@ -75,7 +76,7 @@ cdef int choose_constraints(Matrix K, Rows* found, Pool pool) except -1 nogil:
     cdef idx i, t, nonzeros, count = 0
     cdef bint full, previous_full = False
     found.is_constraint, found.repeats = flags, <char*>pool.cleared(K.n, 1)
-    found.list, found.count = pool.indices(K.n), 0
+    found.list, found.count, found.shortest = pool.indices(K.n), 0, K.n
     for i in range(K.n):
         flags[i] = diagonal_of(K, i) == 0
     for i in range(K.n):
@@ -84,6 +85,7 @@ cdef int choose_constraints(Matrix K, Rows* found, Pool pool) except -1 nogil:
         found.repeats[i] = full and previous_full and K.pattern[i] == K.pattern[i - 1]
         previous_full = full
         if nonzeros:
+            found.shortest = min(found.shortest, nonzeros)
             conflicts[i] = conflicts[i - 1] if found.repeats[i] else flagged_neighbours(K, i, flags)
         else:
             flags[i] = False
@@ -252,6 +254,6 @@ cdef Partition find_blocks(Matrix K, double largest_block):
     partition.pool = Pool.__new__(Pool)
     with nogil:
         choose_constraints(K, &found, scratch)
-        if found.count:
+        if found.count and <double>found.shortest * found.shortest <= largest_block:
             gather_blocks(K, partition, &found, largest_block, scratch)
     return partition if partition.block_count else None

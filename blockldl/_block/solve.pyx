@@ -168,7 +168,7 @@ cdef void block_solve(Stage stage, Engine tail, const double* b, double* x, idx 
     cdef Solve job = Solve(stage.pivots, stage.task_start, stage.pivots[0].variables, k, b, x,
                            work, work + size, work + 2 * size, NULL)
     cdef Residual product = Residual(stage.partition.members, stage.partition.member_count, k,
-                                     b, x, job.rest, NULL)
+                                     b, x, job.rest, NULL, False)
     cdef double* free_part = job.tail + <off>stage.free_start * k
     each_block(stage, &job, meet_constraints, team)
     for t in range(stage.partition.free_count):

@@ -9,6 +9,7 @@ cimport cython
 from blockldl._dense.fixed cimport factor_fixed
 from blockldl._dense.front cimport SCRATCH, Crew
 from blockldl._dense.sytrf cimport factor_sytrf, sytrf_workspace
+from blockldl._dense.update cimport needs_scratch
 from blockldl._factors.storage cimport new_factors
 from blockldl._runtime.memory cimport Pool
 from blockldl._runtime.team cimport Team
@@ -25,7 +26,7 @@ cdef class DenseTail(DirectEngine):
         cdef bint done = True
         cdef idx j
         team.engage(<double>self.n * self.n * self.n / 3)
-        if team.engaged and team.size > self.threads:
+        if team.engaged and team.size > self.threads and needs_scratch(self.n):
             self.scratch, self.threads = self.pool.reals(<off>team.size * SCRATCH), team.size
         if self.indefinite and not self.sytrf_work:
             self.sytrf_work = self.pool.reals(sytrf_workspace(self.n))

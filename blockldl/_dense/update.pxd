@@ -6,5 +6,6 @@ cdef void update_columns(Front* front, idx first, idx last, idx left, idx right,
                          Crew* crew) noexcept nogil
 cdef void subtract_outer(Front* front, idx first, idx last, idx top, idx columns, double* c,
                          off ldc, Crew* crew) noexcept nogil
+cdef bint needs_scratch(idx height) noexcept nogil
 cdef void multiply(idx m, idx n, idx k, const double* a, off lda, const double* b, off step_k,
                    off step_n, double* c, off ldc, bint use_blas) noexcept nogil

@@ -31,6 +31,11 @@ cdef inline bint blas_pays(idx m, idx n, idx k) noexcept nogil:
     return <double>m * n * k >= 2000
 
 
+cdef bint needs_scratch(idx height) noexcept nogil:
+    """Whether BLAS repays its packing on a front of this height."""
+    return height > (600 if vectorized else 32)
+
+
 cdef void multiply(idx m, idx n, idx k, const double* a, off lda, const double* b, off step_k,
                    off step_n, double* c, off ldc, bint use_blas) noexcept nogil:
     """C += A B, where B(p, j) = b[p * step_k + j * step_n] and one of the steps is 1."""
@@ -78,10 +83,11 @@ cdef void update_tile(void* context, idx index, int worker) noexcept nogil:
     # The first layer takes the whole triangle.
     cdef idx top = left + (max(<idx>(height * layer // u.layers), n) if layer else 0)
     cdef idx bottom = left + max(<idx>(height * (layer + 1) // u.layers), n)
-    if layer == 0 and vectorized and blas_pays(bottom - top - n, n, u.k):
+    cdef bint blas = u.crew.scratch != NULL
+    if layer == 0 and vectorized and blas and blas_pays(bottom - top - n, n, u.k):
         own_tile(u, top, n, left, n)
         top += n
-    if u.crew.scratch and blas_pays(bottom - top, n, u.k) and (top > left or not vectorized):
+    if blas and blas_pays(bottom - top, n, u.k) and (top > left or not vectorized):
         blas_tile(u, top, bottom - top, left, n, u.crew.scratch + <off>worker * SCRATCH)
     elif top < bottom:
         own_tile(u, top, bottom - top, left, n)
@@ -90,7 +96,7 @@ cdef void update_tile(void* context, idx index, int worker) noexcept nogil:
 cdef void apply(Update* u) noexcept nogil:
     cdef double work = <double>u.m * u.n * u.k
     cdef idx index, strips, threads = 1
-    if not u.crew.scratch or (work < WORTH_SPLITTING and vectorized):
+    if work < WORTH_SPLITTING and (vectorized or not u.crew.scratch):
         own_tile(u, 0, u.m, 0, u.n)
         return
     if u.crew.may_split and work >= WORTH_SPLITTING:

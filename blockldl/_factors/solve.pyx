@@ -1,13 +1,26 @@
 """x = S P inverse(L D L') P' S b, for k vectors interleaved row by row."""
 
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 from blockldl._dense.front cimport Front
+from blockldl._factors.storage cimport Subtree
 from blockldl._kernels.dispatch cimport kernels
 
 cdef enum:
     STRIP = 8
     PANEL = 64
+    WORTH_THREADS = 1000000  # entries of L
+
+
+# One vector's solve, subtree by subtree.
+cdef struct Sweep:
+    Front* fronts
+    Subtree* subtrees
+    double* y
+    double* outside  # tallest a subtree: what it adds to its root's remaining rows
+    double* scratch  # for each worker, a front's rows and then an index for every row
+    off tallest
+    off scratch_size
 
 
 cdef void forward_thin(Factors factors, double* y) noexcept nogil:
@@ -140,15 +153,86 @@ cdef void permute(Factors factors, const double* source, double* target, off k,
             target[to + c] = source[since + c] * scale
 
 
+cdef void forward_subtree(void* context, idx index, int worker) noexcept nogil:
+    """Rows above the subtree are shared with other threads, so their updates wait aside."""
+    cdef Sweep* job = <Sweep*>context
+    cdef Front* root = &job.fronts[job.subtrees[index].last]
+    cdef double* outside = job.outside + index * job.tallest
+    cdef double* local = job.scratch + worker * job.scratch_size
+    cdef idx* slot = <idx*>(local + job.tallest)
+    cdef Front* front
+    cdef idx f, t, end = 0
+    memset(outside, 0, root.height * sizeof(double))
+    for t in range(root.width, root.height):
+        slot[root.rows[t]] = t
+    for f in range(job.subtrees[index].first, job.subtrees[index].last + 1):
+        if job.fronts[f].width:
+            end = job.fronts[f].rows[0] + job.fronts[f].width
+    for f in range(job.subtrees[index].first, job.subtrees[index].last + 1):
+        front = &job.fronts[f]
+        if not front.width:
+            continue
+        for t in range(front.height):
+            local[t] = job.y[front.rows[t]] if front.rows[t] < end else 0
+        kernels.forward(front.height, front.width, front.values, front.height, local)
+        for t in range(front.height):
+            if front.rows[t] < end:
+                job.y[front.rows[t]] = local[t]
+            else:
+                outside[slot[front.rows[t]]] += local[t]
+
+
+cdef void backward_subtree(void* context, idx index, int worker) noexcept nogil:
+    cdef Sweep* job = <Sweep*>context
+    cdef idx f
+    for f in range(job.subtrees[index].last, job.subtrees[index].first - 1, -1):
+        if job.fronts[f].width:
+            backward_front(&job.fronts[f], job.y, 1, job.scratch + worker * job.scratch_size)
+
+
+cdef inline bint has_large_subtrees(Factors factors, idx k) noexcept nogil:
+    return k == 1 and factors.subtree_count > 1 and factors.nnz >= WORTH_THREADS
+
+
+cdef void solve_fronts(Factors factors, double* y, idx k, double* work, Team team) noexcept nogil:
+    """Forward, D and backward."""
+    cdef bint split = (has_large_subtrees(factors, k) and team is not None
+                       and 1 < team.size <= factors.threads)
+    cdef off tallest = factors.tallest
+    cdef Sweep job = Sweep(factors.fronts, factors.subtrees, y, work,
+                           work + factors.subtree_count * tallest * split, tallest,
+                           tallest + factors.n // 2 + 1)
+    cdef Front* root
+    cdef idx f, t
+    if split:
+        team.run(forward_subtree, &job, factors.subtree_count)
+        for f in range(factors.subtree_count):
+            root = &factors.fronts[factors.subtrees[f].last]
+            for t in range(root.width, root.height):
+                y[root.rows[t]] += job.outside[f * tallest + t]
+    for f in range(factors.front_count):
+        if factors.fronts[f].width and not (split and factors.subtree_of[f] >= 0):
+            forward_front(&factors.fronts[f], y, k, work)
+    divide(factors, y, k)
+    for f in range(factors.front_count - 1, -1, -1):
+        if factors.fronts[f].width and not (split and factors.subtree_of[f] >= 0):
+            backward_front(&factors.fronts[f], y, k, work)
+    if split:
+        team.run(backward_subtree, &job, factors.subtree_count)
+
+
 cdef off solve_workspace(Factors factors, idx k) noexcept nogil:
-    return (<off>factors.n + factors.tallest) * k
+    cdef off size = (<off>factors.n + factors.tallest) * k
+    if has_large_subtrees(factors, k):
+        size += (factors.subtree_count + <off>factors.threads) * factors.tallest
+        size += factors.threads * (<off>factors.n // 2 + 1)
+    return size
 
 
 cdef void solve(Factors factors, const double* b, double* x, idx k, double* work,
                 Team team) noexcept nogil:
     """b and x may be the same array."""
     cdef double* y = work
-    cdef double* local = work + <off>factors.n * k
     cdef const off* start = factors.thin_start
     cdef off j, t
     permute(factors, b, y, k, False)
@@ -159,13 +243,7 @@ cdef void solve(Factors factors, const double* b, double* x, idx k, double* work
             for t in range(start[j], start[j + 1]):
                 kernels.axpy(k, -factors.thin_values[t], y + j * k,
                              y + <off>factors.thin_rows[t] * k)
-    for j in range(factors.front_count):
-        if factors.fronts[j].width:
-            forward_front(&factors.fronts[j], y, k, local)
-    divide(factors, y, k)
-    for j in range(factors.front_count - 1, -1, -1):
-        if factors.fronts[j].width:
-            backward_front(&factors.fronts[j], y, k, local)
+    solve_fronts(factors, y, k, work + <off>factors.n * k, team)
     if k == 1:
         backward_thin(factors, y)
     else:

@@ -3,6 +3,14 @@ from blockldl._runtime.memory cimport Pool
 from blockldl._runtime.types cimport idx, off
 
 
+# The fronts first:last + 1, a subtree that one thread works on.
+cdef struct Subtree:
+    idx first
+    idx last
+    double cost
+    off entries  # of L, without delays
+
+
 cdef class Factors:
     cdef Pool pool
     cdef idx n
@@ -19,6 +27,10 @@ cdef class Factors:
     cdef idx front_count
     cdef Front* fronts
     cdef idx tallest
+    cdef idx subtree_count
+    cdef Subtree* subtrees
+    cdef idx* subtree_of  # by front; -1 for the top of the tree
+    cdef int threads  # that the subtrees were chosen for
 
     cdef double* d
     cdef double* e  # as in Front

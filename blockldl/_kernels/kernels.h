@@ -45,6 +45,9 @@ typedef struct {
     /* sums = (a . x, |a| . |x|) */
     void (*dot_and_bound)(index_t m, const double *a, const double *x, double *sums);
     double (*largest)(index_t m, const double *x);
+    void (*magnitudes)(index_t m, const double *x, double *result);
+    /* Whether x[i] == y[i * step] for all i, and all are finite. */
+    int (*identical)(index_t m, const double *x, const double *y, offset_t step);
     /* One step of the block pivot search on row-major rows. If l is given, each row loses
      * row[-1] l. Then row_max is each row's largest magnitude, and best each column's largest
      * among entries >= guard row_max in rows with row_max > floor. */

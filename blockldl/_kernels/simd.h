@@ -19,6 +19,10 @@ typedef __mmask8 mask;
 #define max_of _mm512_reduce_max_pd
 #define load_some(p, k) _mm512_maskz_loadu_pd(k, p)
 #define store_some(p, k, v) _mm512_mask_storeu_pd(p, k, v)
+static inline vec load_apart(const double *p, offset_t step) {
+    const __m512i lanes = _mm512_setr_epi64(0, 1, 2, 3, 4, 5, 6, 7);
+    return _mm512_i64gather_pd(_mm512_mullo_epi64(lanes, _mm512_set1_epi64(step)), p, 8);
+}
 static inline mask first_lanes(int count) { return count >= 8 ? 255 : (mask)((1u << count) - 1); }
 static inline vec zero_below(vec v, vec limit) {
     return _mm512_maskz_mov_pd(_mm512_cmp_pd_mask(v, limit, _CMP_GE_OQ), v);
@@ -39,6 +43,9 @@ typedef __m256i mask;
 #define larger _mm256_max_pd
 #define load_some _mm256_maskload_pd
 #define store_some _mm256_maskstore_pd
+static inline vec load_apart(const double *p, offset_t step) {
+    return _mm256_setr_pd(p[0], p[step], p[2 * step], p[3 * step]);
+}
 static inline vec magnitude(vec v) { return _mm256_andnot_pd(splat(-0.0), v); }
 static inline double sum_of(vec v) {
     __m128d half = _mm_add_pd(_mm256_castpd256_pd128(v), _mm256_extractf128_pd(v, 1));
@@ -62,6 +69,7 @@ typedef int mask;
 #define magnitude fabs
 static inline vec splat(double x) { return x; }
 static inline vec load(const double *p) { return *p; }
+static inline vec load_apart(const double *p, offset_t step) { return *p; }
 static inline void store(double *p, vec v) { *p = v; }
 static inline vec add(vec a, vec b) { return a + b; }
 static inline vec mul(vec a, vec b) { return a * b; }

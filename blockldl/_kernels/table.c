@@ -23,5 +23,7 @@ const Kernels TABLE = {
     .sparse_row = sparse_row,
     .dot_and_bound = dot_and_bound,
     .largest = largest,
+    .magnitudes = magnitudes,
+    .identical = identical,
     .reduce_rows = reduce_rows,
 };

@@ -54,6 +54,20 @@ static double largest(index_t m, const double *x) {
     return max_of(larger(even, odd));
 }
 
+static void magnitudes(index_t m, const double *x, double *result) {
+    EACH_VECTOR(i, 0, m, PUT(result + i, magnitude(GET(x + i))));
+}
+
+static int identical(index_t m, const double *x, const double *y, offset_t step) {
+    vec total = splat(0); /* Inf - Inf is NaN, which stays */
+    index_t i = 0;
+    for (; i + LANES <= m; i += LANES)
+        total = add(total, magnitude(mul_sub(splat(1), load_apart(y + i * step, step), load(x + i))));
+    double rest = sum_of(total);
+    for (; i < m; i++) rest += fabs(x[i] - y[i * step]);
+    return rest == 0;
+}
+
 static void reduce_rows(index_t rows, index_t columns, double *a, offset_t ld, const double *l,
                         double guard, const double *floor, double *row_max, double *best) {
     EACH_VECTOR(j, 0, columns, PUT(best + j, splat(0)));

@@ -15,6 +15,7 @@ cdef struct Residual:
     const double* x
     double* result
     double* bound  # may be NULL
+    bint rough  # bound may leave out terms, to save a second matrix product
 
 
 cdef void residual(Matrix K, Residual* job, Team team) noexcept nogil

@@ -12,6 +12,7 @@ cdef enum:
     GATHERED = 4096  # doubles of x that are gathered at a time
     DEPTH = GATHERED // MAX_VECTORS
     WIDTH = 16
+    ROUGH_DEPTH = 64  # terms in a rough bound
 
 
 cdef struct Parts:
@@ -60,11 +61,12 @@ cdef inline void start_row(Residual* job, off j) noexcept nogil:
             job.bound[c] = fabs(job.b[c])
 
 
-cdef void one_row_of_many(Matrix K, Residual* job, idx j) noexcept nogil:
+cdef void one_row_of_many(Matrix K, Residual* job, idx j, idx skipped) noexcept nogil:
     cdef off k = job.k
     start_row(job, j)
-    kernels.sparse_row(column_length(K, j), K.values + K.start[j], column_rows(K, j), job.k, job.x,
-                       job.result + j * k, job.bound + j * k if job.bound else NULL)
+    kernels.sparse_row(column_length(K, j) - skipped, K.values + K.start[j] + skipped,
+                       column_rows(K, j) + skipped, job.k, job.x, job.result + j * k,
+                       job.bound + j * k if job.bound else NULL)
 
 
 cdef void panel(Matrix K, Residual* job, idx first, idx last) noexcept nogil:
@@ -88,24 +90,27 @@ cdef void panel(Matrix K, Residual* job, idx first, idx last) noexcept nogil:
         top += depth
 
 
-cdef void add_panel_product(Matrix K, Residual* job, idx first, idx last, idx top, idx depth,
-                            const double* x, bint magnitudes) noexcept nogil:
-    """result -= K x, or bound += |K| x, for depth entries of each row from top on."""
+cdef void add_panel_product(Matrix K, Residual* job, idx first, idx last, const idx* entries,
+                            idx depth, const double* x, bint magnitudes) noexcept nogil:
+    """result -= K x, or bound += |K| x, over the given entries of each row."""
     cdef double packed[DEPTH * WIDTH]
     cdef double product[MAX_VECTORS * WIDTH]
     cdef double* target = job.bound if magnitudes else job.result
+    cdef bint adjacent = entries[depth - 1] - entries[0] == depth - 1
     cdef const double* values
     cdef idx c, t, width
     cdef off k = job.k
     while first < last:
         width = min(<idx>WIDTH, last - first)
         for c in range(width):
-            values = K.values + K.start[row_at(job, first + c)] + top
-            if magnitudes:
-                for t in range(depth):
-                    packed[c * DEPTH + t] = fabs(values[t])
+            values = K.values + K.start[row_at(job, first + c)]
+            if adjacent:
+                memcpy(packed + c * DEPTH, values + entries[0], depth * sizeof(double))
             else:
-                memcpy(packed + c * DEPTH, values, depth * sizeof(double))
+                for t in range(depth):
+                    packed[c * DEPTH + t] = values[entries[t]]
+            if magnitudes:
+                kernels.magnitudes(depth, packed + c * DEPTH, packed + c * DEPTH)
         memset(product, 0, k * width * sizeof(double))
         kernels.multiply(job.k, width, depth, 1, x, k, packed, 1, DEPTH, product, k)
         for c in range(width):
@@ -114,23 +119,64 @@ cdef void add_panel_product(Matrix K, Residual* job, idx first, idx last, idx to
         first += width
 
 
-cdef void panel_of_many(Matrix K, Residual* job, idx first, idx last) noexcept nogil:
+cdef void panel_of_many(Matrix K, Residual* job, idx first, idx last, idx length) noexcept nogil:
+    """Rows whose first length entries have one pattern, many vectors.
+
+    Rows of x that are zero, as most are in the block route's first product, are skipped.
+    """
     cdef double gathered[GATHERED]
-    cdef idx j = row_at(job, first), length = column_length(K, j), top = 0, depth, t
+    cdef idx entries[DEPTH]
+    cdef idx j = row_at(job, first), t, depth = 0
     cdef const idx* rows = column_rows(K, j)
+    cdef const double* x
     cdef off k = job.k
+    cdef bint bounding = job.bound != NULL
     for t in range(first, last):
-        start_row(job, row_at(job, t))
-    while top < length:
-        depth = min(<idx>DEPTH, length - top)
-        for t in range(depth):
-            memcpy(gathered + t * k, job.x + rows[top + t] * k, k * sizeof(double))
-        add_panel_product(K, job, first, last, top, depth, gathered, False)
-        if job.bound:
-            for t in range(depth * job.k):
-                gathered[t] = fabs(gathered[t])
-            add_panel_product(K, job, first, last, top, depth, gathered, True)
-        top += depth
+        one_row_of_many(K, job, row_at(job, t), length)
+    for t in range(length):
+        x = job.x + rows[t] * k
+        if job.bound or x[0] != 0 or kernels.largest(job.k, x) != 0:
+            memcpy(gathered + depth * k, x, k * sizeof(double))
+            entries[depth] = t
+            depth += 1
+        if depth == DEPTH or (depth and t == length - 1):
+            add_panel_product(K, job, first, last, entries, depth, gathered, False)
+            if bounding:
+                depth = min(depth, <idx>ROUGH_DEPTH) if job.rough else depth
+                kernels.magnitudes(depth * job.k, gathered, gathered)
+                add_panel_product(K, job, first, last, entries, depth, gathered, True)
+            bounding, depth = bounding and not job.rough, 0
+
+
+cdef inline idx end_of_panel(Matrix K, Residual* job, idx first, idx last) noexcept nogil:
+    """The rows from first up to the result share their pattern."""
+    cdef idx j = row_at(job, first), end = first + 1
+    if column_length(K, j) >= LONG_ROW:
+        while (end < last and K.pattern[row_at(job, end)] == K.pattern[j]
+               and column_length(K, row_at(job, end))):
+            end += 1
+    return end
+
+
+cdef idx rows_of_many(Matrix K, Residual* job, idx first, idx last) noexcept nogil:
+    """Do the next panel and return its end. Narrow panels that start with the same run of
+    rows, as those of small blocks under a dense H do, are taken together."""
+    cdef idx j = row_at(job, first), length = column_length(K, j), run = 1
+    cdef idx end = end_of_panel(K, job, first, last)
+    cdef const idx* rows = column_rows(K, j)
+    if end - first < 2 * WIDTH and length >= LONG_ROW:
+        while run < length and rows[run] == rows[0] + run:
+            run += 1
+        if 4 * run >= 3 * length:
+            while (end < last and column_length(K, row_at(job, end)) >= run
+                   and column_rows(K, row_at(job, end))[0] == rows[0]
+                   and column_rows(K, row_at(job, end))[run - 1] == rows[run - 1]):
+                end, length = end + 1, run
+    if end - first > 1:
+        panel_of_many(K, job, first, end, length)
+    else:
+        one_row_of_many(K, job, j, 0)
+    return end
 
 
 cdef void rows_between(Matrix K, Residual* job, idx first, idx last) noexcept nogil:
@@ -140,20 +186,14 @@ cdef void rows_between(Matrix K, Residual* job, idx first, idx last) noexcept no
             one_row(K, job, row_at(job, j))
         return
     while first < last:
-        j, end = row_at(job, first), first + 1
-        if column_length(K, j) >= LONG_ROW:
-            while (end < last and K.pattern[row_at(job, end)] == K.pattern[j]
-                   and column_length(K, row_at(job, end))):
-                end += 1
-        if job.k == 1:
+        if job.k > 1:
+            end = rows_of_many(K, job, first, last)
+        else:
+            end = end_of_panel(K, job, first, last)
             if end - first > 1:
                 panel(K, job, first, end)
             else:
-                one_row(K, job, j)
-        elif end - first > 1:
-            panel_of_many(K, job, first, end)
-        else:
-            one_row_of_many(K, job, j)
+                one_row(K, job, row_at(job, first))
         first = end
 
 

@@ -14,9 +14,13 @@ from blockldl._runtime.types cimport idx, off
 
 from blockldl._errors import NotFiniteError, NotSymmetricError
 
+cdef extern from "blockldl/_runtime/platform.h" nogil:
+    void prefetch(const void* address)
+
 cdef enum:
     LONG_COLUMNS = 48  # above this mean length, a list of pairs costs more than it saves
-    PANEL = 16
+    PANEL = 48
+    AHEAD = 4  # rows whose mirror entries are requested early: each lies in another page
     MAX_PARTS = 8
 
 # Closer than this, K and K' have the same backward errors for our purposes.
@@ -88,8 +92,16 @@ cdef void walk_columns(Matrix K, Walk* job, idx part) noexcept nogil:
             cursor[i] = at + width
             matched += width if i < j + width else 2 * width
             across, down = job.values + K.start[i] + at, job.values + K.start[j] + t
-            for c in range(width):
-                unequal |= differ(across[c], down[<off>c * length])
+            if width == 1:
+                unequal |= differ(across[0], down[0])
+                continue
+            if t + AHEAD < length:
+                i = rows[t + AHEAD]
+                for c in range(0, width + 7, 8):
+                    prefetch(job.values + K.start[i] + cursor[i] + c)
+            if not kernels.identical(width, across, down, length):
+                for c in range(width):
+                    unequal |= differ(across[c], down[<off>c * length])
         j += width
     job.matched[part] = matched
     if unequal:

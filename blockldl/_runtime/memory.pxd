@@ -28,6 +28,7 @@ cdef struct Store:
     Chunk* current
     off bytes
     off expected  # size of the first chunk
+    bint filled  # nearly all of it is written, so huge pages waste nothing
 
 
 cdef void* push(Store* store, off bytes) noexcept nogil

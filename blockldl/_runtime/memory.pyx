@@ -78,7 +78,7 @@ cdef Chunk* new_chunk(Store* store, off bytes) noexcept nogil:
     if capacity < LARGEST:
         chunk = <Chunk*>PyMem_RawMalloc(sizeof(Chunk) + capacity + (not BLOCKLDL_CHECKS) * LINE)
     if chunk:
-        prefer_huge_pages(chunk, capacity)
+        prefer_huge_pages(chunk, capacity * store.filled)
         chunk.data = <char*>(chunk + 1) if BLOCKLDL_CHECKS else next_line(<char*>(chunk + 1))
         chunk.next, chunk.previous = NULL, store.current
         chunk.capacity, chunk.used = capacity, 0

@@ -19,6 +19,12 @@ static inline void prefer_huge_pages(void *block, size_t bytes) {
 #endif
 }
 
+#ifdef __GNUC__
+#define prefetch __builtin_prefetch
+#else
+#define prefetch(address) ((void)0)
+#endif
+
 static inline double seconds_now(void) {
     struct timespec now;
 #ifdef CLOCK_MONOTONIC

@@ -10,7 +10,7 @@ from blockldl._dense.fixed cimport factor_fixed
 from blockldl._dense.front cimport SCRATCH, Front
 from blockldl._dense.sytrf cimport factor_sytrf, sytrf_workspace
 from blockldl._dense.threshold cimport factor_threshold
-from blockldl._dense.update cimport subtract_outer
+from blockldl._dense.update cimport needs_scratch, subtract_outer
 from blockldl._factors.storage cimport new_factors
 from blockldl._runtime.memory cimport pop_to, push, release, rewind
 from blockldl._sparse.assemble cimport (
@@ -23,7 +23,6 @@ from blockldl._sparse.thin cimport factor_thin
 cdef enum:
     SYTRF_ROOT = 48  # columns from which LAPACK's call overhead is negligible
     LARGEST_SYTRF_ROOT = 700  # beyond, our own blocking and threads are much faster
-    NEEDS_SCRATCH = 96  # rows
 
 
 cdef void subtree_task(void* context, idx subtree, int worker) noexcept nogil:
@@ -252,16 +251,20 @@ cdef Multifrontal new_multifrontal(Symbolic symbolic, bint pivots, Team team):
     team.engage(symbolic.flops)
     self.threads = team.size if symbolic.front_count else 1
     plan_subtrees(symbolic, self.threads, schedule, pool)
+    factors.subtree_count, factors.subtrees = schedule.count, schedule.subtrees
+    factors.subtree_of, factors.threads = schedule.subtree_of, self.threads
     self.regions = <Region*>pool.cleared(schedule.count + 1, sizeof(Region))
     for t in range(schedule.count):
         self.regions[t].factors.expected = schedule.subtrees[t].entries * sizeof(double)
     self.regions[schedule.count].factors.expected = schedule.top_entries * sizeof(double)
+    for t in range(schedule.count + 1):
+        self.regions[t].factors.filled = True
     self.workers = <Worker*>pool.cleared(self.threads, sizeof(Worker))
     for t in range(self.threads):
         self.workers[t].local = pool.indices(symbolic.n - symbolic.thin)
         for side in range(2):
             self.workers[t].stacks[side].expected = schedule.stack_bytes[side]
     self.contributions = <Contribution*>pool.take(symbolic.front_count, sizeof(Contribution))
-    if team.engaged and schedule.tallest >= NEEDS_SCRATCH:
+    if team.engaged and needs_scratch(schedule.tallest):
         self.scratch = pool.reals(<off>self.threads * SCRATCH)
     return self

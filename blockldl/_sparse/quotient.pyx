@@ -16,22 +16,29 @@ cdef enum:
     ELEMENT = 3
     GONE = 0
 
+    DENSE = -1  # as Node.start
+
     EXACT_DEGREE_WORK = 400  # list entries per variable
     SORTED_DEGREES = 256
 
 
-cdef void set_dense_rows_aside(Matrix K, const idx* weights, Node* nodes) noexcept nogil:
+cdef bint set_dense_rows_aside(Matrix K, const idx* weights, Node* nodes) noexcept nogil:
     """They would make the ordering quadratic, and they belong last anyway."""
-    cdef idx i, t, degree, dense = max(16, <idx>(10 * sqrt(K.n)))
-    cdef const idx* rows
+    cdef idx i, degree, dense = max(16, <idx>(10 * sqrt(K.n)))
     cdef bint any_dense = False
     for i in range(K.n):
         degree = column_length(K, i) - (K.diagonal[i] != K.nnz)
         nodes[i] = Node(0, 0, 0, weights[i] if weights else 1, degree, VARIABLE, -1, -1)
         if degree > dense:
-            nodes[i].mark, nodes[i].weight, any_dense = GONE, 0, True
-    for i in range(K.n if any_dense else 0):
-        if nodes[i].mark == GONE:
+            nodes[i].mark, nodes[i].weight, nodes[i].start, any_dense = GONE, 0, DENSE, True
+    return any_dense
+
+
+cdef void discount_dense_rows(Matrix K, Node* nodes) noexcept nogil:
+    cdef const idx* rows
+    cdef idx i, t
+    for i in range(K.n):
+        if nodes[i].start == DENSE:
             rows = column_rows(K, i)
             for t in range(column_length(K, i)):
                 nodes[rows[t]].degree -= 1
@@ -41,7 +48,7 @@ cdef void peel(Matrix K, Quotient* graph) noexcept nogil:
     """Eliminate rows with at most one neighbour: they cause no fill. The order is the queue."""
     cdef Node* nodes = graph.nodes
     cdef const idx* rows
-    cdef idx i, j, t, head = 0
+    cdef idx i, j, t, head = graph.ordered
     for i in range(K.n):
         if nodes[i].degree <= 1 and nodes[i].mark and not is_waiting(graph, i):
             nodes[i].mark = nodes[i].weight = 0
@@ -167,7 +174,9 @@ cdef int start_quotient(Matrix K, const idx* weights, Quotient* graph, Pool pool
     cdef idx i
     graph.nodes = <Node*>pool.take(K.n, sizeof(Node))
     graph.ordered = graph.live = 0
-    set_dense_rows_aside(K, weights, graph.nodes)
+    if set_dense_rows_aside(K, weights, graph.nodes):
+        peel(K, graph)  # true leaves first: the others pass their dense neighbours on as fill
+        discount_dense_rows(K, graph.nodes)
     peel(K, graph)
     if graph.ordered == K.n:
         return 0

@@ -1,14 +1,7 @@
+from blockldl._factors.storage cimport Subtree
 from blockldl._runtime.memory cimport Pool
 from blockldl._runtime.types cimport idx, off
 from blockldl._sparse.symbolic cimport Symbolic
-
-
-# The fronts first:last + 1, a subtree that one thread factors.
-cdef struct Subtree:
-    idx first
-    idx last
-    double cost
-    off entries  # of L, without delays
 
 
 cdef struct Schedule:
