@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from blockldl._errors import NotSymmetricError, SingularMatrixError
 from blockldl._explicit import Floats
 from blockldl._factor import MatrixLike, ldl
-from blockldl._input import checked_copy
+from blockldl._input import checked_copy, is_sparse
 
 
 @dataclass(frozen=True)
@@ -46,8 +46,8 @@ def _constraint_matrix(A: Any, n: int) -> Any:
     if isinstance(A, list | tuple):
         if not A:
             return sp.csc_array((0, n))
-        if sp.issparse(A[0]) or np.ndim(A[0]) == 2:
-            blocks = [checked_copy(b) if sp.issparse(b) else np.asarray(b) for b in A]
+        if is_sparse(A[0]) or np.ndim(A[0]) == 2:
+            blocks = [checked_copy(b) if is_sparse(b) else np.asarray(b) for b in A]
             A = sp.block_diag(blocks, format="coo")
     A = _real_matrix("A", A)
     A.eliminate_zeros()

@@ -86,7 +86,8 @@ class Factor:
                 raise no_solution(self._solver)
         if result is None:
             raise RuntimeError("another thread changed the size of this Factor during solve")
-        return result.view(given.dtype).reshape(given.shape)
+        x: NDArray[Any] = result.view(given.dtype).reshape(given.shape)
+        return x
 
     __call__ = solve
 
@@ -222,7 +223,8 @@ def ldl(
     """
     factor = Factor.__new__(Factor)
     if (
-        triangle is pivot_threshold is threads is None
+        triangle is None
+        and pivot_threshold is threads is None
         and method is _DEFAULTS.method
         and ordering is _DEFAULTS.ordering
     ):  # checking the defaults would take as long as factoring a tiny matrix

@@ -3,6 +3,7 @@
 SciPy's own conversions trust index arrays, so these are checked before it sees them.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,10 @@ MAX_ORDER = 2**28
 MAX_ENTRIES = 2**30
 
 _ROUNDING_UNITS = 512  # of asymmetry that a product like J' W J may have
+
+
+# SciPy's stubs narrow its argument to a base class that has no attributes.
+is_sparse: Callable[[Any], bool] = sp.issparse
 
 
 def _check_indices(name: str, indices: Any, limit: int) -> None:
@@ -62,7 +67,7 @@ def _values(data: Any) -> Any:
 
 def checked_copy(A: Any) -> Any:
     """Any real or complex matrix as a new csc_array with sorted, distinct indices."""
-    if not sp.issparse(A):
+    if not is_sparse(A):
         A = np.asarray(A)
     if len(A.shape) != 2:
         raise ValueError(f"expected a matrix, with 2 dimensions, but got shape {A.shape}")
@@ -87,7 +92,7 @@ def checked_copy(A: Any) -> Any:
 
 def canonical(K: Any) -> Any:
     """K as a real, square csc_array."""
-    shape = K.shape if sp.issparse(K) else np.shape(K)
+    shape = K.shape if is_sparse(K) else np.shape(K)
     if len(shape) == 2 and shape[0] != shape[1]:
         raise ValueError(f"K must be square, but its shape is {shape}")
     result = checked_copy(K)
@@ -113,7 +118,7 @@ def rounding_level(K: Any) -> float:
 
 def right_hand_side(b: Any, n: int) -> Any:
     """b as a C-contiguous float64 or complex128 vector or matrix with n rows."""
-    if sp.issparse(b):
+    if is_sparse(b):
         b = checked_copy(b).toarray() if b.ndim == 2 else b.toarray()
     b = np.asarray(b)
     if b.dtype.kind not in "biufc":
@@ -122,7 +127,7 @@ def right_hand_side(b: Any, n: int) -> Any:
         raise ValueError(f"b must be a vector or a matrix, but its shape is {b.shape}")
     if b.shape[0] != n:
         raise ValueError(f"b has the wrong length: its shape is {b.shape}, and K has {n} rows")
-    return np.require(b, np.complex128 if b.dtype.kind == "c" else np.float64, "CA")
+    return np.require(b, np.complex128 if b.dtype.kind == "c" else np.float64, ["C", "A"])
 
 
 def real_columns(b: Any) -> Floats:

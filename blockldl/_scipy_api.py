@@ -9,7 +9,7 @@ import scipy.sparse as sp
 import scipy.sparse.linalg as spla
 
 from blockldl._errors import NotFiniteError, NotSymmetricError, SingularMatrixError
-from blockldl._input import checked_copy, real_columns, right_hand_side
+from blockldl._input import checked_copy, is_sparse, real_columns, right_hand_side
 from blockldl._options import Options
 from blockldl._recovery import MAX_STEPS, solve_fully
 from blockldl._solver import Solver
@@ -21,10 +21,10 @@ _DENSE_ENTRIES = 2**24  # of a sparse right-hand side at a time
 def _as_sparse(A: Any, formats: tuple[str, ...], complaint: str) -> Any:
     if hasattr(A, "to_scipy_sparse"):  # pydata/sparse
         A = A.to_scipy_sparse().tocsc()
-    if sp.issparse(A) and A.format in formats:
+    if is_sparse(A) and A.format in formats:
         return A
     warnings.warn(complaint, sp.SparseEfficiencyWarning, stacklevel=3)
-    A = A if sp.issparse(A) else np.asarray(A)
+    A = A if is_sparse(A) else np.asarray(A)
     return checked_copy(A).astype(_floating(A.dtype), copy=False)
 
 
@@ -59,7 +59,7 @@ def _solve(solver: Solver, b: Any, transposed: bool = False) -> tuple[Any, bool]
         return result, False
     b = right_hand_side(b, solver.n)
     columns = real_columns(b)
-    finite = np.isfinite(columns).all(axis=0)
+    finite: Any = np.isfinite(columns).all(axis=0)
     columns = np.where(finite, columns, 0.0)
     if signs is not None and not transposed:
         columns *= signs[:, None]
@@ -102,7 +102,7 @@ def spsolve(A: Any, b: Any, permc_spec: str | None = None, use_umfpack: bool = T
     A = _as_sparse(A, ("csc", "csr"), "spsolve requires A be CSC or CSR matrix format")
     if hasattr(b, "to_scipy_sparse"):
         b = b.to_scipy_sparse()
-    if not sp.issparse(b):
+    if not is_sparse(b):
         b = np.asarray(b)
     if len(A.shape) != 2 or A.shape[0] != A.shape[1]:
         raise ValueError(f"matrix must be square (has shape {A.shape})")
@@ -112,20 +112,17 @@ def spsolve(A: Any, b: Any, permc_spec: str | None = None, use_umfpack: bool = T
         raise ValueError(f"invalid value for 'ColPerm' parameter: {permc_spec!r}")
     dtype = _floating(np.promote_types(_floating(A.dtype), b.dtype))
     is_vector = b.ndim == 1 or b.shape[1:] == (1,)
-    if sp.issparse(b) and not is_vector:
+    if is_sparse(b) and not is_vector:
         if b.format != "csc":
             complaint = "spsolve is more efficient when sparse b is in the CSC matrix format"
             warnings.warn(complaint, sp.SparseEfficiencyWarning, stacklevel=2)
         b = checked_copy(b).astype(dtype)
-    elif sp.issparse(b):
+    elif is_sparse(b):
         b = right_hand_side(b, A.shape[0]).astype(dtype)
     solver = _factor_if_symmetric(A)
     if solver is None:
-        return spla.spsolve(_copy_for_scipy(A), b, permc_spec, use_umfpack)  # type: ignore
-    if sp.issparse(b):
-        x = type(A)(_solve_sparse(solver, b))
-    else:
-        x = _solve(solver, b)[0]
+        return spla.spsolve(_copy_for_scipy(A), b, permc_spec, use_umfpack)  # type: ignore[arg-type]
+    x = type(A)(_solve_sparse(solver, b)) if is_sparse(b) else _solve(solver, b)[0]
     if solver.inertia()[2]:
         warnings.warn("Matrix is exactly singular", spla.MatrixRankWarning, stacklevel=2)
     return (x.ravel() if is_vector else x).astype(dtype, copy=False)
@@ -143,14 +140,14 @@ def factorized(A: Any) -> Callable[..., Any]:
     dtype = _floating(A.dtype)
     solver = _factor_if_symmetric(A)
     if solver is None:
-        return spla.factorized(_copy_for_scipy(A))  # type: ignore
+        return spla.factorized(_copy_for_scipy(A))
     if solver.inertia()[2]:
         raise _exactly_singular(solver)
 
     def solve(b: Any, trans: str = "N") -> Any:
         if trans not in ("N", "T", "H"):
             raise ValueError("trans must be N, T, or H")
-        b = b if sp.issparse(b) else np.asarray(b)
+        b = b if is_sparse(b) else np.asarray(b)
         if b.ndim > 2:
             raise ValueError(f"object too deep for desired array: b has shape {b.shape}")
         if b.shape[:1] != (solver.n,):

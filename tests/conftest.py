@@ -28,6 +28,12 @@ def instruction_set(request):
 
 
 @pytest.fixture
+def ampl_library():
+    if not pytest.importorskip("pyomo.contrib.pynumero.asl").AmplInterface.available():
+        pytest.skip("Pyomo's libpynumero_ASL is not built: see docs/backends.md")
+
+
+@pytest.fixture
 def log(caplog):
     caplog.set_level("INFO", logger="blockldl")
     return caplog

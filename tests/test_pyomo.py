@@ -5,7 +5,6 @@ import scipy.sparse as sp
 pytest.importorskip("pyomo")
 
 from pyomo.contrib.interior_point.linalg.tests import test_linear_solvers
-from pyomo.contrib.pynumero.asl import AmplInterface
 from pyomo.contrib.pynumero.linalg.base import LinearSolverStatus as Status
 from pyomo.contrib.pynumero.sparse import BlockMatrix, BlockVector
 
@@ -45,7 +44,7 @@ def test_no_answer_after_a_failed_factorization():
         solver.do_back_solve(np.ones(2))
 
 
-@pytest.mark.skipif(not AmplInterface.available(), reason="Pyomo's libpynumero_ASL is not built")
+@pytest.mark.usefixtures("ampl_library")
 def test_interior_point_solver():
     from pyomo.contrib.interior_point.tests import test_interior_point, test_reg
 

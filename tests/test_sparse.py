@@ -84,6 +84,15 @@ def test_wide_fronts(instruction_set, threads, shift, threshold):
         assert bare_residual(F, K, columns) < 1e-10
 
 
+@pytest.mark.parametrize("threads", [2, 3])
+@pytest.mark.parametrize(("shift", "threshold"), [(0, None), (0.3, 0.1)])
+def test_subtrees_are_solved_side_by_side(threads, shift, threshold):
+    K = sp.csc_array(grid_laplacian(220) - shift * sp.eye_array(220**2))
+    F = blockldl.ldl(K, threads=threads, pivot_threshold=threshold)
+    assert F.nnz > 1e6  # where one right-hand side is worth several threads
+    assert bare_residual(F, K, 1) < 1e-10
+
+
 @pytest.mark.parametrize("threshold", [0.01, 0.3, 1.0])
 @pytest.mark.parametrize("family", [indefinite, dense_indefinite])
 def test_threshold_bounds_l(instruction_set, rng, family, threshold):

@@ -111,7 +111,8 @@ cdef class BlockEngine(Engine):
         cdef BlockEngine engine = new_block_engine(self.stage.matrix, self.stage.partition,
                                                    self.coupling, self.ordering, self.guard,
                                                    self.forced)
-        engine.tail_level, engine.strict_tail = EQUILIBRATED, (<SparseEngine>self.tail).level > FIXED
+        engine.tail_level = EQUILIBRATED
+        engine.strict_tail = (<SparseEngine>self.tail).level > FIXED
         return engine
 
     cdef bint is_stable(self) except -1:
@@ -163,7 +164,8 @@ cdef class BlockEngine(Engine):
                 if other < blocks:
                     total += <off>self.stage.pivots[other].rank * (block.size - block.rank)
             rank = block.rank
-            total += rank * (outside + 2 * block.size + block.row_count) - 3 * rank * (rank + 1) // 2
+            total += rank * (outside + 2 * block.size + block.row_count)
+            total -= 3 * rank * (rank + 1) // 2
         return total
 
     def pivots(self):

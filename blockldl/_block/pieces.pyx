@@ -47,7 +47,8 @@ cdef void add_own_columns(Triplets own, Pivots* block, idx first, const double* 
         l = block.panel + t * n
         for j in range(t + 1, n):
             own.add(block.variables[j], 2 * (first + t), l[j])
-            own.add(block.variables[j], 2 * (first + t) + 1, (w[t * n + j] - h[t] * l[j] / 2) / l[t])
+            own.add(block.variables[j], 2 * (first + t) + 1,
+                    (w[t * n + j] - h[t] * l[j] / 2) / l[t])
         for j in range(t + 1, block.row_count):
             own.add(block.rows[j], 2 * (first + t) + 1, block.panel[j * n + t] / l[t])
 

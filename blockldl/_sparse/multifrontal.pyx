@@ -167,7 +167,8 @@ cdef class Multifrontal:
         cdef Region* region = &self.regions[subtree if subtree >= 0 else self.schedule.count]
         cdef idx f, first = 0, last = self.symbolic.front_count - 1
         if subtree >= 0:
-            first, last = self.schedule.subtrees[subtree].first, self.schedule.subtrees[subtree].last
+            first = self.schedule.subtrees[subtree].first
+            last = self.schedule.subtrees[subtree].last
         rewind(&region.factors)
         rewind(&region.root)
         rewind(&self.workers[worker].stacks[0])

@@ -32,7 +32,8 @@ class Orthant:
         return z
 
     def unpack(self, u: Floats) -> Floats:
-        return self._d * u
+        result: Floats = self._d * u
+        return result
 
 
 class SecondOrderCones:
@@ -76,7 +77,8 @@ class SecondOrderCones:
         u = u[: self.z_size]
         result: Floats = 2 * self._v * np.add.reduceat(self._v * u, self._heads)[self._cone] + u
         result[self._heads] -= 2 * u[self._heads]
-        return self._beta * result
+        result *= self._beta
+        return result
 
 
 class SemidefiniteCone:

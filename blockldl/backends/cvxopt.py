@@ -8,6 +8,7 @@ import scipy.sparse as sp
 
 from blockldl._errors import SingularMatrixError
 from blockldl._factor import Factor, ldl
+from blockldl._input import is_sparse
 from blockldl.backends._cones import Scaling, split_into_cones
 
 __all__ = ["cvxpy_kktsolver", "kktsolver"]
@@ -23,7 +24,7 @@ def _to_scipy(name: str, matrix: Any) -> Any:
         return sp.csr_array(sp.csc_array((data, indices, indptr), shape=matrix.size))
     if callable(matrix):
         raise TypeError(f"{name} must be a matrix: a function cannot be factored")
-    return sp.csr_array(matrix if sp.issparse(matrix) else np.array(matrix), dtype=np.float64)
+    return sp.csr_array(matrix if is_sparse(matrix) else np.array(matrix), dtype=np.float64)
 
 
 class _System:

@@ -1,0 +1,64 @@
+"""What a new user runs: the examples in docs/examples, and an import from the wrong folder."""
+
+import re
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.linalg
+
+ROOT = Path(__file__).parents[1]
+
+
+def run_example(name):
+    return runpy.run_path(str(ROOT / "docs" / "examples" / f"{name}.py"), run_name="__main__")
+
+
+def test_portfolio(capsys):
+    example = run_example("portfolio")
+    assert "Inertia(positive=1500, negative=300, zero=0)" in capsys.readouterr().out
+    np.testing.assert_allclose(example["portfolio"].x, example["x"][:1500], atol=1e-10)
+
+
+def test_newton_reaches_a_local_minimum():
+    example = run_example("newton")
+    x, Z = example["x"], scipy.linalg.null_space(example["A"].toarray())
+    assert abs(Z.T @ (x**3 - x)).max() < 1e-5
+    assert np.linalg.eigvalsh(Z.T * (3 * x**2 - 1) @ Z).min() > 0
+
+
+def test_shift_invert():
+    example = run_example("shift_invert")
+    line = 2 - 2 * np.cos(np.arange(1, 91) * np.pi / 91)
+    exact = np.add.outer(line, np.sqrt(2) * line).ravel()
+    assert example["F"].inertia.negative == (exact < 0.5).sum()
+    np.testing.assert_allclose(example["values"], np.sort(exact[np.argsort(abs(exact - 0.5))[:4]]))
+
+
+@pytest.mark.parametrize("name", ["cvxopt_qp", "cvxpy_socp"])
+def test_cone_solvers_agree_with_their_defaults(capsys, name):
+    pytest.importorskip(name.split("_")[0])
+    run_example(name)
+    ours, default = map(float, re.findall(r"optimal, objective (\S+)", capsys.readouterr().out))
+    assert ours == pytest.approx(default, abs=2e-4)  # four decimals are printed
+
+
+@pytest.mark.usefixtures("ampl_library")
+def test_pyomo_agrees_with_its_default():
+    from pyomo.contrib.interior_point.linalg.scipy_interface import ScipyInterface
+
+    example = run_example("pyomo_control")
+    default = example["InteriorPointInterface"](example["control_problem"](200))
+    example["InteriorPointSolver"](ScipyInterface(compute_inertia=True)).solve(default)
+    assert example["status"].name == "optimal"
+    np.testing.assert_allclose(example["interface"].get_primals(), default.get_primals(), atol=1e-7)
+
+
+def test_importing_the_source_folder_says_what_to_do():
+    command = [sys.executable, "-S", "-c", "import blockldl"]
+    run = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert "ImportError: blockldl was imported from its source folder" in run.stderr
+    assert "pip install ." in run.stderr
