@@ -1,0 +1,79 @@
+"""Charts of a race. Run on a folder of its results, this draws them again."""
+
+import json
+import sys
+from pathlib import Path
+from statistics import geometric_mean
+
+import numpy as np
+from matplotlib.figure import Figure
+from race import Results, ratios
+
+PHASES = ("cold: analyse, factor, solve", "warm: refactor, solve")
+
+
+def _names(suites: dict[str, Results]) -> list[str]:
+    return list(next(iter(next(iter(suites.values())).values())))
+
+
+def _colour(index: int) -> str:
+    return f"C{index - 1}" if index else "black"
+
+
+def slowdowns(suites: dict[str, Results]) -> Figure:
+    """Each peer's time over blockldl's, on the cases that it solves."""
+    figure = Figure(figsize=(10, 5.6), layout="constrained")
+    peers = _names(suites)[1:]
+    width = 0.86 / len(peers)
+    for phase, axes in enumerate(figure.subplots(2, sharex=True)):
+        for index, peer in enumerate(peers):
+            places, heights = [], []
+            for place, results in enumerate(suites.values()):
+                places.append(place + (index - (len(peers) - 1) / 2) * width)
+                found = ratios(results, [peer], phase).values()
+                heights.append(1 / geometric_mean(found) if found else np.nan)
+                text = f"{heights[-1]:.1f}" if found else "fails"
+                top = max(heights[-1], 1) if found else 1
+                axes.text(places[-1], 1.04 * top, text, ha="center", fontsize=7)
+            axes.bar(
+                places, np.subtract(heights, 1), width, 1, color=_colour(index + 1), label=peer
+            )
+        axes.axhline(1, color="black", label="blockldl")
+        axes.set(yscale="log", ylabel="time over blockldl's", title=PHASES[phase])
+        axes.yaxis.set_major_formatter("{x:g}x")
+        axes.yaxis.set_minor_formatter("")
+        axes.margins(x=0.01, y=0.12)
+    axes.set_xticks(range(len(suites)), [f"{s} ({len(r)} cases)" for s, r in suites.items()])
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=8)
+    return figure
+
+
+def performance_profile(suites: dict[str, Results]) -> Figure:
+    """Dolan and More's: the share of all cases solved within a factor of the fastest time."""
+    figure = Figure(figsize=(10, 4), layout="constrained")
+    names, factors = _names(suites), np.geomspace(1, 100, 400)
+    rows = [row for results in suites.values() for row in results.values()]
+    for phase, axes in enumerate(figure.subplots(1, 2, sharey=True)):
+        times = np.array(
+            [[r[phase] if isinstance(r, list) else np.inf for r in row.values()] for row in rows]
+        )
+        times = times[np.isfinite(times).any(axis=1)]
+        behind = times / times.min(axis=1, keepdims=True)
+        for index, name in enumerate(names):
+            share = (behind[:, index, None] <= factors).mean(axis=0)
+            axes.semilogx(factors, 100 * share, color=_colour(index), label=name)
+        axes.set(title=PHASES[phase], xlabel="time over the fastest solver's", xlim=(1, 100))
+        axes.xaxis.set_major_formatter("{x:g}x")
+        axes.grid(alpha=0.3)
+    figure.supylabel(f"% of {len(times)} cases", fontsize=10)
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=8)
+    return figure
+
+
+def draw_all(suites: dict[str, Results], folder: Path) -> None:
+    slowdowns(suites).savefig(folder / "race.png", dpi=110)
+    performance_profile(suites).savefig(folder / "profile.png", dpi=110)
+
+
+if __name__ == "__main__":
+    draw_all(json.loads(Path(sys.argv[1], "times.json").read_text()), Path(sys.argv[1]))
