@@ -30,7 +30,7 @@ def isolated(task: Callable[[], Any], seconds: float) -> Any:
     reader, writer = context.Pipe(duplex=False)
 
     def report() -> None:
-        limit = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") * 2 // 3
+        limit = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // 3
         resource.setrlimit(resource.RLIMIT_DATA, (limit, limit))
         try:
             outcome = task()
