@@ -32,7 +32,7 @@ def cvxopt_problems() -> Problems:
         return result["primal objective"]
 
     rng = np.random.default_rng(0)
-    for count in (10, 500):
+    for count in (10, 200):
         n = 10 * count
         A = matrices.block_constraints([(10, 3)] * count, rng)
         P, G = matrices.banded_hessian(n, 10, rng), -sp.eye_array(n)
