@@ -20,6 +20,7 @@ from blockldl._runtime.types cimport idx
 from blockldl._sparse.engine cimport (
     EQUILIBRATED, FIXED, MATCHED, Level, SparseEngine, new_sparse_engine,
 )
+from blockldl._sparse.tiny cimport TINY_ORDER, TinyEngine, new_tiny_engine
 from blockldl._stored cimport new_stored_engine
 
 import warnings
@@ -34,6 +35,7 @@ cnp.import_array()
 
 # Doubles in one block, beyond a multiple of K's entries. A larger one is left to the tail.
 cdef double LARGEST_FORCED_BLOCK = 2e7
+cdef idx WORTH_DETECTION = 9  # rows; with fewer, blocks cannot save the time of finding them
 
 
 cdef bint is_trusted(Matrix K, Engine engine, Team team) except -1:
@@ -49,6 +51,7 @@ cdef bint is_settled(Matrix K, Engine engine, Team team) except -1:
 
 
 @cython.final
+@cython.no_gc
 cdef class Solver:
     cdef Reading reading
     cdef str method
@@ -74,6 +77,13 @@ cdef class Solver:
     cdef Engine sparse_route(self, Matrix K, Level level):
         return new_sparse_engine(K, self.ordering, self.threshold, NULL, level)
 
+    cdef Engine without_blocks(self, Matrix K):
+        # A Factor that is refactored once will be again, and that repays an analysis.
+        if (0 < K.n <= TINY_ORDER and self.version == 0 and self.threshold < 0
+                and self.ordering == "auto"):
+            return new_tiny_engine(K)
+        return self.sparse_route(K, FIXED)
+
     cdef Engine choose_route(self, Matrix K):
         cdef bint forced = self.method == "block"
         cdef bint own_order = not isinstance(self.ordering, str) or self.ordering == "natural"
@@ -84,16 +94,19 @@ cdef class Solver:
         if not forced and (self.method == "sparse" or own_order):
             logger.info("sparse route: as requested")
             return self.sparse_route(K, FIXED)
+        if not forced and K.n < WORTH_DETECTION:
+            logger.info("sparse route: K is too small for blocks to pay")
+            return self.without_blocks(K)
         partition = find_blocks(K, 8.0 * K.nnz + (LARGEST_FORCED_BLOCK if forced else 2000))
         if partition is None:
             if forced:
                 raise ValueError('method="block" needs constraint blocks, and K has none: no rows '
                                  "with a zero diagonal that form blocks small enough to hold")
             logger.info("sparse route: K has no constraint blocks")
-            return self.sparse_route(K, FIXED)
+            return self.without_blocks(K)
         coupling = find_coupling(K, partition) if forced else coupling_if_cheaper(K, partition)
         if coupling is None:
-            return self.sparse_route(K, FIXED)
+            return self.without_blocks(K)
         return new_block_engine(K, partition, coupling, "auto" if own_order else self.ordering,
                                 self.threshold, forced)
 
@@ -106,7 +119,7 @@ cdef class Solver:
                 return self.choose_route(K)
             logger.info("leaving the block route for the sparse engine")
             return self.sparse_route(K, MATCHED)
-        return None
+        return self.sparse_route(K, FIXED) if isinstance(engine, TinyEngine) else None
 
     cdef Engine confirmed(self, Matrix K, Engine engine, Team team):
         """A pivot that is trusted is not zero, so of two verdicts the higher rank is right."""
@@ -210,10 +223,11 @@ cdef class Solver:
                 return True
             if not for_export or not self.engine.is_stable():
                 engine = self.engine.successor()
-                if engine is None and (self.engine.stored or isinstance(self.engine, BlockEngine)):
+                if engine is None and not isinstance(self.engine, SparseEngine):
                     logger.info("factoring K again with the sparse engine")
-                    engine = self.sparse_route(self.matrix,
-                                               EQUILIBRATED if self.engine.stored else MATCHED)
+                    engine = self.sparse_route(
+                        self.matrix,
+                        MATCHED if isinstance(self.engine, BlockEngine) else EQUILIBRATED)
             if engine is None:
                 return False
             self.engine = self.settle(self.matrix, engine, team)

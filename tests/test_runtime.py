@@ -121,13 +121,14 @@ import resource, blockldl, matrices, checks
 small, K = matrices.grid_laplacian(14, 3), matrices.grid_laplacian(50, 3)
 F = blockldl.ldl(small, ordering="amd")
 used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+original = resource.getrlimit(resource.RLIMIT_AS)
 for megabytes in (2, 20, 60, 200):
-    resource.setrlimit(resource.RLIMIT_AS, (used + megabytes * 2**20, resource.RLIM_INFINITY))
+    resource.setrlimit(resource.RLIMIT_AS, (used + megabytes * 2**20, original[1]))
     try:
         F.refactor(K)
     except MemoryError:
         print("refused")
-resource.setrlimit(resource.RLIMIT_AS, (resource.RLIM_INFINITY,) * 2)
+resource.setrlimit(resource.RLIMIT_AS, original)
 checks.assert_solves(F, small)
 """
 

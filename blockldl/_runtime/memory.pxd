@@ -4,8 +4,11 @@ from blockldl._runtime.types cimport idx, off
 cdef class Pool:
     cdef void* newest
     cdef off bytes
+    cdef char* slab
+    cdef off slab_left
 
     cdef void* take(self, off count, off size) except NULL nogil
+    cdef void* carve(self, off bytes) except NULL nogil
     cdef void* cleared(self, off count, off size) except NULL nogil
     cdef idx* indices(self, off count) except NULL nogil
     cdef idx* filled(self, off count, idx value) except NULL nogil

@@ -13,6 +13,7 @@ cdef extern from "blockldl/_runtime/platform.h" nogil:
 cdef enum:
     LINE = 64
     HEADER = 16
+    SLAB = 1008  # bytes that small arrays share; malloc's fast lists still serve this size
 
 cdef off LARGEST = (<off>1) << (60 if sizeof(size_t) == 8 else 30)
 
@@ -40,6 +41,8 @@ cdef class Pool:
         cdef off bytes = count * size
         cdef bint aligned = bytes >= 2048 and not BLOCKLDL_CHECKS
         cdef char* block = NULL
+        if 0 <= count and <double>count * size <= SLAB // 4 and not BLOCKLDL_CHECKS:
+            return self.carve(bytes)
         if count >= 0 and <double>count * size < LARGEST:
             block = <char*>PyMem_RawMalloc(bytes + HEADER + aligned * LINE)
         if not block:
@@ -49,6 +52,13 @@ cdef class Pool:
         self.newest = block
         self.bytes += bytes
         return next_line(block + HEADER) if aligned else block + HEADER
+
+    cdef void* carve(self, off bytes) except NULL nogil:
+        bytes = bytes // HEADER * HEADER + HEADER
+        if bytes > self.slab_left:
+            self.slab, self.slab_left = <char*>self.take(SLAB, 1), SLAB
+        self.slab_left -= bytes
+        return self.slab + self.slab_left
 
     cdef void* cleared(self, off count, off size) except NULL nogil:
         return memset(self.take(count, size), 0, count * size)

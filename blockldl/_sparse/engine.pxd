@@ -12,6 +12,10 @@ cdef enum Level:
     MATCHED  # ... after scaling and pairing by a matching
 
 
+cdef enum:
+    STABLE_GROWTH = 100  # unscaled factors with more are not handed out as L and D
+
+
 cdef class SparseEngine(DirectEngine):
     cdef Matrix matrix
     cdef object ordering
@@ -38,8 +42,8 @@ cdef class SparseEngine(DirectEngine):
     cdef bint run(self, Team team) except -1
     cdef SparseEngine sibling(self, Level level)
     cdef SparseEngine rival(self)
-    cdef double growth(self) except -1
 
 
+cdef double growth_of(DirectEngine engine, Matrix K) except -1
 cdef SparseEngine new_sparse_engine(Matrix K, object ordering, double threshold,
                                     const double* inherited, Level level)

@@ -24,8 +24,7 @@ cdef double STRICT_THRESHOLD = 0.5
 cdef double ZERO_SIZE = 1e-11
 cdef double STRICT_ZERO_SIZE = 1e-8
 cdef double NEGLIGIBLE = DBL_EPSILON / 4  # a column of the scaled matrix
-cdef double STABLE_GROWTH = 100  # fixed pivots with more are not handed out as L and D
-cdef double STABLE_DROP = 16 * DBL_EPSILON  # nor are factors that lost a larger pivot as noise
+cdef double STABLE_DROP = 16 * DBL_EPSILON  # L and D that lost a larger pivot are not handed out
 # Flops per entry of K from which a second ordering costs little beside the factorization.
 cdef double WORTH_COMPARING = 2e4
 
@@ -45,6 +44,23 @@ cdef void set_ones(double* scale, idx n) noexcept nogil:
     cdef idx j
     for j in range(n):
         scale[j] = 1
+
+
+cdef double growth_of(DirectEngine engine, Matrix K) except -1:
+    """The largest diagonal entry of |L| |D| |L'| for the equilibrated matrix."""
+    cdef Pool pool = Pool.__new__(Pool)
+    cdef double* scale = engine.factors.scale
+    cdef double* mass = pool.reals(K.n)
+    cdef double largest = 1
+    cdef idx j
+    if not scale:
+        scale = pool.reals(K.n)
+        set_ones(scale, K.n)
+        equilibrate(K, engine.audit.inherited, scale, mass)
+    engine.masses(mass)
+    for j in range(K.n):
+        largest = max(largest, mass[j] * scale[j] * scale[j])
+    return largest
 
 
 cdef inline bint is_free(ordering):
@@ -201,22 +217,6 @@ cdef class SparseEngine(DirectEngine):
         engine.is_rival = True
         return engine
 
-    cdef double growth(self) except -1:
-        """The largest diagonal entry of |L| |D| |L'| for the equilibrated matrix."""
-        cdef Pool pool = Pool.__new__(Pool)
-        cdef double* scale = self.scale
-        cdef double* mass = pool.reals(self.n)
-        cdef double largest = 1
-        cdef idx j
-        if self.level == FIXED:
-            scale = pool.reals(self.n)
-            set_ones(scale, self.n)
-            equilibrate(self.matrix, self.audit.inherited, scale, mass)
-        self.masses(mass)
-        for j in range(self.n):
-            largest = max(largest, mass[j] * scale[j] * scale[j])
-        return largest
-
     cdef Engine successor(self):
         cdef SparseEngine engine = self.sibling(self.level)
         if self.zero:  # its scaling has already won the comparison
@@ -226,7 +226,7 @@ cdef class SparseEngine(DirectEngine):
 
     cdef bint is_stable(self) except -1:
         if self.level == FIXED:
-            return self.growth() <= STABLE_GROWTH
+            return growth_of(self, self.matrix) <= STABLE_GROWTH
         return self.strict or self.audit.dropped <= STABLE_DROP
 
     def statistics(self):
@@ -238,7 +238,7 @@ cdef class SparseEngine(DirectEngine):
             "pivoting": level_name(self),
             "two_by_two": self.factors.two_by_two,
             "delayed": self.numeric.delayed,
-            "growth": self.growth(),
+            "growth": growth_of(self, self.matrix),
             "nbytes": self.pool.bytes + self.tree.pool.bytes + self.numeric.bytes(),
         }
 
