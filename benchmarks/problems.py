@@ -1,4 +1,4 @@
-"""The suites: two generated here, and three of public systems from a data folder."""
+"""The suites: three generated here, and three of public systems from a data folder."""
 
 import argparse
 import re
@@ -79,6 +79,12 @@ def _makers(suite: str, data: Path | None) -> Makers:
         return {name: partial(matrices.paper_kkt, blocks) for name, blocks in shapes.items()}
     if suite == "blocks":
         return _block_makers()
+    if suite == "large":
+        return {
+            "grid of 50x50x50": partial(matrices.grid_laplacian, 50, 3),
+            "grid of 1000x1000": partial(matrices.grid_laplacian, 1000),
+            "chain of 200,000": partial(matrices.chain_kkt, 200_000, 10, 6),
+        }
     if data is None:
         raise SystemExit(f"the suite {suite} needs --data")
     pattern, read = (
@@ -108,7 +114,10 @@ def selection_parser(description: str | None) -> argparse.ArgumentParser:
         "--data", type=Path, help=f"a folder with the subfolders {', '.join(FOLDERS.values())}"
     )
     parser.add_argument(
-        "--suites", nargs="+", choices=[*GENERATED, *FOLDERS], help="default: all that are at hand"
+        "--suites",
+        nargs="+",
+        choices=[*GENERATED, *FOLDERS, "large"],
+        help="default: all that are at hand but large",
     )
     parser.add_argument("--match", default="", metavar="REGEX", help="only cases of such a name")
     return parser
