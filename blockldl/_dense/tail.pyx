@@ -10,7 +10,7 @@ from blockldl._dense.fixed cimport factor_fixed
 from blockldl._dense.front cimport SCRATCH, Crew
 from blockldl._dense.sytrf cimport factor_sytrf, sytrf_workspace
 from blockldl._dense.update cimport needs_scratch
-from blockldl._factors.storage cimport new_factors
+from blockldl._factors.storage cimport new_dense_factors
 from blockldl._runtime.memory cimport Pool
 from blockldl._runtime.team cimport Team
 from blockldl._runtime.types cimport off
@@ -66,9 +66,7 @@ cdef class DenseTail(DirectEngine):
 
 cdef DenseTail new_dense_tail(idx n, const double* inherited):
     cdef DenseTail tail = DenseTail.__new__(DenseTail)
-    tail.pool, tail.n, tail.factors = Pool.__new__(Pool), n, new_factors(n, 1, True)
+    tail.pool, tail.n, tail.factors = Pool.__new__(Pool), n, new_dense_factors(n)
     tail.audit.inherited = inherited
-    tail.values = tail.pool.reals(<off>n * n)
-    tail.factors.perm, tail.factors.d = tail.pool.indices(n), tail.pool.reals(n)
-    tail.factors.fronts[0] = Front(tail.values, tail.pool.indices(n), tail.factors.d, NULL, n, n)
+    tail.values = tail.factors.fronts[0].values
     return tail

@@ -46,3 +46,4 @@ cdef class Factors:
 
 
 cdef Factors new_factors(idx n, idx front_count, bint two_by_two)
+cdef Factors new_dense_factors(idx n)

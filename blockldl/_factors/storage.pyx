@@ -101,3 +101,12 @@ cdef Factors new_factors(idx n, idx front_count, bint two_by_two):
     if two_by_two:
         factors.e, factors.inverse_e = factors.pool.reals(n), factors.pool.reals(n)
     return factors
+
+
+cdef Factors new_dense_factors(idx n):
+    """One n x n front, with room for 2x2 pivots."""
+    cdef Factors factors = new_factors(n, 1, True)
+    factors.perm, factors.d = factors.pool.indices(n), factors.pool.reals(n)
+    factors.fronts[0] = Front(factors.pool.reals(<off>n * n), factors.pool.indices(n), factors.d,
+                              factors.e, n, n)
+    return factors

@@ -8,7 +8,7 @@ from libc.string cimport memset
 
 from blockldl._dense.front cimport Crew, Front
 from blockldl._dense.threshold cimport Rule, factor_threshold
-from blockldl._factors.storage cimport new_factors
+from blockldl._factors.storage cimport new_dense_factors
 from blockldl._matrix.storage cimport column_length, column_rows
 from blockldl._runtime.team cimport Team
 from blockldl._runtime.types cimport idx
@@ -57,10 +57,6 @@ cdef class TinyEngine(DirectEngine):
 
 cdef TinyEngine new_tiny_engine(Matrix K):
     cdef TinyEngine engine = TinyEngine.__new__(TinyEngine)
-    cdef idx n = K.n
-    engine.n, engine.matrix, engine.factors = n, K, new_factors(n, 1, True)
+    engine.n, engine.matrix, engine.factors = K.n, K, new_dense_factors(K.n)
     engine.pool = engine.factors.pool
-    engine.factors.perm, engine.factors.d = engine.pool.indices(n), engine.pool.reals(n)
-    engine.factors.fronts[0] = Front(engine.pool.reals(n * n), engine.pool.indices(n),
-                                     engine.factors.d, engine.factors.e, n, n)
     return engine
