@@ -1,6 +1,6 @@
-project('blockldl', 'c', 'cython',
-  meson_version: '>=1.2',
-  default_options: ['buildtype=release', 'c_std=gnu11,c11'],
+project('blockldl', 'c',
+  meson_version: '>=1.3',
+  default_options: ['buildtype=release', 'c_std=gnu11,c11', 'b_ndebug=if-release'],
 )
 
 fs = import('fs')
@@ -13,12 +13,10 @@ numpy_include = run_command(py, '-c', 'import numpy; print(numpy.get_include())'
 root = include_directories('.')
 libm = cc.find_library('m', required: false)
 
-add_project_arguments(
-  '-I', meson.project_source_root(),
-  '-Xlanguage_level=3,cdivision=True,cpow=True,auto_pickle=False,binding=False',
-  '-Xboundscheck=@0@'.format(checks ? 'True' : 'False'),
-  language: 'cython',
-)
+directives = ','.join([
+  'language_level=3,cdivision=True,cpow=True,auto_pickle=False,binding=False',
+  'emit_code_comments=False,boundscheck=@0@'.format(checks ? 'True' : 'False'),
+])
 add_project_arguments(
   '-DBLOCKLDL_CHECKS=@0@'.format(checks.to_int()),
   '-DNPY_NO_DEPRECATED_API=NPY_1_22_API_VERSION',
@@ -29,4 +27,5 @@ add_project_arguments(
 )
 
 subdir('blockldl')
-install_subdir('blockldl', install_dir: py.get_install_dir(), install_tag: 'python-runtime')
+install_subdir('blockldl', install_dir: py.get_install_dir(), install_tag: 'python-runtime',
+  exclude_files: 'translate.py')

@@ -2,17 +2,30 @@
 
 from importlib.util import find_spec as _find_spec
 
-if _find_spec("blockldl._solver") is None:
+if _find_spec("blockldl._driver.solver") is None:
     raise ImportError(
         "blockldl was imported from its source folder, which has no compiled modules. "
         "Install it with `pip install .`, then run Python from another folder; "
         "run the tests with `pytest`, not `python -m pytest`."
     )
 
-from blockldl._eqp import solve_eqp
-from blockldl._errors import SingularMatrixError
-from blockldl._factor import Factor, ldl
-from blockldl._scipy_api import factorized, spsolve
+from blockldl._api.drop_in import factorized, spsolve
+from blockldl._api.eqp import EQPResult, solve_eqp
+from blockldl._api.factor import Factor, Inertia, Info, ldl
+from blockldl._api.plan import Plan, analyze
+from blockldl._runtime.errors import SingularMatrixError
 
 __version__ = "0.1.0"
-__all__ = ["Factor", "SingularMatrixError", "factorized", "ldl", "solve_eqp", "spsolve"]
+__all__ = [
+    "EQPResult",
+    "Factor",
+    "Inertia",
+    "Info",
+    "Plan",
+    "SingularMatrixError",
+    "analyze",
+    "factorized",
+    "ldl",
+    "solve_eqp",
+    "spsolve",
+]

@@ -1,13 +1,32 @@
-extension = {'include_directories': root, 'dependencies': libm, 'install': true}
+modules = {
+  '_runtime': ['memory', 'team'],
+  '_kernels': ['dispatch'],
+  '_matrix': ['load', 'products', 'scaling', 'screen', 'storage', 'symmetry'],
+  '_factors': ['audit', 'solve', 'storage'],
+  '_analysis': ['amd', 'blocks', 'coupling', 'detect', 'matching', 'ordering', 'planner',
+    'quotient', 'schedule', 'supernodes', 'symbolic', 'tree', 'zeros'],
+  '_numeric': ['factorization', 'stored'],
+  '_numeric/dense': ['factorization', 'fixed', 'sytrf', 'threshold', 'update'],
+  '_numeric/sparse': ['assemble', 'factorization', 'multifrontal', 'thin'],
+  '_numeric/block': ['factorization', 'pieces', 'reduce', 'search', 'solve', 'stage'],
+  '_driver': ['history', 'ladder', 'refine', 'setup', 'solver', 'strategy', 'trust'],
+}
 
-foreach name : ['_engine', '_refine', '_solver', '_stored']
-  py.extension_module(name, name + '.pyx', kwargs: extension, subdir: 'blockldl')
+sources = []
+outputs = []
+index_of = {}
+foreach folder, names : modules
+  foreach name : names
+    index_of += {folder / name: sources.length()}
+    sources += folder / name + '.pyx'
+    outputs += (folder / name).underscorify() + '.c'
+  endforeach
 endforeach
+translated = custom_target('translate', input: sources, output: outputs, depfile: 'translate.d',
+  command: [py, files('translate.py'), meson.project_source_root(), '@DEPFILE@', directives,
+            '@INPUT@', '@OUTPUT@'])
 
-subdir('_block')
-subdir('_dense')
-subdir('_factors')
-subdir('_kernels')
-subdir('_matrix')
-subdir('_runtime')
-subdir('_sparse')
+extension = {'include_directories': root, 'dependencies': libm, 'install': true}
+foreach folder, names : modules
+  subdir(folder)
+endforeach

@@ -16,7 +16,7 @@ def saddle(H, A, C=None):
 
 def block_constraints(shapes, rng):
     """shapes lists (variables, constraints)."""
-    return sp.csc_array(sp.block_diag([rng.random((m, n)) for n, m in shapes]))
+    return sp.csc_array(sp.block_diag([sp.coo_array(rng.random((m, n))) for n, m in shapes]))
 
 
 def dense_hessian(n, rng):
@@ -172,7 +172,7 @@ def blocks(n, rng):
         if rng.random() < 0.15:
             part = np.vstack([part, rng.standard_normal((2, rows)) @ part])
         parts.append(part)
-    A = sp.block_diag([*parts, np.zeros((0, int(rng.integers(0, 4))))])
+    A = sp.block_diag([*parts, sp.coo_array((0, int(rng.integers(0, 4))))])
     size = A.shape[1]
     A = sp.vstack([A, sp.csr_array(rng.standard_normal((int(rng.choice([0, 0, 1, 3])), size)))])
     G = rng.standard_normal((size, size))
@@ -198,6 +198,36 @@ def flat_blocks(n, rng):
     return K, eigenvalue_inertia(K)
 
 
+def repeated_rows(n, rng):
+    """Some rows and columns are multiples of others, in a dense or a sparse matrix."""
+    S = rng.standard_normal((n, n))
+    if rng.random() < 0.5:
+        S *= (rng.random((n, n)) < 3 / n) | np.eye(n, dtype=bool)
+    S = S + S.T
+    inertia, extra = eigenvalue_inertia(sp.csc_array(S)), int(rng.integers(1, 4))
+    source = rng.permutation(np.r_[np.arange(n), rng.integers(0, n, extra)])
+    factor = rng.choice([1, 1, -1, 2, 0.3], n + extra)
+    K = sp.csc_array(S[source][:, source] * np.outer(factor, factor))
+    return K, inertia and (*inertia[:2], inertia[2] + extra)
+
+
+def low_rank_product(n, rng):
+    """B D B' for a B with fewer columns than rows, often by one."""
+    rank = n - 1 if rng.random() < 0.5 else int(rng.integers(0, n))
+    B = rng.integers(-3, 4, (n, rank)) if rng.random() < 0.3 else rng.standard_normal((n, rank))
+    K = (B * rng.choice([-1.0, 1.0], rank)) @ B.T
+    K = sp.csc_array((K + K.T) / 2)
+    return K, eigenvalue_inertia(K)
+
+
+def floating(n, rng):
+    """The weighted Laplacian of a connected graph."""
+    K, (arcs, rank, _) = network(n, rng)
+    A = K[arcs:, :arcs]
+    K = A @ sp.diags_array(rng.uniform(0.5, 2, arcs)) @ A.T
+    return sp.csc_array((K + K.T) / 2), (rank, 0, 1)
+
+
 BLOCK_FAMILIES = [blocks, barrier_blocks, flat_blocks, redundant, barrier]
 FAMILIES = [
     indefinite,
@@ -206,5 +236,8 @@ FAMILIES = [
     low_rank,
     quasi_definite,
     network,
+    repeated_rows,
+    low_rank_product,
+    floating,
     *BLOCK_FAMILIES,
 ]

@@ -194,7 +194,7 @@ def test_large_blocks_and_tail(instruction_set, rng, threads, shift):
     A = block_constraints([(420, 110), (260, 100), (330, 20)], rng)
     K = saddle(dense_hessian(1010, rng) - shift * np.eye(1010), A)
     F = blockldl.ldl(K, threads=threads)
-    assert F.info.pivoting == ("sytrf" if shift else "fixed")
+    assert F.info.pivoting == ("threshold" if shift else "fixed")
     assert (F.rank, F.inertia.positive) == (1240, (np.linalg.eigvalsh(K.toarray()) > 0).sum())
     b = rng.standard_normal((1240, 37))
     assert np.linalg.norm(K @ F.solve(b, refine=0) - b) <= 1e-8 * np.linalg.norm(b)

@@ -57,10 +57,13 @@ def test_thread_limits(monkeypatch):
     monkeypatch.setattr(limits, "_processors", lambda: 16)
     for name in limits._LIMIT_VARIABLES:
         monkeypatch.delenv(name, raising=False)
-    assert (limits.default_threads(64), limits.default_threads(8)) == (16, 8)
+    monkeypatch.setattr(limits, "_blas_threads", lambda: 64)
+    assert limits.default_threads() == 16
+    monkeypatch.setattr(limits, "_blas_threads", lambda: 8)
+    assert limits.default_threads() == 8
     monkeypatch.setenv("MKL_NUM_THREADS", "many")
     monkeypatch.setenv("OMP_NUM_THREADS", "3,2")
-    assert limits.default_threads(8) == 3
+    assert limits.default_threads() == 3
 
 
 @pytest.mark.parametrize("limit", [1, 2])

@@ -154,7 +154,7 @@ def test_scipys_own_tests(monkeypatch, module, case, name, arguments):
     originals = {
         name: getattr(spla, name) for name in ("spsolve", "factorized", "MatrixRankWarning")
     }
-    monkeypatch.setattr("blockldl._scipy_api.spla", type("SciPy", (), originals))
+    monkeypatch.setattr("blockldl._api.drop_in.spla", type("SciPy", (), originals))
     for function in ("spsolve", "factorized"):
         monkeypatch.setattr(module, function, getattr(blockldl, function), raising=False)
         monkeypatch.setattr(spla, function, getattr(blockldl, function))

@@ -1,5 +1,4 @@
 from blockldl._factors.storage cimport Factors
-from blockldl._runtime.types cimport idx, off
 
 cdef enum:
     LANES = 4  # a row's mass, then three probes
@@ -15,4 +14,3 @@ cdef struct Audit:
 
 
 cdef void audit(Factors factors, Audit* job) noexcept nogil
-cdef const double* random_lanes(off row) noexcept nogil

@@ -14,10 +14,10 @@ from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport uint32_t
 from libc.string cimport memset
 
-from blockldl._dense.front cimport Front
+from blockldl._factors.front cimport Front
 from blockldl._kernels.dispatch cimport kernels
-
-import numpy as np
+from blockldl._runtime.random cimport draw
+from blockldl._runtime.types cimport idx, off
 
 cdef enum:
     DRAWS = 256
@@ -26,31 +26,26 @@ cdef enum:
 # Variance 1/3 a lane, so the squares of the three probes add up to the estimate. Magnitudes
 # differ, or equal masses would often cancel exactly.
 cdef double draws[DRAWS * LANES]
-cdef void draw() except *:
-    rng = np.random.RandomState(0)  # the legacy generator's stream never changes
-    values = rng.uniform(0.3, 0.82, DRAWS * LANES) * rng.choice([-1, 1], DRAWS * LANES)
+
+
+cdef void fill_draws() noexcept:
+    cdef int i
     for i in range(DRAWS * LANES):
-        draws[i] = values[i]
+        draws[i] = 0.555 * draw(i)
 
 
-draw()
-
-
-cdef const double* random_lanes(off row) noexcept nogil:
-    return lanes_of(row)
-
-
-cdef inline const double* lanes_of(off row) noexcept nogil:
-    cdef uint32_t mixed = <uint32_t>row * <uint32_t>2654435761U
-    mixed = (mixed ^ (mixed >> 15)) * <uint32_t>2246822519U
-    return draws + LANES * (mixed >> 24)
+fill_draws()
 
 
 cdef inline double finish_row(double* lanes, off step, off row, double size,
                               double* weights) noexcept nogil:
     """Add the row's own pivot. Return its uncertainty over eps."""
-    cdef double mass = lanes[0] + size, root = sqrt(mass), variance = 0
-    cdef const double* random = lanes_of(row)
+    cdef uint32_t key = <uint32_t>row * <uint32_t>2654435761U
+    key = (key ^ (key >> 15)) * <uint32_t>2246822519U
+    cdef const double* random = draws + LANES * (key >> 24)
+    # The last factor keeps two rows with the same draws from cancelling.
+    cdef double mass = lanes[0] + size, variance = 0
+    cdef double root = sqrt(mass) * (0.7 + <int>(key & 0xFFFF) * (0.6 / 0x10000))
     cdef int q
     lanes[0], weights[0] = mass, size
     for q in range(1, LANES):

@@ -1,3 +1,4 @@
-foreach name : ['audit', 'solve', 'storage']
-  py.extension_module(name, name + '.pyx', kwargs: extension, subdir: 'blockldl/_factors')
+foreach name : names
+  py.extension_module(name, translated[index_of[folder / name]], kwargs: extension,
+    subdir: 'blockldl' / folder)
 endforeach

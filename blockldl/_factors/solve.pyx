@@ -2,7 +2,7 @@
 
 from libc.string cimport memcpy, memset
 
-from blockldl._dense.front cimport Front
+from blockldl._factors.front cimport Front
 from blockldl._factors.storage cimport Subtree
 from blockldl._kernels.dispatch cimport kernels
 

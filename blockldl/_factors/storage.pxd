@@ -1,4 +1,4 @@
-from blockldl._dense.front cimport Front
+from blockldl._factors.front cimport Front
 from blockldl._runtime.memory cimport Pool
 from blockldl._runtime.types cimport idx, off
 

@@ -8,7 +8,7 @@ from blockldl._runtime.arrays cimport data_of
 
 import numpy as np
 
-from blockldl._explicit import assemble_factors
+from blockldl._factors.explicit import assemble_factors
 
 
 @cython.final

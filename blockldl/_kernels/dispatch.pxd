@@ -3,12 +3,19 @@ from blockldl._runtime.types cimport idx, off
 
 # kernels.h says what each one computes.
 cdef extern from "blockldl/_kernels/kernels.h":
+    enum:
+        PACKED_DEPTH
+        PACKED_MARGIN
+
     ctypedef struct Kernels:
         const char* name
         void multiply(idx m, idx n, idx k, double alpha, const double* a, off lda,
                       const double* b, off step_k, off step_n, double* c, off ldc) noexcept nogil
         void schur(idx m, idx n, idx k, const double* a, const double* b, off ld, const double* d,
                    const double* e, bint lower, double* c, off ldc) noexcept nogil
+        void schur_packed(idx m, idx n, idx k, const double* a, const double* b, off ld,
+                          const double* d, const double* e, bint lower, double* c, off ldc,
+                          double* work) noexcept nogil
         void factor_panel(idx m, idx width, double* a, off ld, double* d) noexcept nogil
         void solve_panel(idx m, idx width, double* a, const double* l, off ld,
                          const double* d) noexcept nogil
@@ -33,4 +40,4 @@ cdef extern from "blockldl/_kernels/kernels.h":
 
 
 cdef Kernels kernels
-cdef bint vectorized  # False for the portable kernels, which BLAS beats at a smaller size
+cdef bint vectorized  # False for the portable kernels, whose products BLAS beats

@@ -8,6 +8,8 @@
 typedef int index_t;
 typedef int64_t offset_t;
 
+enum { PACKED_DEPTH = 256, PACKED_MARGIN = 200 };
+
 typedef struct {
     const char *name;
 
@@ -18,6 +20,11 @@ typedef struct {
     /* C -= A D B'. With lower, entries above the diagonal become undefined. */
     void (*schur)(index_t m, index_t n, index_t k, const double *a, const double *b, offset_t ld,
                   const double *d, const double *e, int lower, double *c, offset_t ldc);
+
+    /* packed.h: schur, with room in work for min(k, PACKED_DEPTH) x (n + PACKED_MARGIN) doubles. */
+    void (*schur_packed)(index_t m, index_t n, index_t k, const double *a, const double *b,
+                         offset_t ld, const double *d, const double *e, int lower, double *c,
+                         offset_t ldc, double *work);
 
     /* fronts.h */
     /* L D L' of the m x width panel, pivots in order. */

@@ -18,5 +18,5 @@ foreach name, flags : instruction_sets
     gnu_symbol_visibility: 'hidden')
   built += '-DHAVE_' + name
 endforeach
-py.extension_module('dispatch', 'dispatch.pyx', 'select.c', c_args: built,
-  link_with: tables, include_directories: root, install: true, subdir: 'blockldl/_kernels')
+py.extension_module('dispatch', translated[index_of[folder / 'dispatch']], 'select.c',
+  c_args: built, link_with: tables, kwargs: extension, subdir: 'blockldl' / folder)

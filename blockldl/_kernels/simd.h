@@ -87,9 +87,11 @@ static inline vec zero_below(vec v, vec limit) { return v >= limit ? v : 0; }
 #if defined(__GNUC__)
 #define INLINE static inline __attribute__((always_inline))
 #define UNROLL _Pragma("GCC unroll 8")
+#define FETCH __builtin_prefetch
 #else
 #define INLINE static inline
 #define UNROLL
+#define FETCH(address) ((void)0)
 #endif
 
 #define MIN(a, b) ((a) < (b) ? (a) : (b))

@@ -5,12 +5,14 @@
 #include "products.h"
 
 #include "fronts.h"
+#include "packed.h"
 #include "vectors.h"
 
 const Kernels TABLE = {
     .name = NAME,
     .multiply = multiply,
     .schur = schur,
+    .schur_packed = schur_packed,
     .factor_panel = factor_panel,
     .solve_panel = solve_panel,
     .add_mapped = add_mapped,

@@ -1,4 +1,4 @@
-from blockldl._matrix.storage cimport Matrix
+from blockldl._matrix.storage cimport Csc, Matrix, Pattern
 from blockldl._runtime.team cimport Team
 
 
@@ -6,13 +6,25 @@ cdef struct Reading:
     int triangle  # 0 for a full matrix, 1 to read the lower half, -1 the upper
     bint flip  # accept a matrix that is symmetric once some rows are negated
     bint as_stored  # trust the symmetry: the matrix comes from a pickled factor
+    bint within_known  # the known pattern is a plan's: K must lie within it
+
+
+# CSC or CSR arrays of consistent lengths. Their contents are still unchecked.
+cdef class Arrays:
+    cdef Csc csc
+    cdef bint by_rows
+    cdef object indptr, indices, data
 
 
 cdef class Loaded:
-    cdef Matrix matrix
-    cdef object owner
-    cdef const double* values  # checked, but not yet assigned to matrix
+    cdef Pattern pattern
+    cdef const double* values  # checked and symmetric
+    cdef const double* unsymmetric  # the rows of K as given, or NULL if they equal values
+    cdef object owners
     cdef object signs
 
+    cdef int fill(self, Matrix K, Team team) except -1
 
-cdef Loaded load(object K, Reading reading, Matrix previous, Team team)
+
+cdef Arrays arrays_of(K)
+cdef Loaded load(object K, Reading reading, Pattern known, Team team)

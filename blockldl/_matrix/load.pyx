@@ -1,27 +1,29 @@
 """From the user's object to checked values on a private pattern.
 
-Clean CSC or CSR arrays are read where they lie. Anything else goes through blockldl._input.
+Clean CSC or CSR arrays are read where they lie. Anything else goes through blockldl._matrix.convert.
 """
 
 cimport cython
 cimport numpy as cnp
 
-from blockldl._matrix.storage cimport Csc, copy_pattern
+from blockldl._matrix.storage cimport column_length, column_rows, copy_pattern, new_matrix
 from blockldl._matrix.symmetry cimport (
-    SYMMETRIC, UNEQUAL_PATTERN, Symmetry, compare_triangles, reconcile,
+    SYMMETRIC, UNEQUAL_PATTERN, Symmetry, compare_triangles, reconcile, symmetrize,
 )
-from blockldl._runtime.types cimport MAX_INDEX, idx, off
+from blockldl._runtime.types cimport idx, off
 
 import numpy as np
 import scipy.sparse as sp
 
-from blockldl._input import MAX_ORDER, canonical, rounding_level, with_symmetric_pattern
+from blockldl._matrix.convert import (
+    MAX_ENTRIES, MAX_ORDER, canonical, check_entry_count, rounding_level, with_symmetric_pattern,
+)
 
 cnp.import_array()
 
 cdef object csc_array = sp.csc_array, csc_matrix = sp.csc_matrix
 cdef object csr_array = sp.csr_array, csr_matrix = sp.csr_matrix
-cdef off max_order = MAX_ORDER
+cdef off max_order = MAX_ORDER, max_entries = MAX_ENTRIES
 
 cdef enum:
     FLOPS_PER_ENTRY = 40  # a pass over K takes as long as that many
@@ -30,16 +32,23 @@ cdef enum:
 @cython.final
 @cython.no_gc
 cdef class Loaded:
-    pass
+    cdef int fill(self, Matrix K, Team team) except -1:
+        """Copy the values into K, which has this pattern."""
+        if not self.unsymmetric:
+            K.unsymmetric = None
+        elif K.unsymmetric is None:
+            K.unsymmetric = new_matrix(self.pattern)
+        with nogil:
+            K.assign(self.values, team)
+            if self.unsymmetric:
+                K.unsymmetric.assign(self.unsymmetric, team)
+        return team.check()
 
 
 @cython.final
 @cython.no_gc
 cdef class Arrays:
-    """CSC or CSR arrays of consistent lengths. Their contents are still unchecked."""
-    cdef Csc csc
-    cdef bint by_rows
-    cdef cnp.ndarray indptr, indices, data
+    pass
 
 
 cdef bint is_plain(array, char kind, int size) noexcept:
@@ -70,13 +79,15 @@ cdef Arrays wrap(idx n, indptr, indices, data, bint by_rows):
     if not is_plain(data, b"f", 8):
         return None
     arrays.indptr, arrays.indices, arrays.data = narrowed(indptr), narrowed(indices), data
-    if arrays.indptr is None or arrays.indices is None or arrays.indptr.shape[0] != n + 1:
+    if arrays.indptr is None or arrays.indices is None or len(arrays.indptr) != n + 1:
         return None
     arrays.by_rows = by_rows
     arrays.csc = Csc(n, <idx*>cnp.PyArray_DATA(arrays.indptr),
                      <idx*>cnp.PyArray_DATA(arrays.indices), <double*>cnp.PyArray_DATA(data))
-    if not 0 <= arrays.csc.start[n] <= min(arrays.indices.shape[0], arrays.data.shape[0]):
+    if not 0 <= arrays.csc.start[n] <= min(len(arrays.indices), len(data)):
         return None
+    if arrays.csc.start[n] > max_entries:
+        check_entry_count(arrays.csc.start[n])
     return arrays
 
 
@@ -116,8 +127,8 @@ cdef Arrays mirrored(Arrays half, int triangle):
                 start[i + 2] += i != j
     for j in range(n):
         total += start[j + 2]
-        if total >= MAX_INDEX:
-            raise ValueError("K is too large: with both triangles it has 2**31 entries or more")
+        if total > max_entries:
+            check_entry_count(total)
         start[j + 2] = <idx>total
     indices, data = np.empty(total, np.int32), np.empty(total)
     cdef idx* rows = <idx*>cnp.PyArray_DATA(indices)
@@ -134,16 +145,16 @@ cdef Arrays mirrored(Arrays half, int triangle):
     return wrap(n, indptr[:n + 1], indices, data, False)
 
 
-cdef Matrix pattern_of(Arrays arrays, Matrix previous, Team team):
+cdef Pattern pattern_of(Arrays arrays, Pattern known, Team team):
     if arrays is None:
         return None
     team.engage(<double>FLOPS_PER_ENTRY * arrays.csc.start[arrays.csc.n])
     cdef bint same = False
-    if previous is not None:
+    if known is not None:
         with nogil:
-            same = previous.has_pattern(&arrays.csc, team)
+            same = known.matches(&arrays.csc, team)
         team.check()
-    return previous if same else copy_pattern(&arrays.csc)
+    return known if same else copy_pattern(&arrays.csc)
 
 
 cdef Arrays read(K, int triangle):
@@ -151,27 +162,57 @@ cdef Arrays read(K, int triangle):
     return mirrored(arrays, triangle) if triangle and arrays is not None else arrays
 
 
-cdef Loaded load(object K, Reading reading, Matrix previous, Team team):
-    """Check K. The result's matrix is previous, unchanged, if the pattern is the same."""
+cdef cnp.ndarray embedded(Arrays arrays, Pattern known):
+    """The values of clean arrays, padded with zeros to a symmetric pattern that holds them."""
+    cdef Csc* given = &arrays.csc
+    cdef idx j, t, at
+    if given.n != known.n:
+        raise ValueError(f"K is outside the plan's pattern: its order is {given.n}, not {known.n}")
+    cdef cnp.ndarray data = np.zeros(known.nnz)
+    cdef double* values = <double*>cnp.PyArray_DATA(data)
+    for j in range(known.n):
+        at = 0
+        for t in range(given.start[j], given.start[j + 1]):
+            while at < column_length(known, j) and column_rows(known, j)[at] < given.rows[t]:
+                at += 1
+            if at < column_length(known, j) and column_rows(known, j)[at] == given.rows[t]:
+                values[known.start[j] + at] = given.values[t]
+            elif given.values[t] != 0:
+                index = [j, given.rows[t]] if arrays.by_rows else [given.rows[t], j]
+                raise ValueError(f"K is outside the plan's pattern, which has no entry {index}")
+    return data
+
+
+cdef Loaded load(object K, Reading reading, Pattern known, Team team):
+    """Check K. The result's pattern is known itself if that is K's too."""
     cdef Loaded loaded = Loaded.__new__(Loaded)
     cdef Arrays arrays = read(K, reading.triangle)
-    cdef Matrix matrix = pattern_of(arrays, previous, team)
+    cdef Pattern pattern = pattern_of(arrays, known, team)
     cdef Symmetry symmetry
+    cdef cnp.ndarray data, rows
     clean = K
-    if matrix is None:
+    if pattern is None:
         clean = canonical(K)
         arrays = read(clean, reading.triangle)
-        matrix = pattern_of(arrays, previous, team)
-    symmetry = compare_triangles(matrix, arrays.csc.values, team)
+        pattern = pattern_of(arrays, known, team)
+    data = arrays.data
+    if reading.within_known and pattern is not known:
+        pattern, data = known, embedded(arrays, known)
+    symmetry = compare_triangles(pattern, <double*>cnp.PyArray_DATA(data), team)
     if symmetry == UNEQUAL_PATTERN:
-        matrix = None
+        pattern = None
         arrays = arrays_of(with_symmetric_pattern(clean))
-        matrix = pattern_of(arrays, previous, team)
-        symmetry = compare_triangles(matrix, arrays.csc.values, team)
-    loaded.matrix, loaded.owner = matrix, arrays.data
+        pattern, data = pattern_of(arrays, known, team), arrays.data
+        symmetry = compare_triangles(pattern, <double*>cnp.PyArray_DATA(data), team)
+    loaded.owners = data
     if symmetry != SYMMETRIC:
-        loaded.owner = arrays.data.copy()
-        loaded.signs = reconcile(matrix, <double*>cnp.PyArray_DATA(loaded.owner), arrays.by_rows,
+        data = loaded.owners = rows = data.copy()
+        loaded.signs = reconcile(pattern, <double*>cnp.PyArray_DATA(rows), arrays.by_rows,
                                  2 if reading.as_stored else rounding_level(K), reading.flip)
-    loaded.values = <double*>cnp.PyArray_DATA(loaded.owner)
+        if (loaded.signs is None
+                or compare_triangles(pattern, <double*>cnp.PyArray_DATA(rows), team) != SYMMETRIC):
+            data = np.empty(pattern.nnz)
+            loaded.owners, loaded.unsymmetric = (data, rows), <double*>cnp.PyArray_DATA(rows)
+            symmetrize(pattern, loaded.unsymmetric, <double*>cnp.PyArray_DATA(data))
+    loaded.pattern, loaded.values = pattern, <double*>cnp.PyArray_DATA(data)
     return loaded

@@ -152,7 +152,7 @@ cdef inline idx end_of_panel(Matrix K, Residual* job, idx first, idx last) noexc
     """The rows from first up to the result share their pattern."""
     cdef idx j = row_at(job, first), end = first + 1
     if column_length(K, j) >= LONG_ROW:
-        while (end < last and K.pattern[row_at(job, end)] == K.pattern[j]
+        while (end < last and K.row_start[row_at(job, end)] == K.row_start[j]
                and column_length(K, row_at(job, end))):
             end += 1
     return end

@@ -11,36 +11,46 @@ cdef struct Csc:
     const double* values
 
 
-cdef class Matrix:
+cdef class Pattern:
     cdef Pool pool
     cdef readonly idx n
     cdef idx nnz
-    cdef idx* start  # column j has values[start[j]:start[j + 1]]
-    cdef idx* pattern  # ... in the increasing rows from rows[pattern[j]] on
+    cdef idx* start  # column j has the entries start[j]:start[j + 1]
+    cdef idx* row_start  # ... in the increasing rows from rows[row_start[j]] on
     cdef idx* rows
-    cdef double* values
-    cdef idx* diagonal  # offsets into values; an absent entry points at values[nnz], a zero
+    cdef idx* diagonal  # offsets of the entries; nnz for an absent one
     cdef bint shared  # whether some adjacent columns share their rows
     cdef idx* pairs  # offsets of (i, j) and (j, i) for i >= j, if the columns are short
     cdef idx pair_count
 
-    cdef int allocate_values(self) except -1
-    cdef bint has_pattern(self, Csc* given, Team team) noexcept nogil
+    cdef bint matches(self, Csc* given, Team team) noexcept nogil
+
+
+# It repeats its pattern's fields, to spare the kernels an indirection.
+cdef class Matrix(Pattern):
+    cdef Pattern pattern  # owns the indices, and may outlive these values
+    cdef double* values  # values[nnz] is zero
+    cdef Matrix unsymmetric  # K as given, if values are only its symmetric part
+    cdef double* balance  # see balance_of
+    cdef bint balanced
+
     cdef void assign(self, const double* values, Team team) noexcept nogil
+    cdef off bytes(self) noexcept
 
 
-cdef Matrix new_matrix(idx n)
-cdef Matrix copy_pattern(Csc* given)
-cdef idx split_columns(Matrix K, idx part, idx parts) noexcept nogil
-cdef idx passes_in_parts(Matrix K, Team team) noexcept nogil
+cdef Pattern new_pattern(idx n)
+cdef Pattern copy_pattern(Csc* given)
+cdef Matrix new_matrix(Pattern pattern)
+cdef idx split_columns(Pattern K, idx part, idx parts) noexcept nogil
+cdef idx passes_in_parts(Pattern K, Team team) noexcept nogil
 
 
-cdef inline idx column_length(Matrix K, idx j) noexcept nogil:
+cdef inline idx column_length(Pattern K, idx j) noexcept nogil:
     return K.start[j + 1] - K.start[j]
 
 
-cdef inline const idx* column_rows(Matrix K, idx j) noexcept nogil:
-    return K.rows + K.pattern[j]
+cdef inline const idx* column_rows(Pattern K, idx j) noexcept nogil:
+    return K.rows + K.row_start[j]
 
 
 cdef inline double diagonal_of(Matrix K, idx j) noexcept nogil:

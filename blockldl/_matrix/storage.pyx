@@ -1,4 +1,4 @@
-"""A symmetric matrix in CSC form, both triangles stored.
+"""A symmetric pattern in CSC form, both triangles stored, and values on it.
 
 Adjacent columns with the same rows share one copy of them. Their values then form a dense
 panel, and a dense block of K costs 8 bytes an entry rather than 12.
@@ -25,19 +25,19 @@ cdef struct Pass:
     bint differs
 
 
-cdef idx passes_in_parts(Matrix K, Team team) noexcept nogil:
+cdef idx passes_in_parts(Pattern K, Team team) noexcept nogil:
     """How many tasks a pass over K should be."""
     return 1 if team is None or team.size == 1 else max(1, min(K.nnz // PART, 4 * team.size))
 
 
-cdef idx split_columns(Matrix K, idx part, idx parts) noexcept nogil:
+cdef idx split_columns(Pattern K, idx part, idx parts) noexcept nogil:
     """The first column of a part, when parts have about equally many entries."""
     if part == 0 or part == parts:
         return K.n if part else 0
     return first_at_least(K.start, K.n, <idx>(<off>K.nnz * part // parts))
 
 
-cdef bint same_rows(Matrix K, Csc* given, idx first, idx last) noexcept nogil:
+cdef bint same_rows(Pattern K, Csc* given, idx first, idx last) noexcept nogil:
     cdef idx j
     if not K.shared:
         return memcmp(K.rows + K.start[first], given.rows + K.start[first],
@@ -50,9 +50,9 @@ cdef bint same_rows(Matrix K, Csc* given, idx first, idx last) noexcept nogil:
 
 cdef void compare_part(void* context, idx part, int worker) noexcept nogil:
     cdef Pass* job = <Pass*>context
-    if not same_rows(<Matrix>job.matrix, job.given,
-                     split_columns(<Matrix>job.matrix, part, job.parts),
-                     split_columns(<Matrix>job.matrix, part + 1, job.parts)):
+    if not same_rows(<Pattern>job.matrix, job.given,
+                     split_columns(<Pattern>job.matrix, part, job.parts),
+                     split_columns(<Pattern>job.matrix, part + 1, job.parts)):
         job.differs = True
 
 
@@ -64,25 +64,27 @@ cdef void assign_part(void* context, idx part, int worker) noexcept nogil:
            (last - first) * sizeof(double))
 
 
-@cython.final
 @cython.no_gc
-cdef class Matrix:
-    cdef int allocate_values(self) except -1:
-        self.nnz = self.start[self.n]
-        self.values = self.pool.reals(self.nnz + <off>1)
-        self.values[self.nnz] = 0
-        return 0
-
-    cdef bint has_pattern(self, Csc* given, Team team) noexcept nogil:
+cdef class Pattern:
+    cdef bint matches(self, Csc* given, Team team) noexcept nogil:
         cdef Pass job = Pass(<void*>self, given, NULL, passes_in_parts(self, team), False)
         if given.n != self.n or memcmp(given.start, self.start, (self.n + 1) * sizeof(idx)):
             return False
         team.run(compare_part, &job, job.parts)
         return not job.differs
 
+
+@cython.final
+@cython.no_gc
+cdef class Matrix(Pattern):
     cdef void assign(self, const double* values, Team team) noexcept nogil:
         cdef Pass job = Pass(<void*>self, NULL, values, passes_in_parts(self, team), False)
+        self.balanced = False
         team.run(assign_part, &job, job.parts)
+
+    cdef off bytes(self) noexcept:
+        return (self.pattern.pool.bytes + self.pool.bytes
+                + (0 if self.unsymmetric is None else self.unsymmetric.pool.bytes))
 
     def to_scipy(self):
         """A csr_array: products read the stored columns as rows."""
@@ -97,43 +99,54 @@ cdef class Matrix:
         return sp.csr_array((data, indices, indptr), shape=(self.n, self.n))
 
 
-cdef Matrix new_matrix(idx n):
-    """The caller fills start, pattern, rows and diagonal."""
+cdef Matrix new_matrix(Pattern pattern):
+    """The values are left unset."""
     cdef Matrix K = Matrix.__new__(Matrix)
+    K.pattern, K.pool, K.n, K.nnz = pattern, Pool.__new__(Pool), pattern.n, pattern.nnz
+    K.start, K.row_start, K.rows = pattern.start, pattern.row_start, pattern.rows
+    K.diagonal, K.shared = pattern.diagonal, pattern.shared
+    K.values = K.pool.reals(K.nnz + <off>1)
+    K.values[K.nnz] = 0
+    return K
+
+
+cdef Pattern new_pattern(idx n):
+    """The caller fills nnz, start, row_start, rows and diagonal."""
+    cdef Pattern K = Pattern.__new__(Pattern)
     K.pool = Pool.__new__(Pool)
     K.n = n
     K.start = K.pool.indices(n + 1)
-    K.pattern = K.pool.indices(n)
+    K.row_start = K.pool.indices(n)
     K.diagonal = K.pool.indices(n)
     return K
 
 
-cdef idx share_rows(Matrix K, const idx* rows) noexcept nogil:
-    """Set K.pattern; return how many row indices are left to store."""
+cdef idx share_rows(Pattern K, const idx* rows) noexcept nogil:
+    """Set K.row_start; return how many row indices are left to store."""
     cdef idx j, length, previous = 0, stored = 0
     cdef const idx* column
     for j in range(K.n):
         length, column = column_length(K, j), rows + K.start[j]
         if (length >= WORTH_SHARING and length == previous and column[0] == column[-length]
                 and memcmp(column, column - length, length * sizeof(idx)) == 0):
-            K.pattern[j] = K.pattern[j - 1]
+            K.row_start[j] = K.row_start[j - 1]
             K.shared = True
         else:
-            K.pattern[j] = stored
+            K.row_start[j] = stored
             stored += length
         previous = length
     return stored
 
 
-cdef bint copy_rows(Matrix K, const idx* rows) noexcept nogil:
+cdef bint copy_rows(Pattern K, const idx* rows) noexcept nogil:
     """Copy the rows and find the diagonal. False unless each column increases within [0, n)."""
     cdef idx j, t, length, row, previous, above, stored = 0
     cdef bint bad = False
     cdef idx* copy
     cdef const idx* column
     for j in range(K.n):
-        length, copy = column_length(K, j), K.rows + K.pattern[j]
-        if K.pattern[j] == stored:
+        length, copy = column_length(K, j), K.rows + K.row_start[j]
+        if K.row_start[j] == stored:
             previous, above, column = -1, 0, rows + K.start[j]
             for t in range(length):
                 row = column[t]
@@ -149,12 +162,12 @@ cdef bint copy_rows(Matrix K, const idx* rows) noexcept nogil:
     return not bad
 
 
-cdef Matrix copy_pattern(Csc* given):
-    """None unless the indices are valid, sorted and distinct. The values are left unset.
+cdef Pattern copy_pattern(Csc* given):
+    """None unless the indices are valid, sorted and distinct.
 
     The caller has checked that given.rows holds given.start[n] entries.
     """
-    cdef Matrix K = new_matrix(given.n)
+    cdef Pattern K = new_pattern(given.n)
     cdef idx j
     cdef bint bad = False
     memcpy(K.start, given.start, (K.n + 1) * sizeof(idx))
@@ -162,7 +175,7 @@ cdef Matrix copy_pattern(Csc* given):
         bad |= K.start[j + 1] < K.start[j]
     if bad or K.start[0] != 0:
         return None
-    K.allocate_values()
+    K.nnz = K.start[K.n]
     with nogil:
         K.rows = K.pool.indices(share_rows(K, given.rows))
         bad = not copy_rows(K, given.rows)

@@ -1,4 +1,4 @@
-from blockldl._matrix.storage cimport Matrix
+from blockldl._matrix.storage cimport Pattern
 from blockldl._runtime.team cimport Team
 
 
@@ -8,5 +8,6 @@ cdef enum Symmetry:
     UNEQUAL_PATTERN
 
 
-cdef Symmetry compare_triangles(Matrix K, const double* values, Team team) except *
-cdef object reconcile(Matrix K, double* values, bint by_rows, double rounding, bint flip)
+cdef Symmetry compare_triangles(Pattern K, const double* values, Team team) except *
+cdef object reconcile(Pattern K, double* values, bint by_rows, double rounding, bint flip)
+cdef int symmetrize(Pattern K, const double* values, double* result) except -1

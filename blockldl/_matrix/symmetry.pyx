@@ -12,7 +12,7 @@ from blockldl._runtime.arrays cimport data_of
 from blockldl._runtime.memory cimport Pool
 from blockldl._runtime.types cimport idx, off
 
-from blockldl._errors import NotFiniteError, NotSymmetricError
+from blockldl._runtime.errors import NotFiniteError, NotSymmetricError
 
 cdef extern from "blockldl/_runtime/platform.h" nogil:
     void prefetch(const void* address)
@@ -42,7 +42,7 @@ cdef inline bint differ(double a, double b) noexcept nogil:
     return not fabs(a - b) - NEGLIGIBLE * fabs(a) <= 0
 
 
-cdef bint list_pairs(Matrix K, idx* pairs, idx* cursor) noexcept nogil:
+cdef bint list_pairs(Pattern K, idx* pairs, idx* cursor) noexcept nogil:
     """Read in column order, row i's entries are column i's, top to bottom."""
     cdef idx i, j, t, at, count = 0, limit = 0, diagonals = 0
     cdef const idx* rows
@@ -65,7 +65,7 @@ cdef bint list_pairs(Matrix K, idx* pairs, idx* cursor) noexcept nogil:
     return True
 
 
-cdef void walk_columns(Matrix K, Walk* job, idx part) noexcept nogil:
+cdef void walk_columns(Pattern K, Walk* job, idx part) noexcept nogil:
     """Like list_pairs, but on the fly, and a panel of equal columns at a time."""
     cdef idx j = split_columns(K, part, job.parts), last = split_columns(K, part + 1, job.parts)
     cdef idx* cursor = job.cursors + <off>part * K.n
@@ -80,7 +80,7 @@ cdef void walk_columns(Matrix K, Walk* job, idx part) noexcept nogil:
     while j < last:
         rows, length, width = column_rows(K, j), column_length(K, j), 1
         while (length and width < PANEL and j + width < last
-               and K.pattern[j + width] == K.pattern[j]):
+               and K.row_start[j + width] == K.row_start[j]):
             width += 1
         for t in range(first_at_least(rows, length, j), length):
             i = rows[t]
@@ -109,14 +109,14 @@ cdef void walk_columns(Matrix K, Walk* job, idx part) noexcept nogil:
 
 
 cdef void walk_part(void* context, idx part, int worker) noexcept nogil:
-    walk_columns(<Matrix>(<Walk*>context).matrix, <Walk*>context, part)
+    walk_columns(<Pattern>(<Walk*>context).matrix, <Walk*>context, part)
 
 
 cdef void compare_pairs(void* context, idx part, int worker) noexcept nogil:
     cdef Walk* job = <Walk*>context
-    cdef const idx* pairs = (<Matrix>job.matrix).pairs
+    cdef const idx* pairs = (<Pattern>job.matrix).pairs
     cdef const double* values = job.values
-    cdef off t, count = (<Matrix>job.matrix).pair_count
+    cdef off t, count = (<Pattern>job.matrix).pair_count
     cdef bint unequal = False
     for t in range(count * part // job.parts, count * (part + 1) // job.parts):
         unequal |= differ(values[pairs[2 * t]], values[pairs[2 * t + 1]])
@@ -124,7 +124,7 @@ cdef void compare_pairs(void* context, idx part, int worker) noexcept nogil:
         job.unequal_values = True
 
 
-cdef Symmetry compare_triangles(Matrix K, const double* values, Team team) except *:
+cdef Symmetry compare_triangles(Pattern K, const double* values, Team team) except *:
     cdef Walk job
     cdef Pool scratch
     cdef idx* pairs
@@ -167,7 +167,7 @@ cdef inline idx signed_root(idx* parent, idx* odd, idx i, bint* flipped) noexcep
     return i
 
 
-cdef object reconcile(Matrix K, double* values, bint by_rows, double rounding, bint flip):
+cdef object reconcile(Pattern K, double* values, bint by_rows, double rounding, bint flip):
     """The slow path, for values on a symmetric pattern that compare_triangles turned down.
 
     Raises unless they are symmetric to rounding, if flip then after negating some rows.
@@ -223,3 +223,17 @@ cdef object reconcile(Matrix K, double* values, bint by_rows, double rounding, b
             sign[j] = -1
             kernels.scale(column_length(K, j), -1, values + K.start[j])
     return signs
+
+
+cdef int symmetrize(Pattern K, const double* values, double* result) except -1:
+    """(K + K') / 2, whose zeros lie symmetrically too: block detection and matching need that."""
+    cdef Pool scratch = Pool.__new__(Pool)
+    cdef idx* cursor = scratch.filled(K.n, 0)
+    cdef idx i, j, t, lower, upper
+    for j in range(K.n):
+        for t in range(cursor[j], column_length(K, j)):
+            i = column_rows(K, j)[t]
+            lower, upper = K.start[j] + t, K.start[i] + cursor[i]
+            cursor[i] += 1
+            result[lower] = result[upper] = values[lower] + (values[upper] - values[lower]) / 2
+    return 0

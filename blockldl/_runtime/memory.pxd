@@ -14,6 +14,7 @@ cdef class Pool:
     cdef idx* filled(self, off count, idx value) except NULL nogil
     cdef off* offsets(self, off count) except NULL nogil
     cdef double* reals(self, off count) except NULL nogil
+    cdef double* ones(self, off count) except NULL nogil
 
 
 cdef struct Chunk:

@@ -79,6 +79,13 @@ cdef class Pool:
     cdef double* reals(self, off count) except NULL nogil:
         return <double*>self.take(count, sizeof(double))
 
+    cdef double* ones(self, off count) except NULL nogil:
+        cdef double* array = self.reals(count)
+        cdef off i
+        for i in range(count):
+            array[i] = 1
+        return array
+
 
 cdef Chunk* new_chunk(Store* store, off bytes) noexcept nogil:
     cdef off capacity = max(bytes, store.bytes // 4 if store.first else store.expected, 1024)

@@ -8,7 +8,7 @@ cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from libc.stdlib cimport calloc, free
 
-from blockldl._runtime.limits import blas_threads, default_threads
+from blockldl._runtime.limits import default_threads
 
 
 cdef extern from "blockldl/_runtime/platform.h" nogil:
@@ -24,7 +24,7 @@ cdef extern from "pythread.h" nogil:
 
 cdef double WORTH_THREADS = 8e6  # flops; starting a thread costs about a tenth of that
 cdef double SPIN_SECONDS = 1e-3  # waking a sleeping thread costs more than most gaps last
-cdef double POLL_SECONDS = 0.1
+cdef double POLL_SECONDS = 0.05
 
 
 cdef bint spin_for(PyThread_type_lock lock) noexcept nogil:
@@ -78,11 +78,10 @@ cdef Team new_team(int requested):
 @cython.no_gc
 cdef class Team:
     cdef int engage(self, double flops) except -1:
-        """Announce work. Once it is worth it, settle the size and hold BLAS at one thread."""
+        """Announce work. Once it is worth it, settle the size."""
         if not self.engaged and flops >= WORTH_THREADS:
             self.engaged = True
-            limit = blas_threads.hold(id(self))
-            self.size = min(self.requested or default_threads(limit), MAX_THREADS)
+            self.size = min(self.requested or default_threads(), MAX_THREADS)
         return 0
 
     cdef int close(self) except -1:
@@ -94,8 +93,6 @@ cdef class Team:
         if self.queue:
             free_lock(self.queue)
             self.queue = NULL
-        if self.engaged:
-            blas_threads.release(id(self))
         return 0
 
     cdef void start_helpers(self, int count) noexcept nogil:

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from blockldl._errors import SingularMatrixError
-from blockldl._factor import Factor, ldl
-from blockldl._input import is_sparse
+from blockldl._api.factor import Factor, ldl
+from blockldl._matrix.convert import real_matrix
+from blockldl._runtime.annotations import Floats
 from blockldl.backends._cones import Scaling, split_into_cones
 
 __all__ = ["cvxpy_kktsolver", "kktsolver"]
@@ -18,13 +18,28 @@ Solve = Callable[[Any, Any, Any], None]
 _REGULARIZATION = 1e-9
 
 
+class _Breakdown(ArithmeticError, ValueError):
+    """CVXOPT catches the first around a factorization, and CVXPY the second around CVXOPT."""
+
+
 def _to_scipy(name: str, matrix: Any) -> Any:
+    """A csr_array with duplicates summed, since the layout needs one place for each entry."""
     if hasattr(matrix, "CCS"):
         indptr, indices, data = (np.array(part).ravel() for part in matrix.CCS)
-        return sp.csr_array(sp.csc_array((data, indices, indptr), shape=matrix.size))
-    if callable(matrix):
+        matrix = sp.csc_array((data, indices, indptr), shape=matrix.size)
+    elif callable(matrix):
         raise TypeError(f"{name} must be a matrix: a function cannot be factored")
-    return sp.csr_array(matrix if is_sparse(matrix) else np.array(matrix), dtype=np.float64)
+    return sp.csr_array(real_matrix(name, matrix))
+
+
+def _regularization(P: Any, G: Any, A: Any) -> Floats:
+    """For the diagonals of x and y: a fixed share of their pivots where W = I. So it does not
+    depend on the units of a variable or of an equality."""
+    curvature = abs(P.diagonal()) + G.multiply(G).sum(axis=0)
+    curvature[curvature == 0] = np.median(curvature[curvature > 0]) if curvature.any() else 1
+    schur = A.multiply(A) @ (1 / curvature)
+    result: Floats = _REGULARIZATION * np.r_[curvature, -np.where(schur > 0, schur, 1)]
+    return result
 
 
 class _System:
@@ -43,7 +58,7 @@ class _System:
             raise ValueError(f"P must be square, but its shape is {P.shape}")
         self._cones_start = n + A.shape[0]
         self._cones = split_into_cones(G, dims or {"l": G.shape[0]}, self._cones_start)
-        self._lenient = lenient
+        self._shift = _regularization(P, G, A) if lenient else None
         self._factor: Factor | None = None
 
         # CVXOPT reads only P's lower triangle. The diagonal goes first, for _regularize.
@@ -59,15 +74,10 @@ class _System:
         self._source = layout.data
         self._K = layout.astype(np.float64)
 
-    def _regularize(self) -> None:
-        self._constant[: self._n] += _REGULARIZATION
-        self._constant[self._n : self._cones_start] -= _REGULARIZATION
-        self._lenient = False
-
-    def __call__(self, W: Scaling) -> Solve:
-        values = np.concatenate([self._constant, *(cone.update(W) for cone in self._cones)])
+    def _factor_values(self, cone_values: list[Floats]) -> Factor:
+        values = np.concatenate([self._constant, *cone_values])
         if not np.isfinite(values).all():
-            raise ArithmeticError("the KKT matrix is not finite")
+            raise _Breakdown("the KKT matrix is not finite")
         self._K.data = values[self._source]
         try:
             if self._factor is None:
@@ -75,13 +85,26 @@ class _System:
             else:
                 self._factor.refactor(self._K)
         except np.linalg.LinAlgError as error:
-            raise ArithmeticError(str(error)) from error
-        if not self._factor.inertia.zero:
-            return self._solve
-        if not self._lenient:
-            raise ArithmeticError(f"the KKT matrix is singular: {self._factor.inertia}")
-        self._regularize()
-        return self(W)
+            raise _Breakdown(str(error)) from error
+        return self._factor
+
+    def _regularize(self) -> bool:
+        """Only once, and only if lenient."""
+        if self._shift is None:
+            return False
+        self._constant[: self._cones_start] += self._shift
+        self._shift = None
+        return True
+
+    def __call__(self, W: Scaling) -> Solve:
+        with np.errstate(all="ignore"):
+            cone_values = [cone.update(W) for cone in self._cones]
+        factor = self._factor_values(cone_values)
+        if factor.inertia.zero and self._regularize():
+            factor = self._factor_values(cone_values)
+        if factor.inertia.zero:
+            raise _Breakdown(f"the KKT matrix is singular: {factor.inertia}")
+        return self._solve
 
     def _solve(self, x: Any, y: Any, z: Any) -> None:
         """Overwrite the right-hand sides with ux, uy and W uz."""
@@ -89,12 +112,10 @@ class _System:
         x, y, z = (np.asarray(vector).reshape(-1) for vector in (x, y, z))
         parts = np.split(z, np.cumsum([cone.z_size for cone in self._cones[:-1]], dtype=int))
         b = np.concatenate([x, y, *(c.pack(p) for c, p in zip(self._cones, parts, strict=True))])
-        if not np.isfinite(b).all():
-            raise ArithmeticError("the KKT right-hand side is not finite")
         try:
             u = self._factor.solve(b)
-        except SingularMatrixError as error:
-            raise ArithmeticError(str(error)) from error
+        except (ValueError, np.linalg.LinAlgError) as error:  # b is not finite, or K is singular
+            raise _Breakdown(str(error)) from error
         at = self._cones_start
         x[:], y[:] = u[: self._n], u[self._n : at]
         for cone, part in zip(self._cones, parts, strict=True):
@@ -121,6 +142,6 @@ def cvxpy_kktsolver(
     """For ``problem.solve(solver="CVXOPT", kktsolver=cvxpy_kktsolver)``.
 
     CVXPY removes redundant constraints only for its own solver. So once the KKT matrix proves
-    singular, this one regularizes it by 1e-9, which CVXOPT's refinement then corrects.
+    singular, this one regularizes it by 1e-9 of its scale, which CVXOPT's refinement corrects.
     """
     return _System(G, dims, A, None, lenient=True)

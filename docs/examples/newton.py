@@ -9,7 +9,7 @@ import scipy.sparse as sp
 import blockldl
 
 rng = np.random.default_rng(0)
-A = sp.block_diag([rng.standard_normal((2, 10)) for _ in range(20)], format="csc")
+A = sp.block_diag([sp.coo_array(rng.standard_normal((2, 10))) for _ in range(20)], format="csc")
 m, n = A.shape
 x = 0.1 * rng.standard_normal(n)
 e = A @ x

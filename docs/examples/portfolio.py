@@ -19,7 +19,7 @@ returns = rng.normal(0.05, 0.02, n)
 # Each sector gets an equal budget, and is neutral to each style.
 blocks = [np.vstack([np.ones(ASSETS), rng.normal(size=(STYLES, ASSETS))]) for _ in range(SECTORS)]
 targets = np.tile(np.r_[1 / SECTORS, np.zeros(STYLES)], SECTORS)
-A = sp.block_diag(blocks)
+A = sp.block_diag([sp.coo_array(block) for block in blocks])
 K = sp.block_array([[sp.csc_array(covariance), A.T], [A, None]], format="csc")
 b = np.r_[returns, targets]
 

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import scipy.linalg
 import scipy.sparse as sp
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
@@ -10,7 +11,7 @@ from matplotlib.figure import Figure
 import blockldl
 
 rng = np.random.default_rng(0)
-A = sp.block_diag([rng.random(shape) for shape in ((5, 8), (7, 12), (4, 10))]).toarray()
+A = scipy.linalg.block_diag(*(rng.random(shape) for shape in ((5, 8), (7, 12), (4, 10))))
 m, n = A.shape
 G = rng.random((n, n))
 K = np.block([[G @ G.T, A.T], [A, np.zeros((m, m))]])

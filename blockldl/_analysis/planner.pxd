@@ -1,0 +1,38 @@
+from blockldl._analysis.blocks cimport BlockPlan
+from blockldl._analysis.symbolic cimport SparsePlan
+from blockldl._analysis.tree cimport Tree
+from blockldl._analysis.zeros cimport Zeros
+from blockldl._matrix.storage cimport Pattern
+from blockldl._runtime.team cimport Team
+from blockldl._runtime.types cimport idx, off
+
+
+cdef class Planner:
+    cdef Pattern pattern
+    cdef Zeros zeros
+    cdef object ordering
+
+    cdef bint knows_blocks
+    cdef BlockPlan block_plan
+    cdef Planner tail  # of block_plan's tail, if that is sparse
+
+    cdef bint knows_tree
+    cdef Tree tree
+    cdef SparsePlan fixed_plan
+    cdef SparsePlan pivoting_plan
+    cdef SparsePlan paired_plan
+    cdef object pairs  # that paired_plan is for
+
+    cdef bint may_order(self) except -1
+    cdef BlockPlan blocks(self, bint forced)
+    cdef Planner for_tail(self, BlockPlan plan)
+    cdef bint has_order(self, Team team) except -1
+    cdef SparsePlan fixed(self, Team team)
+    cdef SparsePlan pivoting(self, Team team)
+    cdef SparsePlan paired(self, const idx* partner, Team team)
+    cdef bint borrow_order(self, Planner other) noexcept
+    cdef off bytes(self) noexcept
+    cdef off bytes_shared_with(self, Planner other) noexcept
+
+
+cdef Planner new_planner(Pattern pattern, Zeros zeros, object ordering)

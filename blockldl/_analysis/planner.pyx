@@ -1,0 +1,102 @@
+"""The plans for one pattern and its zeros, each made when it is first needed.
+
+A plan never changes, and is a pure function of what the planner was given. So factorizations on
+any thread may share a planner; if two race for a plan, they make the same one.
+"""
+
+cimport cython
+
+from blockldl._analysis.blocks cimport plan_blocks
+from blockldl._analysis.ordering cimport order_for_fixed_pivots, order_with_pairs
+from blockldl._analysis.symbolic cimport analyse
+
+from blockldl._runtime.log import logger
+
+
+cdef inline off bytes_of(SparsePlan plan) noexcept:
+    return 0 if plan is None else plan.pool.bytes
+
+
+@cython.final
+@cython.no_gc
+cdef class Planner:
+    cdef bint may_order(self) except -1:
+        """False if the user has chosen the order."""
+        return isinstance(self.ordering, str) and self.ordering != "natural"
+
+    cdef BlockPlan blocks(self, bint forced):
+        """None if the sparse route is the better one. forced is the same in every call."""
+        cdef BlockPlan plan
+        if not self.knows_blocks:
+            plan = plan_blocks(self.pattern, self.zeros, forced)
+            if plan is not None:
+                self.tail = self.for_tail(plan)
+            self.block_plan, self.knows_blocks = plan, True
+        return self.block_plan
+
+    cdef Planner for_tail(self, BlockPlan plan):
+        if plan.tail is None:
+            return None
+        return new_planner(plan.tail, plan.tail_zeros,
+                           self.ordering if self.may_order() else "auto")
+
+    cdef bint has_order(self, Team team) except -1:
+        """False if the zero diagonals leave no order for 1x1 pivots."""
+        if not self.knows_tree:
+            self.tree = order_for_fixed_pivots(self.pattern, self.zeros, self.ordering, team)
+            self.knows_tree = True
+            if self.tree is None:
+                logger.info("zero diagonals rule out an order of 1x1 pivots")
+        return self.tree is not None
+
+    cdef SparsePlan fixed(self, Team team):
+        if self.fixed_plan is None and self.has_order(team):
+            self.fixed_plan = analyse(self.pattern, self.tree, True, team)
+        return self.fixed_plan
+
+    cdef SparsePlan pivoting(self, Team team):
+        """The same order, with every column in a front."""
+        if self.pivoting_plan is None and self.has_order(team):
+            self.pivoting_plan = analyse(self.pattern, self.tree, False, team)
+        return self.pivoting_plan
+
+    cdef SparsePlan paired(self, const idx* partner, Team team):
+        """An order that keeps each row beside its partner."""
+        if not self.may_order():
+            return self.pivoting(team)
+        pairs = (<char*>partner)[:self.pattern.n * sizeof(idx)]
+        cdef SparsePlan plan = self.paired_plan
+        if pairs != self.pairs:
+            plan = analyse(self.pattern,
+                           order_with_pairs(self.pattern, partner, self.ordering, team), False, team)
+            self.paired_plan, self.pairs = plan, pairs
+        return plan
+
+    cdef bint borrow_order(self, Planner other) noexcept:
+        """Only for a planner that is not shared: it stops being a pure function."""
+        if other.tree is not None:
+            self.knows_tree, self.tree = True, other.tree
+            self.fixed_plan, self.pivoting_plan = other.fixed_plan, other.pivoting_plan
+        return other.tree is not None
+
+    cdef off bytes(self) noexcept:
+        """Without the pattern."""
+        return (self.zeros.pool.bytes + (0 if self.tree is None else self.tree.pool.bytes)
+                + (0 if self.block_plan is None else self.block_plan.bytes())
+                + (0 if self.tail is None else self.tail.bytes()) + bytes_of(self.fixed_plan)
+                + bytes_of(self.pivoting_plan) + bytes_of(self.paired_plan))
+
+    cdef off bytes_shared_with(self, Planner other) noexcept:
+        if self.tree is None or self.tree is not other.tree:
+            return 0
+        return (self.tree.pool.bytes
+                + (self.fixed_plan is other.fixed_plan) * bytes_of(self.fixed_plan)
+                + (self.pivoting_plan is other.pivoting_plan) * bytes_of(self.pivoting_plan))
+
+
+cdef Planner new_planner(Pattern pattern, Zeros zeros, object ordering):
+    cdef Planner planner = Planner.__new__(Planner)
+    if not isinstance(ordering, str) and len(ordering) != pattern.n:
+        raise ValueError(f"ordering has {len(ordering)} entries, but K has {pattern.n} rows")
+    planner.pattern, planner.zeros, planner.ordering = pattern, zeros, ordering
+    return planner

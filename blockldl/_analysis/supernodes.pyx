@@ -1,0 +1,160 @@
+"""Divide the columns of L into thin ones, for scalar code, and relaxed supernodes (fronts)."""
+
+from blockldl._runtime.types cimport MAX_INDEX, off
+
+cdef enum:
+    SHORT = 12  # entries of a column that scalar code handles faster than a front would
+
+# Rough costs in cycles.
+cdef double FRONT_COST = 700
+cdef double ASSEMBLY_COST = 1.5  # an entry of a contribution block
+cdef double ZERO_COST = 5  # storing and solving with a padding zero
+cdef double FLOP_COST = 1.0 / 16
+
+
+cdef struct Group:
+    idx width
+    idx below
+    idx merged_into  # or -1
+    idx parent
+    idx first_child
+    idx sibling
+    double waste
+
+
+cdef int mark_thin(Tree tree, idx* wide, Pool pool) except -1 nogil:
+    """Thin columns form the bottom of the tree. A tall one is thin only if it is the last on its
+    path and starts no supernode: its front then takes it in as a rank-1 update."""
+    cdef idx* continuing = pool.filled(tree.n, 0)
+    cdef idx j, p
+    for j in range(tree.n):
+        p = tree.parent[j]
+        if p >= 0 and tree.below[j] == tree.below[p] + 1:
+            continuing[p] += 1
+    for j in range(tree.n):
+        p = tree.parent[j]
+        if tree.below[j] > SHORT:
+            wide[j] |= tree.below[j] == tree.below[p] + 1 and continuing[p] == 1
+            wide[p] = True
+        elif wide[j] and p >= 0:
+            wide[p] = True
+    return 0
+
+
+cdef inline bint absorb(Group* groups, idx target, idx child, bint forced) noexcept nogil:
+    """Merge if the zeros that pad the child's columns cost less than its own front would."""
+    cdef Group* into = &groups[target]
+    cdef Group* group = &groups[child]
+    cdef double gap = into.width + into.below - group.below, below = group.below
+    cdef double waste = into.waste + group.waste + group.width * gap * (
+        ZERO_COST + FLOP_COST * (2 * below + group.width + gap))
+    if gap > 0 and not forced and waste > FRONT_COST + ASSEMBLY_COST * below * below / 2:
+        return False
+    into.width += group.width
+    into.waste, group.merged_into = waste, target
+    return True
+
+
+cdef idx amalgamate(Tree tree, const idx* column, idx count, Group* groups) noexcept nogil:
+    """Groups below count start as single columns; return how many there are with collectors.
+
+    All children of a front are stacked before it is assembled. Where they would dwarf it, a
+    chain of *collectors*, fronts that need no pivot of their own, sums them a batch at a time.
+    """
+    cdef idx g, child, best, target, total = count
+    cdef double height, stacked
+    for g in range(count):
+        best, child = -1, groups[g].first_child
+        while child >= 0:
+            if best < 0 or groups[child].below >= groups[best].below:
+                best = child
+            child = groups[child].sibling
+        if best < 0:
+            continue
+        if tree.paired and tree.paired[column[g] - 1] and groups[g - 1].parent == g:
+            absorb(groups, g, g - 1, True)
+        if groups[best].merged_into < 0:
+            absorb(groups, g, best, False)
+        target, child, stacked, height = g, groups[g].first_child, 0, groups[g].below + 1
+        while child >= 0:
+            if groups[child].merged_into < 0:
+                if stacked > 8 * height * height + (1 << 17):
+                    groups[total] = Group(0, groups[g].below + 1, -1, target, -1, -1, 0)
+                    target, stacked = total, 0
+                    total += 1
+                if not absorb(groups, target, child, False):
+                    groups[child].parent = target
+                    stacked += <double>groups[child].below * groups[child].below
+            child = groups[child].sibling
+    return total
+
+
+cdef inline idx survivor(Group* groups, idx g) noexcept nogil:
+    cdef idx following, root = g
+    while groups[root].merged_into >= 0:
+        root = groups[root].merged_into
+    while g != root:
+        following, groups[g].merged_into = groups[g].merged_into, root
+        g = following
+    return root
+
+
+cdef idx number_fronts(Group* groups, idx total, idx* number) noexcept nogil:
+    """Postorder, with a collector before its siblings so that they are not stacked meanwhile."""
+    cdef idx g, p, roots = -1, count = 0
+    for g in range(total):
+        groups[g].first_child = -1
+    for g in range(total):
+        if groups[g].merged_into < 0:
+            if groups[g].parent < 0:
+                groups[g].sibling, roots = roots, g
+            else:
+                p = groups[g].parent = survivor(groups, groups[g].parent)
+                groups[g].sibling, groups[p].first_child = groups[p].first_child, g
+    g = roots
+    while g >= 0:
+        while groups[g].first_child >= 0:
+            g = groups[g].first_child
+        while g >= 0:
+            number[g] = count
+            count += 1
+            if groups[g].sibling >= 0:
+                g = groups[g].sibling
+                break
+            g = groups[g].parent
+    return count
+
+
+cdef int find_supernodes(Tree tree, bint allow_thin, Supernodes* result, Pool pool) except -1 nogil:
+    # A short column has SHORT / 2 updates an entry, and their offsets are 32-bit.
+    allow_thin = allow_thin and tree.entries < MAX_INDEX
+    cdef idx* group_of = pool.filled(tree.n, not allow_thin)
+    cdef idx j, g, p, f, total, count = 0
+    if allow_thin:
+        mark_thin(tree, group_of, pool)
+    for j in range(tree.n):
+        count += group_of[j]
+        group_of[j] = count - 1 if group_of[j] else -1
+    # Each collector has over 8 children.
+    cdef Group* groups = <Group*>pool.take(count + <off>count // 8, sizeof(Group))
+    cdef idx* column = pool.indices(count)
+    for j in range(tree.n - 1, -1, -1):
+        g = group_of[j]
+        if g >= 0:
+            p = group_of[tree.parent[j]] if tree.parent[j] >= 0 else -1
+            column[g], groups[g] = j, Group(1, tree.below[j], -1, p, -1, -1, 0)
+            if p >= 0:
+                groups[g].sibling, groups[p].first_child = groups[p].first_child, g
+    total = amalgamate(tree, column, count, groups)
+    cdef idx* number = pool.indices(total)
+    result.thin, result.count = tree.n - count, number_fronts(groups, total, number)
+    result.parent, result.width = pool.indices(result.count), pool.indices(result.count)
+    result.below, result.front_of = pool.indices(result.count), group_of
+    for g in range(total):
+        if groups[g].merged_into < 0:
+            f, p = number[g], groups[g].parent
+            result.parent[f] = number[p] if p >= 0 else -1
+            result.width[f], result.below[f] = groups[g].width, groups[g].below
+    for g in range(count):
+        group_of[column[g]] = number[survivor(groups, g)]
+    return 0

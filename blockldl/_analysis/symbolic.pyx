@@ -1,0 +1,192 @@
+"""The plan of the sparse route: the pattern of L, and maps that spare all searching."""
+
+cimport cython
+
+from blockldl._matrix.storage cimport column_length, column_rows, first_at_least
+from blockldl._analysis.supernodes cimport Supernodes, find_supernodes
+
+
+# The tree of thin columns and fronts: front f is node thin + f.
+cdef struct Nodes:
+    idx* position  # of K's rows in the final order
+    idx* of_column
+    idx* parent
+
+
+@cython.final
+@cython.no_gc
+cdef class SparsePlan:
+    pass
+
+
+cdef int lay_out_fronts(SparsePlan s, Supernodes* found) except -1 nogil:
+    cdef idx f, first = s.thin
+    cdef off entries = 0
+    cdef idx* rows
+    s.fronts = <Layout*>s.pool.take(s.front_count, sizeof(Layout))
+    for f in range(s.front_count):
+        entries += found.width[f] + found.below[f]
+    rows = s.pool.indices(entries)
+    for f in range(s.front_count):
+        s.fronts[f] = Layout(rows, first, found.width[f], 0, found.parent[f], -1, -1, 0, 0)
+        first += found.width[f]
+        rows += found.width[f] + found.below[f]
+    for f in range(s.front_count - 1, -1, -1):
+        if found.parent[f] >= 0:
+            s.fronts[f].sibling = s.fronts[found.parent[f]].first_child
+            s.fronts[found.parent[f]].first_child = f
+    return 0
+
+
+cdef int renumber(SparsePlan s, Tree tree, Supernodes* found, Nodes* nodes,
+                  Pool scratch) except -1 nogil:
+    """Thin columns keep their order; then each front's columns are adjacent."""
+    cdef idx* moved = scratch.indices(s.n)
+    cdef idx j, f, column, thin = 0
+    cdef Layout* front
+    nodes.position, nodes.of_column = scratch.indices(s.n), scratch.indices(s.n)
+    nodes.parent = scratch.indices(s.thin + s.front_count)
+    s.order, s.thin_start = s.pool.indices(s.n), s.pool.offsets(s.thin + 1)
+    s.thin_start[0] = 0
+    for j in range(s.n):
+        f = found.front_of[j]
+        if f < 0:
+            column = nodes.of_column[thin] = thin
+            s.thin_start[thin + 1] = s.thin_start[thin] + tree.below[j]
+            thin += 1
+        else:
+            front = &s.fronts[f]
+            column = front.rows[front.height] = front.first + front.height
+            front.height += 1
+            nodes.of_column[column] = s.thin + f
+        moved[j], s.order[column], nodes.position[tree.order[j]] = column, tree.order[j], column
+    for j in range(s.n):
+        if moved[j] < s.thin:
+            column = tree.parent[j]
+            nodes.parent[moved[j]] = nodes.of_column[moved[column]] if column >= 0 else -1
+    for f in range(s.front_count):
+        nodes.parent[s.thin + f] = s.thin + found.parent[f] if found.parent[f] >= 0 else -1
+    return 0
+
+
+cdef int list_rows(Pattern K, SparsePlan s, Nodes* nodes, Pool scratch, Team team) except -1 nogil:
+    """Append each row to the nodes of its row subtree. Going by rows leaves them sorted."""
+    cdef idx* seen = scratch.filled(s.thin + s.front_count, -1)
+    cdef idx* cursor = scratch.indices(s.thin)
+    cdef idx i, j, t, row, node, thin = s.thin, zero = K.nnz
+    cdef idx* thin_rows = s.pool.indices(s.thin_start[thin])
+    cdef idx* source = s.pool.indices(s.thin_start[thin])
+    cdef const idx* rows
+    cdef Layout* front
+    s.thin_rows, s.entry_source, s.pivot_source = thin_rows, source, s.pool.indices(thin)
+    for j in range(thin):
+        cursor[j], s.pivot_source[j] = <idx>s.thin_start[j], K.diagonal[s.order[j]]
+    for i in range(s.n):
+        row = s.order[i]
+        rows, seen[nodes.of_column[i]] = column_rows(K, row), i
+        for t in range(column_length(K, row)):
+            j = nodes.position[rows[t]]
+            if j >= i:
+                continue
+            node = nodes.of_column[j]
+            while seen[node] != i:
+                seen[node] = i
+                if node < thin:
+                    thin_rows[cursor[node]], source[cursor[node]] = i, zero
+                    cursor[node] += 1
+                else:
+                    front = &s.fronts[node - thin]
+                    front.rows[front.height] = i
+                    front.height += 1
+                node = nodes.parent[node]
+            if j < thin:
+                source[cursor[j] - 1] = K.start[row] + t
+        if i & 0xFFFF == 0xFFFF:
+            team.poll()
+    return 0
+
+
+cdef int map_thin_updates(SparsePlan s, Nodes* nodes, Pool scratch) except -1 nogil:
+    """Entries a < b of a thin column update entry (rows[b], rows[a]) if rows[a] is thin too.
+    Its remaining rows all lie in one front, for which the column is an *element*."""
+    cdef const off* start = s.thin_start
+    cdef const idx* rows = s.thin_rows
+    cdef idx* owner = scratch.indices(s.thin)
+    cdef off a, b, at, end, count = 0
+    cdef idx j, f, elements = 0
+    cdef Layout* front
+    for j in range(s.thin):
+        a, end = start[j], start[j + 1]
+        while a < end and rows[a] < s.thin:
+            a += 1
+            count += end - a
+        owner[j] = nodes.of_column[rows[a]] - s.thin if a < end else -1
+        if a < end:
+            s.fronts[owner[j]].element_count += 1
+    s.targets, count = s.pool.indices(count), 0
+    for f in range(s.front_count):
+        s.fronts[f].first_element = elements
+        elements += s.fronts[f].element_count
+        s.fronts[f].element_count = 0
+    s.elements = s.pool.indices(elements)
+    for j in range(s.thin):
+        for a in range(start[j], start[j + 1] - 1):
+            if rows[a] >= s.thin:
+                break
+            at, end = start[rows[a]], start[rows[a] + 1]
+            for b in range(a + 1, start[j + 1]):
+                if end - at > 16:
+                    at += first_at_least(rows + at, <idx>(end - at), rows[b])
+                while rows[at] != rows[b]:
+                    at += 1
+                s.targets[count] = <idx>at
+                count += 1
+                at += 1
+        if owner[j] >= 0:
+            front = &s.fronts[owner[j]]
+            s.elements[front.first_element + front.element_count] = j
+            front.element_count += 1
+    return 0
+
+
+cdef int map_wide_entries(Pattern K, SparsePlan s, const idx* position) except -1 nogil:
+    cdef idx i, j, t, row, count = 0
+    cdef off room = 0
+    cdef const idx* rows
+    for j in range(s.thin, s.n):
+        room += min(column_length(K, s.order[j]), s.n - j)
+    room = min(room, (<off>K.nnz + s.n) // 2) + 1
+    s.wide_start = s.pool.indices(s.n - s.thin + 1)
+    s.wide_rows, s.wide_source = s.pool.indices(room), s.pool.indices(room)
+    for j in range(s.thin, s.n):
+        row, s.wide_start[j - s.thin] = s.order[j], count
+        rows = column_rows(K, row)
+        for t in range(column_length(K, row)):
+            i = position[rows[t]]
+            s.wide_rows[count], s.wide_source[count] = i, K.start[row] + t
+            count += i >= j
+    s.wide_start[s.n - s.thin] = count
+    return 0
+
+
+cdef SparsePlan analyse(Pattern K, Tree tree, bint allow_thin, Team team):
+    """Thin columns cannot pivot, so only a fixed pivot order may have them."""
+    cdef SparsePlan s = SparsePlan.__new__(SparsePlan)
+    cdef Pool scratch = Pool.__new__(Pool)
+    cdef Supernodes found
+    cdef Nodes nodes
+    cdef off f, width
+    s.pool, s.n, s.flops = Pool.__new__(Pool), K.n, tree.flops
+    with nogil:
+        find_supernodes(tree, allow_thin, &found, scratch)
+        s.thin, s.front_count = found.thin, found.count
+        lay_out_fronts(s, &found)
+        renumber(s, tree, &found, &nodes, scratch)
+        list_rows(K, s, &nodes, scratch, team)
+        map_thin_updates(s, &nodes, scratch)
+        map_wide_entries(K, s, nodes.position)
+    s.entries = s.thin + s.thin_start[s.thin]
+    for f in range(s.front_count):
+        width = s.fronts[f].width
+        s.entries += width * s.fronts[f].height - width * (width - 1) // 2
+    return s

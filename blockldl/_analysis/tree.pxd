@@ -1,0 +1,23 @@
+from blockldl._matrix.storage cimport Pattern
+from blockldl._runtime.memory cimport Pool
+from blockldl._runtime.team cimport Team
+from blockldl._runtime.types cimport idx
+
+
+cdef class Tree:
+    cdef Pool pool
+    cdef idx n
+    cdef idx* order  # column j is row order[j] of K
+    cdef idx* position  # the inverse
+    cdef char* paired  # columns j and j + 1 belong in one front; NULL if none do
+    cdef idx* parent  # -1 at a root
+    cdef idx* below  # entries of L under the diagonal
+    cdef double flops
+    cdef double entries
+    cdef bint has_waits  # the order was constrained by zero diagonals
+
+    cdef int grow(self, Pattern K, Team team) except -1
+
+
+cdef Tree new_tree(idx n)
+cdef int postorder(idx n, const idx* parent, idx* visits, Pool scratch) except -1 nogil

@@ -1,0 +1,1 @@
+"""The public functions and classes: checking arguments, and turning results into warnings."""

@@ -1,0 +1,189 @@
+"""spsolve and factorized, as in scipy.sparse.linalg."""
+
+import functools
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+import scipy.sparse.linalg as spla
+
+from blockldl._api import reuse
+from blockldl._api.factor import warn_of_inaccuracy
+from blockldl._api.lenient import Lenient
+from blockldl._driver.recovery import MAX_STEPS
+from blockldl._driver.solver import Solver
+from blockldl._matrix.convert import checked_copy, is_sparse, right_hand_side
+from blockldl._matrix.screen import is_plainly_unsymmetric
+from blockldl._runtime.errors import NotFiniteError, NotSymmetricError, SingularMatrixError
+
+_DENSE_ENTRIES = 2**24  # of a sparse right-hand side at a time
+_DOUBLE = np.dtype(np.float64)
+_COMPRESSED = (sp.csc_array, sp.csr_array, sp.csc_matrix, sp.csr_matrix)
+_BY_COLUMNS = (sp.csc_array, sp.csc_matrix)
+_TRANSPOSED = {
+    spelling: letter not in "Nn" for letter in "NnTtHh" for spelling in (letter, letter.encode())
+}
+
+
+def _as_sparse(A: Any, formats: tuple[str, ...], complaint: str) -> Any:
+    if hasattr(A, "to_scipy_sparse"):  # pydata/sparse
+        A = A.to_scipy_sparse().tocsc()
+    if is_sparse(A) and A.format in formats:
+        return A
+    warnings.warn(complaint, sp.SparseEfficiencyWarning, stacklevel=3)
+    A = A if is_sparse(A) else np.asarray(A)
+    return checked_copy(A).astype(_floating(A.dtype), copy=False)
+
+
+@functools.cache
+def _floating(*dtypes: Any) -> Any:
+    """The narrowest of SuperLU's types that holds them all."""
+    for candidate in "fdFD":
+        if all(np.can_cast(dtype, candidate) for dtype in dtypes):
+            return np.dtype(candidate)
+    raise TypeError(f"data type {np.result_type(*dtypes)} is not supported")
+
+
+def _factor_if_symmetric(A: Any) -> Solver | None:
+    """None for a matrix that SciPy should have."""
+    if A.dtype.kind == "c":
+        return None
+    try:
+        solver = reuse.factor(A)
+    except (NotSymmetricError, NotFiniteError, np.linalg.LinAlgError):
+        return None
+    # If only its symmetric part is singular, that says little about A.
+    return None if solver.is_unsymmetric and A.dtype != _DOUBLE and solver.zero else solver
+
+
+def _copy_for_scipy(A: Any) -> Any:
+    """SciPy trusts the index arrays, and sorts them in place."""
+    return type(A)(checked_copy(A).astype(_floating(A.dtype), copy=False))
+
+
+def _check_permc_spec(permc_spec: Any) -> None:
+    """SuperLU takes many spellings, so it is asked."""
+    spla.spsolve(sp.eye_array(1, format="csc"), np.ones(1), permc_spec, use_umfpack=False)
+
+
+def _solve(solver: Solver, b: Any, lenient: Lenient | None, transposed: bool = False) -> Any:
+    if solver.signs is None and not (transposed and solver.is_unsymmetric):
+        solution = solver.solve(b, MAX_STEPS)
+        if solution.accurate:
+            return solution.x
+    x, error = (lenient or Lenient(solver)).solve(b, transposed)
+    if error:
+        warn_of_inaccuracy(error, stacklevel=3)
+    return x
+
+
+def _exactly_singular(solver: Solver) -> SingularMatrixError:
+    rank = solver.n - solver.zero
+    return SingularMatrixError(f"Factor is exactly singular: the rank is {rank} of {solver.n}")
+
+
+def _warn_if_singular(solver: Solver) -> None:
+    if solver.zero or not solver.certain:
+        message = "Matrix is exactly singular, or singular to working precision"
+        warnings.warn(message, spla.MatrixRankWarning, stacklevel=3)
+
+
+def _solve_sparse(solver: Solver, b: Any) -> Any:
+    width, lenient, parts = max(1, _DENSE_ENTRIES // max(solver.n, 1)), Lenient(solver), []
+    for first in range(0, b.shape[1], width):
+        parts.append(sp.csc_array(_solve(solver, b[:, first : first + width].toarray("C"), lenient)))
+    if lenient.was_inconsistent and lenient.scipy_refuses():
+        raise _exactly_singular(solver)
+    return sp.hstack(parts, format="csc") if parts else b
+
+
+def spsolve(A: Any, b: Any, permc_spec: Any = None, use_umfpack: bool = True) -> Any:
+    """Solve ``A x = b``, with the arguments and results of ``scipy.sparse.linalg.spsolve``.
+
+    A real A that is symmetric, to rounding or after negating some rows as in
+    ``[[H, -A'], [A, 0]]``, is factored here. Any other goes to SciPy, and only then do
+    ``permc_spec`` and ``use_umfpack`` matter. A repeated call on one pattern reuses its analysis.
+
+    A singular A gives a ``MatrixRankWarning``, and a solution if there is one. If there is none,
+    the result is huge or NaN, as SciPy's is. Use `ldl` for a strict verdict.
+    """
+    if type(A) not in _COMPRESSED:
+        A = _as_sparse(A, ("csc", "csr"), "spsolve requires A be CSC or CSR matrix format")
+    wrap = sparse_b = None
+    if type(b) is not np.ndarray:
+        if hasattr(b, "to_scipy_sparse"):
+            wrap, b = type(b).from_scipy_sparse, b.to_scipy_sparse()
+        if not (sparse_b := is_sparse(b)):
+            b = np.asarray(b)
+    if not sparse_b and is_plainly_unsymmetric(A):
+        return spla.spsolve(A, b, permc_spec, use_umfpack)
+    shape = A.shape
+    if len(shape) != 2 or shape[0] != shape[1]:
+        raise ValueError(f"matrix must be square (has shape {shape})")
+    if shape[0] != b.shape[0]:
+        raise ValueError(f"matrix - rhs dimension mismatch ({shape} - {b.shape[0]})")
+    if permc_spec is not None and permc_spec not in ("COLAMD", "MMD_AT_PLUS_A", "NATURAL"):
+        _check_permc_spec(permc_spec)
+    dtype = _floating(A.dtype, b.dtype)
+    is_vector = b.ndim == 1 or b.shape[1:] == (1,)
+    if sparse_b and is_vector:
+        b, sparse_b = right_hand_side(b, shape[0]).astype(dtype), False
+    elif sparse_b:
+        if b.format != "csc" and wrap is None:
+            complaint = "spsolve is more efficient when sparse b is in the CSC matrix format"
+            warnings.warn(complaint, sp.SparseEfficiencyWarning, stacklevel=2)
+        b = checked_copy(b).astype(dtype)
+    solver = _factor_if_symmetric(A)
+    if solver is None:
+        x = spla.spsolve(_copy_for_scipy(A), b, permc_spec, use_umfpack)
+    else:
+        x = type(A)(_solve_sparse(solver, b)) if sparse_b else _solve(solver, b, None)
+        _warn_if_singular(solver)
+        x = (x.ravel() if is_vector else x).astype(dtype, copy=False)
+    return wrap(x) if wrap and sparse_b else x
+
+
+def factorized(A: Any) -> Callable[..., Any]:
+    """Factor A and return a function that solves with it, as ``scipy.sparse.linalg.factorized``.
+
+    The matrices that `spsolve` hands to SciPy go there too. A singular A gives a
+    ``MatrixRankWarning``, or a ``RuntimeError`` where SciPy meets an exact zero.
+    """
+    if type(A) not in _BY_COLUMNS:
+        A = _as_sparse(A, ("csc",), "splu converted its input to CSC format")
+    if is_plainly_unsymmetric(A):
+        return spla.factorized(A)
+    if A.shape[0] != A.shape[1]:
+        raise ValueError(f"can only factor square matrices, and the shape is {A.shape}")
+    dtype = _floating(A.dtype)
+    solver = _factor_if_symmetric(A)
+    if solver is None:
+        return spla.factorized(_copy_for_scipy(A))
+    lenient = Lenient(solver)
+    if solver.zero and lenient.scipy_refuses():
+        raise _exactly_singular(solver)
+    _warn_if_singular(solver)
+
+    def solve(rhs: Any = None, trans: str | bytes = "N", *, b: Any = None) -> Any:
+        if (rhs is None) == (b is None):
+            raise TypeError("solve() takes one right-hand side")
+        b = rhs if b is None else b
+        if trans not in _TRANSPOSED:
+            raise ValueError("trans must be N, T, or H")
+        kind = type(b)
+        if kind is not np.ndarray and not is_sparse(b):
+            b = np.asanyarray(b)
+        if b.ndim > 2:
+            raise ValueError(f"object too deep for desired array: b has shape {b.shape}")
+        if b.shape[:1] != (solver.n,):
+            raise ValueError(f"b is of incompatible size: shape {b.shape} for {solver.n} rows")
+        zero = solver.zero
+        x = _solve(solver, b, lenient, _TRANSPOSED[trans])
+        if solver.zero > zero:
+            _warn_if_singular(solver)
+        x = x.astype(_floating(dtype, b.dtype), copy=False)
+        return x.view(kind) if kind is not np.ndarray and issubclass(kind, np.ndarray) else x
+
+    return solve

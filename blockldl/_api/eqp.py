@@ -1,0 +1,108 @@
+"""Equality-constrained quadratic programs."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import scipy.sparse as sp
+
+from blockldl._runtime.errors import NotSymmetricError, SingularMatrixError
+from blockldl._runtime.annotations import Floats
+from blockldl._api.factor import MatrixLike, ldl
+from blockldl._matrix.convert import checked_copy, is_sparse, real_matrix
+
+
+@dataclass(frozen=True)
+class EQPResult:
+    """Without a minimum, x and multipliers are NaN, and fun is -inf or, if infeasible, inf."""
+
+    __module__ = "blockldl"
+
+    x: Floats
+    multipliers: Floats  # H x + c = A' multipliers
+    fun: float
+    success: bool
+    status: Literal["optimal", "unbounded", "infeasible"]
+
+
+def _real_vector(name: str, vector: Any, length: int) -> Floats:
+    result = np.asarray(vector)
+    if result.shape not in ((length,), (length, 1)) and not (length == result.size == 1):
+        raise ValueError(f"{name} must have length {length}, but its shape is {result.shape}")
+    if result.dtype.kind not in "biuf" or not np.isfinite(result).all():
+        raise ValueError(f"{name} must be real and finite")
+    return result.astype(np.float64).ravel()
+
+
+def _block_diagonal(blocks: Any) -> Any:
+    """One sparse block among dense ones makes SciPy return a sparse array, in every version."""
+    checked = [checked_copy(block) if is_sparse(block) else np.asarray(block) for block in blocks]
+    return sp.block_diag([*checked, sp.coo_array((0, 0))], format="coo")
+
+
+def _constraint_matrix(A: Any, n: int) -> Any:
+    if isinstance(A, list | tuple):
+        if not A:
+            return sp.csc_array((0, n))
+        if is_sparse(A[0]) or np.ndim(A[0]) == 2:
+            A = _block_diagonal(A)
+    A = real_matrix("A", A)
+    A.eliminate_zeros()
+    return A
+
+
+def _kkt(H: Any, A: Any) -> Any:
+    corner = sp.csc_array((A.shape[0], A.shape[0]))
+    return sp.block_array([[H, sp.csc_array(A.T)], [A, corner]], format="csc")
+
+
+def _rank_if_feasible(A: Any, e: Floats) -> int | None:
+    """[[I, A'], [A, 0]] has one negative eigenvalue for each independent constraint."""
+    n = A.shape[1]
+    factor = ldl(_kkt(sp.eye_array(n, format="csc"), A))
+    try:
+        factor.solve(np.r_[np.zeros(n), e])
+    except SingularMatrixError:
+        return None
+    return factor.inertia.negative
+
+
+def solve_eqp(H: MatrixLike, c: Any, A: Any, e: Any) -> EQPResult:
+    """Minimize ``x'Hx / 2 + c'x`` subject to ``Ax = e``.
+
+    A is a matrix, or a list of its diagonal blocks. H is symmetric and may be indefinite, and
+    constraints may be redundant. Where the minimizer or the multipliers are not unique, the
+    result holds one choice. Its ``status`` is "optimal", "unbounded" or "infeasible".
+    """
+    single = getattr(H, "dtype", None) == np.float32
+    hessian = real_matrix("H", H)
+    n = hessian.shape[0]
+    if hessian.shape != (n, n):
+        raise ValueError(f"H must be square, but its shape is {hessian.shape}")
+    A = _constraint_matrix(A, n)
+    m = A.shape[0]
+    if A.shape[1] != n:
+        raise ValueError(f"A must have {n} columns, as H does, but its shape is {A.shape}")
+    c, e = _real_vector("c", c, n), _real_vector("e", e, m)
+    if single and n and abs(hessian - hessian.T).max() <= 1e-6 * abs(hessian).max():
+        hessian = (hessian + hessian.T) / 2  # K's dtype no longer explains this rounding
+    try:
+        factor = ldl(_kkt(hessian, A))
+    except NotSymmetricError as error:
+        raise ValueError(f"H is not symmetric: see its entry {error.args[:2]}") from None
+
+    # K's inertia is the reduced Hessian's plus (r, r, m - r), for r the rank of A.
+    _, negative, zero = factor.inertia
+    rank = _rank_if_feasible(A, e) if zero else m
+    if rank is not None and negative <= rank:
+        try:
+            solution = factor.solve(np.r_[-c, e])
+        except SingularMatrixError:
+            pass  # feasible, so c descends along a direction of zero curvature
+        else:
+            x = solution[:n]
+            return EQPResult(x, -solution[n:], float(x @ (hessian @ x / 2 + c)), True, "optimal")
+    unknown = np.full(n, np.nan), np.full(m, np.nan)
+    if rank is None:
+        return EQPResult(*unknown, np.inf, False, "infeasible")
+    return EQPResult(*unknown, -np.inf, False, "unbounded")

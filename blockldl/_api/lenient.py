@@ -1,0 +1,105 @@
+"""Solves that serve wherever SciPy's do, also with a matrix that is singular to rounding.
+
+Inverse iteration and Neumann problems rely on dividing by a pivot that is rounding noise. So a
+column is solved, in this order of preference, by the strict factors, by factors that keep their
+noise pivots, and by SciPy.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+import scipy.sparse.linalg as spla
+
+from blockldl._api import reuse
+from blockldl._driver.recovery import MAX_STEPS, recover
+from blockldl._driver.solver import Solver
+from blockldl._matrix.convert import real_columns, right_hand_side
+
+_SMALL = 200  # rows up to which SuperLU takes about a millisecond
+
+
+class Lenient:
+    """The slow path behind a Solver whose plain solve was not enough."""
+
+    def __init__(self, solver: Solver) -> None:
+        self.solver = solver
+        self.was_inconsistent = False
+
+    @cached_property
+    def _matrix(self) -> Any:
+        """With the solver's signs, so that it is symmetric or nearly."""
+        return sp.csc_array(self.solver.copy_of_matrix())
+
+    @cached_property
+    def _noisy(self) -> Solver | None:
+        return self.solver.with_noise_pivots()
+
+    @cached_property
+    def _scipy(self) -> Callable[..., Any] | None:
+        try:
+            return spla.splu(self._matrix).solve
+        except RuntimeError:
+            return None
+
+    @cached_property
+    def _has_repeated_rows(self) -> bool:
+        """Up to a sign and a power of two. They leave an LU factorization an exact zero."""
+        probe = np.random.default_rng(0).uniform(1, 2, self.solver.n)
+        with np.errstate(all="ignore"):
+            digits = np.frexp(abs(self._matrix @ probe))[0]
+        return len(np.unique(digits)) < len(digits)
+
+    def scipy_refuses(self) -> bool:
+        """For a singular matrix. Rounding decides whether a pivot is exactly zero, so SciPy is
+        asked if one of ours is, if one of its own must be, or if asking is cheap."""
+        asks = self.solver.n <= _SMALL or self._has_repeated_rows or self._noisy is None
+        return asks and self._scipy is None
+
+    def _by_scipy(self, b: Any, transposed: bool) -> Any:
+        if self._scipy is None:
+            return np.nan
+        return self._scipy(b, "T" if transposed else "N")
+
+    def _with_noise(self, b: Any) -> Any:
+        if not self.scipy_refuses() and self._noisy is not None:
+            solution = self._noisy.solve(b, MAX_STEPS)
+            if solution.accurate or (solution.loud_errors <= 1e-12).all():
+                return solution.x
+        return self._by_scipy(b, transposed=False)
+
+    def _finite_columns(self, b: Any) -> tuple[Any, float]:
+        solution = self.solver.solve(b, MAX_STEPS)
+        if solution.accurate:
+            return solution.x, 0.0
+        inconsistent, error = recover(self.solver, b, MAX_STEPS, solution)
+        reuse.note_growth(self.solver)
+        if inconsistent.any():
+            self.was_inconsistent = True
+            solution.x[:, inconsistent] = self._with_noise(b[:, inconsistent])
+        return solution.x, error
+
+    def solve(self, b: Any, transposed: bool = False) -> tuple[Any, float]:
+        """x, with NaN where not even SciPy has an answer, and an error to warn of, or 0."""
+        given, signs = right_hand_side(b, self.solver.n), self.solver.signs
+        b = real_columns(given)
+        if signs is not None and not transposed:
+            b = b * signs[:, None]
+        ours = np.isfinite(b).all(axis=0)
+        if self.solver.is_unsymmetric and transposed:
+            ours[:] = False  # refinement is against the matrix, not its transpose
+        x, error = np.empty_like(b), 0.0
+        if ours.any() and self.solver.is_unsymmetric and not self.solver.zero:
+            solution = self.solver.solve(b[:, ours], MAX_STEPS)
+            x[:, ours] = solution.x
+            if not solution.accurate:  # the symmetric part is too poor a guide
+                ours[ours] = solution.errors <= 1e-12
+        elif ours.any():
+            x[:, ours], error = self._finite_columns(np.ascontiguousarray(b[:, ours]))
+        if not ours.all():
+            x[:, ~ours] = self._by_scipy(b[:, ~ours], transposed)
+        if signs is not None and transposed:
+            x *= signs[:, None]
+        return x.view(given.dtype).reshape(given.shape), error

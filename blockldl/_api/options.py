@@ -1,0 +1,57 @@
+"""The keyword arguments of ldl, validated."""
+
+import numbers
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from blockldl._analysis import metis
+from blockldl._driver.setup import Setup
+
+_TRIANGLES = ("lower", "upper")
+_METHODS = ("auto", "block", "sparse")
+_ORDERINGS = ("auto", "amd", "metis", "natural")
+
+
+class Options(NamedTuple):
+    triangle: str | None = None
+    method: str = "auto"
+    ordering: Any = "auto"
+    pivot_threshold: float | None = None
+    threads: int | None = None
+
+    def setup(self) -> Setup:
+        return Setup(*self)
+
+
+def _permutation(ordering: Any) -> Any:
+    order = np.asarray(ordering)
+    if order.ndim != 1 or (order.size and order.dtype.kind not in "iu"):
+        raise ValueError(f"ordering must be one of {_ORDERINGS} or a 1-D permutation of integers")
+    if not np.array_equal(np.sort(order), np.arange(len(order))):
+        raise ValueError("ordering is not a permutation: it must hold each of 0, ..., n - 1 once")
+    return order.astype(np.int32)
+
+
+def checked_options(
+    triangle: Any, method: Any, ordering: Any, pivot_threshold: Any, threads: Any
+) -> Options:
+    if triangle is not None and not (isinstance(triangle, str) and triangle in _TRIANGLES):
+        raise ValueError(f'triangle must be None, "lower" or "upper", not {triangle!r}')
+    if not isinstance(method, str) or method not in _METHODS:
+        raise ValueError(f"method must be one of {_METHODS}, not {method!r}")
+    if not isinstance(ordering, str):
+        ordering = _permutation(ordering)
+    elif ordering not in _ORDERINGS:
+        raise ValueError(f"ordering must be one of {_ORDERINGS} or a permutation, not {ordering!r}")
+    elif ordering == "metis":
+        metis.require()
+    if pivot_threshold is not None:
+        if not (isinstance(pivot_threshold, numbers.Real) and 0 <= float(pivot_threshold) <= 1):
+            raise ValueError(f"pivot_threshold must be between 0 and 1, not {pivot_threshold!r}")
+        pivot_threshold = float(pivot_threshold)
+    if threads is not None:
+        if not (isinstance(threads, numbers.Integral) and int(threads) > 0):
+            raise ValueError(f"threads must be a positive integer or None, not {threads!r}")
+        threads = int(threads)
+    return Options(triangle, str(method), ordering, pivot_threshold, threads)

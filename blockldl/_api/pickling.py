@@ -1,0 +1,85 @@
+"""The pickled form of a Factor: a dict of built-in values and NumPy arrays.
+
+docs/api.md defines it. Every version that has been released must go on loading.
+"""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from blockldl._factors.explicit import Explicit
+from blockldl._matrix.convert import checked_copy
+from blockldl._api.options import Options, checked_options
+from blockldl._driver.solver import Solver
+from blockldl._analysis import metis
+
+FORMAT = 1
+
+_INFO = ("method", "blocks", "tail", "tail_size", "pivoting", "two_by_two", "delayed", "growth")
+
+
+def _arrays(matrix: Any) -> dict[str, Any]:
+    return {"data": matrix.data, "indices": matrix.indices, "indptr": matrix.indptr}
+
+
+def state_of(solver: Solver, options: Options) -> dict[str, Any]:
+    while True:
+        version = solver.version
+        factors, statistics = solver.explicit(), solver.statistics()
+        state = {
+            "format": FORMAT,
+            "K": _arrays(solver.copy_of_matrix()),
+            "L": _arrays(factors.L),
+            "d": factors.d,
+            "e": factors.e,
+            "perm": factors.perm,
+            "scale": factors.scale,
+            "stable": solver.is_stable(),
+            "info": {name: statistics[name] for name in _INFO},
+            "options": options._asdict(),
+        }
+        if version == solver.version:  # or another thread has refactored meanwhile
+            return state
+
+
+def _matrix(kind: Any, arrays: dict[str, Any], n: int) -> Any:
+    matrix = kind((n, n))
+    matrix.data, matrix.indices, matrix.indptr = (arrays[k] for k in ("data", "indices", "indptr"))
+    return checked_copy(matrix)
+
+
+def _factors(state: dict[str, Any]) -> Explicit:
+    perm = np.asarray(state["perm"])
+    n = len(perm)
+    d, e, scale = (np.array(state[name], np.float64) for name in ("d", "e", "scale"))
+    L = _matrix(sp.csc_array, state["L"], n)
+    if not np.array_equal(np.sort(perm), np.arange(n)):
+        raise ValueError("perm is not a permutation")
+    if not d.shape == e.shape == scale.shape == (n,):
+        raise ValueError("its arrays differ in length")
+    if e[-1:].any() or ((e[:-1] != 0) & (e[1:] != 0)).any():
+        raise ValueError("D is not block diagonal")
+    return Explicit(L, d, e, perm, scale)
+
+
+def restore(state: dict[str, Any]) -> tuple[Solver, Options]:
+    if state.get("format") != FORMAT:
+        raise ValueError(
+            f"this Factor was pickled in format version {state.get('format')!r}, and this "
+            f"blockldl reads up to {FORMAT}: upgrade blockldl"
+        )
+    try:
+        factors = _factors(state)
+        K = _matrix(sp.csr_array, state["K"], len(factors.perm))
+        given = dict(state["options"])
+        if isinstance(given["ordering"], str) and given["ordering"] == "metis":
+            given["ordering"] = "metis" if metis.is_installed() else "auto"
+        options = checked_options(**given)
+        statistics = {name: state["info"][name] for name in _INFO}
+        stable = bool(state["stable"])
+    except (KeyError, TypeError, ValueError) as error:
+        raise ValueError(f"the pickled factor is corrupt: {error}") from error
+    solver = Solver(options.setup())
+    solver.restore(K, factors, statistics, stable)
+    return solver, options

@@ -1,0 +1,63 @@
+"""The latest analyses of spsolve and factorized, kept for a caller's loop on one pattern.
+
+They hold no values. The tuple is replaced and never changed, so threads and forks need no lock.
+"""
+
+import os
+from typing import Any
+
+from blockldl._api.options import Options
+from blockldl._driver.setup import Analysis, Setup
+from blockldl._driver.solver import Solver
+
+_VARIABLE = "BLOCKLDL_PLAN_CACHE_MB"
+_DEFAULT_MEGABYTES = 256
+_MOST = 4
+_SMALLEST = 9  # rows; fewer are factored with no analysis
+
+_SETUP = Setup(*Options(), flip=True)
+
+_kept: tuple[tuple[tuple[int, int], Analysis, int], ...] = ()  # key, analysis and its bytes
+
+
+def _limit() -> float:
+    text = os.environ.get(_VARIABLE, "").strip()
+    if text and not text.isdecimal():
+        raise ValueError(f"{_VARIABLE} must be a whole number of megabytes, not {text!r}")
+    return int(text or _DEFAULT_MEGABYTES) * 2**20
+
+
+limit = _limit()
+
+
+def _keep(key: tuple[int, int], analysis: Analysis) -> None:
+    global _kept
+    kept, room = [], limit
+    for entry in (key, analysis, analysis.nbytes), *(old for old in _kept if old[0] != key):
+        if entry[2] <= room and len(kept) < _MOST:
+            kept.append(entry)
+            room -= entry[2]
+    _kept = tuple(kept)
+
+
+def factor(A: Any) -> Solver:
+    """Factor a CSC or CSR matrix, which may be symmetric only once some rows are negated."""
+    solver = Solver(_SETUP)
+    key = getattr(A.indptr, "size", 0), getattr(A.indices, "size", 0)
+    for entry in _kept:
+        if entry[0] == key:
+            solver.factor_like(A, entry[1], False)
+            if _kept[:1] != (entry,) or not solver.uses(entry[1], entry[2]):
+                _keep(key, solver.analysis())
+            return solver
+    solver.factor(A)
+    if solver.n >= _SMALLEST:
+        _keep(key, solver.analysis())
+    return solver
+
+
+def note_growth(solver: Solver) -> None:
+    """A solve that climbed has added plans, which count towards the limit."""
+    for key, analysis, _ in _kept:
+        if solver.uses(analysis, analysis.nbytes):
+            _keep(key, analysis)

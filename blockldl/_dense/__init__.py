@@ -1,1 +1,0 @@
-"""Dense factorizations: of a front, and of a dense tail."""

@@ -1,0 +1,1 @@
+"""Which way to factor, whether to trust the result, and refinement."""

@@ -1,0 +1,330 @@
+"""The driver behind a Factor: load K, climb until the inertia is trusted, solve and refine.
+
+Each public method is one compiled call. Solves run side by side. Whatever changes the factors
+takes the lock, and works on fresh storage if a solve is still reading the old.
+"""
+
+cimport cython
+cimport numpy as cnp
+
+from blockldl._analysis.planner cimport Planner, new_planner
+from blockldl._analysis.zeros cimport find_zeros
+from blockldl._driver.history cimport CHEAPEST, Track, new_track, track_for
+from blockldl._driver.ladder cimport Climb, new_climb
+from blockldl._driver.refine cimport System, solve_refined
+from blockldl._driver.settings cimport Settings
+from blockldl._driver.setup cimport Analysis, Setup
+from blockldl._driver.strategy cimport (
+    NO_ROUTE, ONE_FRONT, SPARSE, Strategy, next_strategy,
+)
+from blockldl._matrix.load cimport Loaded, Reading, load
+from blockldl._matrix.storage cimport Matrix, Pattern, new_matrix
+from blockldl._numeric.factorization cimport (
+    FIXED, GROWTH, MATCHED, SOUND, STALL, Evidence, Factorization,
+)
+from blockldl._numeric.stored cimport new_stored
+from blockldl._runtime.memory cimport Pool
+from blockldl._runtime.team cimport Team, new_team
+from blockldl._runtime.types cimport idx
+
+from threading import RLock
+
+import numpy as np
+
+from blockldl._matrix.convert import real_columns, right_hand_side
+from blockldl._runtime.log import logger
+
+cnp.import_array()
+
+
+@cython.final
+@cython.no_gc
+cdef class Solution:
+    """x has b's shape. The errors go by real columns, of which a complex one makes two."""
+    cdef readonly object x
+    cdef readonly bint accurate  # if so, the other fields are unset
+    cdef readonly object errors
+    cdef readonly object loud_errors  # without the rows whose residual is rounding noise
+    cdef readonly long long version  # of the factors
+
+
+cdef inline bint is_plain(b, idx n):
+    return (cnp.PyArray_CheckExact(b) and cnp.PyArray_TYPE(b) == cnp.NPY_DOUBLE
+            and 1 <= cnp.PyArray_NDIM(b) <= 2 and cnp.PyArray_DIM(b, 0) == n
+            and cnp.PyArray_ISCARRAY_RO(b) and cnp.PyArray_ISNOTSWAPPED(b))
+
+
+cdef inline bint same_rung(Strategy a, Strategy b) noexcept:
+    return a.route == b.route and a.level == b.level and a.strict == b.strict
+
+
+@cython.final
+@cython.no_gc
+cdef class Solver:
+    cdef Setup setup
+    cdef Matrix matrix
+    cdef Track track  # None for loaded factors
+    cdef Factorization factors  # None after a factorization that failed half-way
+    cdef Strategy strategy
+    cdef readonly idx n
+    cdef readonly bint certain  # of the inertia
+    cdef readonly object signs  # rows of K that were negated to make it symmetric, or None
+    cdef readonly long long version  # counts the changes to the factors
+    cdef object lock
+    cdef bint writing
+    cdef int readers
+
+    def __cinit__(self, Setup setup not None):
+        self.setup, self.lock = setup, RLock()
+
+    cdef Team begin_writing(self):
+        self.lock.acquire()
+        if self.writing:
+            self.lock.release()
+            raise RuntimeError("this Factor is in the middle of a factorization")
+        self.writing = True
+        return new_team(self.setup.settings.threads)
+
+    cdef int end_writing(self, Team team) except -1:
+        self.writing = False
+        self.lock.release()
+        return team.close()
+
+    cdef Factorization current(self):
+        if self.writing:
+            self.end_writing(self.begin_writing())
+        if self.factors is None:
+            raise RuntimeError("this Factor is unusable: its last factorization did not finish. "
+                               "Call refactor() again")
+        return self.factors
+
+    cdef int adopt(self, Climb climb) except -1:
+        self.matrix, self.n, self.factors = climb.matrix, climb.matrix.n, climb.factors
+        self.strategy, self.certain = climb.strategy, climb.certain
+        return 0
+
+    cdef int factor_loaded(self, Loaded loaded, Track track, Team team) except -1:
+        cdef Settings settings = self.setup.settings
+        cdef Strategy start = track.resume()
+        cdef bint from_start = same_rung(start, CHEAPEST)
+        cdef bint in_place = (self.matrix is not None and self.matrix.pattern is loaded.pattern
+                              and not self.readers)
+        if settings.forced:  # it may reject K, and the old factors must then stay
+            track.planner.blocks(True)
+        # A Factor that is refactored once will be again, and that repays an analysis.
+        settings.may_skip_analysis &= self.version == 0
+        cdef Climb climb = new_climb(self.matrix if in_place else new_matrix(loaded.pattern),
+                                     track.planner, settings, start)
+        climb.borrowed = track.borrowed
+        if in_place:
+            if (self.factors is not None and track is self.track
+                    and self.strategy.route != ONE_FRONT
+                    and (track.wait == 0 or same_rung(start, self.strategy))):
+                climb.factors, climb.strategy = self.factors, self.strategy
+                climb.strategy.fresh = False
+            self.factors, self.track = None, track
+        elif self.track is not None and self.track.planner.pattern is loaded.pattern:
+            self.track = track  # track_for has reordered the list
+        loaded.fill(climb.matrix, team)
+        climb.run(team)
+        track.record(climb, from_start)
+        self.track, self.signs = track, loaded.signs
+        return self.adopt(climb)
+
+    def factor(self, K):
+        """If K is rejected, the previous factors stay."""
+        cdef Team team = self.begin_writing()
+        cdef Loaded loaded
+        try:
+            loaded = load(K, self.setup.reading,
+                          None if self.matrix is None else self.matrix.pattern, team)
+            self.factor_loaded(
+                loaded, track_for(self.track, loaded.pattern, loaded.values, self.setup.ordering,
+                                  self.setup.settings.forced), team)
+        finally:
+            self.version += 1
+            self.end_writing(team)
+
+    def factor_like(self, K, Analysis analysis not None, bint must_fit):
+        """The first factorization, with analysis's plans if they are for K. The bits are those of
+        factor(K). With must_fit, K is padded to the analysis's pattern, or rejected."""
+        cdef Team team = self.begin_writing()
+        cdef Reading reading = self.setup.reading
+        cdef Planner planner = analysis.planner
+        cdef Loaded loaded
+        reading.within_known = must_fit
+        try:
+            loaded = load(K, reading, planner.pattern, team)
+            zeros = find_zeros(loaded.pattern, loaded.values)
+            if loaded.pattern is planner.pattern and planner.zeros.equals(zeros, loaded.pattern):
+                track = new_track(planner)
+            else:
+                track = new_track(new_planner(loaded.pattern, zeros, self.setup.ordering))
+                if must_fit:
+                    (<Track>track).borrow(planner, planner.zeros)
+            self.factor_loaded(loaded, track, team)
+        finally:
+            self.version += 1
+            self.end_writing(team)
+
+    def analysis(self):
+        """The plans in use. They hold no values."""
+        cdef Analysis analysis = Analysis.__new__(Analysis)
+        analysis.planner = self.track.planner
+        return analysis
+
+    def uses(self, Analysis analysis not None, nbytes):
+        """Whether the plans in use are that analysis's, and it still has this size."""
+        return self.track.planner is analysis.planner and analysis.nbytes == nbytes
+
+    cdef Climb climb_from(self, Strategy strategy):
+        cdef Pattern pattern = self.matrix.pattern
+        cdef Planner planner = self.track.planner if self.track is not None else new_planner(
+            pattern, find_zeros(pattern, self.matrix.values), self.setup.ordering)
+        return new_climb(self.matrix, planner, self.setup.settings, strategy)
+
+    cdef bint improve(self, Evidence evidence, long long version) except -1:
+        """Factor again on a higher rung, unless another thread has changed the factors since
+        version. False at the top."""
+        cdef Team team = self.begin_writing()
+        cdef Strategy strategy = self.strategy
+        cdef Climb climb
+        try:
+            if version != self.version:
+                return True
+            strategy = next_strategy(strategy, self.factors.cause_of(evidence),
+                                     self.setup.settings.forced)
+            if strategy.route == NO_ROUTE:
+                return False
+            logger.info("factoring K again more carefully")
+            climb = self.climb_from(strategy)
+            climb.slipped = True
+            climb.run(team)
+            if self.track is not None:
+                self.track.record(climb, False)
+            self.adopt(climb)
+            self.version += 1
+            return True
+        finally:
+            self.end_writing(team)
+
+    def improve_accuracy(self, long long version):
+        """After a stall of the factors of that version. False if nothing more can be tried."""
+        return self.improve(STALL, version)
+
+    def stabilize(self):
+        """Factors with much growth serve solve(), which refines, but must not be handed out."""
+        while not self.is_stable() and self.improve(GROWTH, self.version):
+            pass  # each turn climbs a rung
+
+    def by_strategy(self, Strategy strategy):
+        """A Solver of the same K by exactly this strategy, with its pivots as they come and no
+        ladder above it. None if the strategy fails."""
+        self.current()
+        cdef Solver other = Solver(self.setup)
+        cdef Climb climb = self.climb_from(strategy)
+        cdef Team team = new_team(self.setup.settings.threads)
+        self.readers += 1
+        try:
+            if climb.attempt(False, team) != SOUND:
+                return None
+        finally:
+            self.readers -= 1
+            team.close()
+        other.adopt(climb)
+        other.strategy.route, other.signs, other.version = NO_ROUTE, self.signs, 1
+        return other
+
+    def with_noise_pivots(self):
+        """by_strategy, with the pivoting that found K singular. None if a pivot is exactly zero."""
+        cdef Strategy strategy = self.strategy
+        if strategy.route != SPARSE:
+            strategy = Strategy(SPARSE, False, MATCHED, True)
+        other = self.by_strategy(strategy)
+        return None if other is None or (<Solver>other).factors.zero else other
+
+    def solve(self, b, int steps):
+        """Solve and refine with the present factors."""
+        cdef Factorization factors = self.current()
+        cdef Matrix K = self.matrix
+        cdef Solution solution = Solution.__new__(Solution)
+        cdef Team team = new_team(self.setup.settings.threads)
+        cdef Pool pool = Pool.__new__(Pool)
+        cdef System system
+        given, solution.version = None, self.version
+        self.readers += 1
+        try:
+            if not is_plain(b, K.n):
+                given = right_hand_side(b, K.n)
+                b = real_columns(given)
+            x = cnp.PyArray_EMPTY(cnp.PyArray_NDIM(b), cnp.PyArray_DIMS(b), cnp.NPY_DOUBLE, 0)
+            system.count = cnp.PyArray_DIM(b, 1) if cnp.PyArray_NDIM(b) == 2 else 1
+            system.b, system.x = <double*>cnp.PyArray_DATA(b), <double*>cnp.PyArray_DATA(x)
+            system.errors, system.steps = pool.reals(2 * system.count), steps
+            system.loud_errors = system.errors + system.count
+            solution.accurate = (K.n == 0 or system.count == 0
+                                 or solve_refined(K, factors, &system, team))
+        finally:
+            self.readers -= 1
+            team.close()
+        solution.x = x if given is None else x.view(given.dtype).reshape(given.shape)
+        if not solution.accurate:
+            errors = np.array([system.errors[c] for c in range(2 * system.count)])
+            solution.errors, solution.loud_errors = errors.reshape(2, -1)
+        return solution
+
+    def inertia(self):
+        cdef Factorization factors = self.current()
+        return factors.n - factors.negative - factors.zero, factors.negative, factors.zero
+
+    @property
+    def zero(self):
+        return self.current().zero
+
+    @property
+    def is_unsymmetric(self):
+        """Whether the factors are only of K's symmetric part."""
+        return self.matrix.unsymmetric is not None
+
+    cdef object read(self, method):
+        self.readers += 1
+        try:
+            return method()
+        finally:
+            self.readers -= 1
+
+    def copy_of_matrix(self):
+        """K as given, but for its signs."""
+        self.current()
+        return self.read((self.matrix.unsymmetric or self.matrix).to_scipy)
+
+    def explicit(self):
+        return self.read(self.current().explicit)
+
+    def pivots(self):
+        return self.read(self.current().pivots)
+
+    def entries(self):
+        return self.read(self.current().entries)
+
+    def is_stable(self):
+        return self.current().is_stable()
+
+    def statistics(self):
+        result = self.read(self.current().statistics)
+        result["nbytes"] += self.matrix.bytes() + (self.track.bytes() if self.track else 0)
+        return result
+
+    def restore(self, K, factors, dict statistics, bint stable):
+        """Adopt validated explicit factors of K."""
+        cdef Team team = self.begin_writing()
+        cdef Loaded loaded
+        try:
+            loaded = load(K, Reading(triangle=0, flip=False, as_stored=True, within_known=False),
+                          None, team)
+            self.matrix, self.n = new_matrix(loaded.pattern), loaded.pattern.n
+            loaded.fill(self.matrix, team)
+        finally:
+            self.end_writing(team)
+        self.factors, self.certain = new_stored(factors, statistics, stable), True
+        self.strategy, self.version = Strategy(SPARSE, False, FIXED, True), 1

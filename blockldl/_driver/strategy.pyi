@@ -1,0 +1,6 @@
+ROUTES: dict[str, int]
+LEVELS: dict[str, int]
+EVIDENCE: dict[str, int]
+
+def next_strategy(strategy: dict[str, int], evidence: int, forced: bool) -> dict[str, int]: ...
+def second_opinion(strategy: dict[str, int]) -> dict[str, int]: ...

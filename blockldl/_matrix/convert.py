@@ -1,0 +1,156 @@
+"""Anything a user passes, turned into one canonical form. The user's arrays are never changed.
+
+SciPy's own conversions trust index arrays, so these are checked before it sees them.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from blockldl._runtime.annotations import Floats
+
+MAX_ORDER = 2**28
+MAX_ENTRIES = 2**30
+
+_ROUNDING_UNITS = 512  # of asymmetry that a product like J' W J may have
+
+
+# SciPy's stubs narrow its argument to a base class that has no attributes.
+is_sparse: Callable[[Any], bool] = sp.issparse
+
+
+def check_entry_count(count: int) -> None:
+    if count > MAX_ENTRIES:
+        raise ValueError(f"the matrix is too large: the limit is {MAX_ENTRIES} stored entries")
+
+
+def _check_indices(name: str, indices: Any, limit: int) -> None:
+    if not isinstance(indices, np.ndarray) or indices.dtype.kind not in "iu" or indices.ndim != 1:
+        raise ValueError(f"corrupt sparse matrix: {name} must be a 1-D array of integers")
+    if indices.size and not 0 <= indices.min() <= indices.max() < limit:
+        raise ValueError(f"corrupt sparse matrix: {name} has an index outside [0, {limit})")
+
+
+def _checked_compressed(A: Any) -> Any:
+    block = np.shape(A.data)[1:] if A.format == "bsr" else (1, 1)
+    if np.ndim(A.data) != (3 if A.format == "bsr" else 1) or 0 in block:
+        raise ValueError("corrupt sparse matrix: data has the wrong shape")
+    major, minor = (size // step for size, step in zip(A.shape, block, strict=True))
+    if A.format == "csc":
+        major, minor = minor, major
+    _check_indices("indptr", A.indptr, min(np.size(A.indices), len(A.data)) + 1)
+    if len(A.indptr) != major + 1 or A.indptr[0] != 0 or (A.indptr[1:] < A.indptr[:-1]).any():
+        raise ValueError(
+            f"corrupt sparse matrix: indptr must have {major + 1} entries that rise from 0"
+        )
+    used = int(A.indptr[-1])
+    _check_indices("indices", A.indices[:used], minor)
+    arrays = _values(A.data[:used]), A.indices[:used].astype(np.int32), A.indptr.astype(np.int32)
+    return getattr(sp, f"{A.format}_array")(arrays, shape=A.shape)
+
+
+def _checked_coordinates(A: Any) -> Any:
+    _check_indices("row", A.row, A.shape[0])
+    _check_indices("col", A.col, A.shape[1])
+    if not np.shape(A.data) == A.row.shape == A.col.shape:
+        raise ValueError("corrupt sparse matrix: row, col and data differ in length")
+    index = A.row.astype(np.int32), A.col.astype(np.int32)
+    return sp.coo_array((_values(A.data), index), shape=A.shape)
+
+
+def _values(data: Any) -> Any:
+    """A copy in double precision, so that duplicates of small integers sum without overflow.
+
+    Booleans stay as they are until they are summed: True and True make True.
+    """
+    data = np.asarray(data)
+    check_entry_count(data.size)
+    if data.dtype.kind not in "biufc":
+        raise TypeError(f"the matrix must hold numbers, not {data.dtype}")
+    return data.astype({"b": np.bool_, "c": np.complex128}.get(data.dtype.kind, np.float64), "C")
+
+
+def checked_copy(A: Any) -> Any:
+    """Any real or complex matrix as a new csc_array with sorted, distinct indices."""
+    if not is_sparse(A):
+        A = np.asarray(A)
+    if len(A.shape) != 2:
+        raise ValueError(f"expected a matrix, with 2 dimensions, but got shape {A.shape}")
+    if max(A.shape) > MAX_ORDER:
+        raise ValueError(f"the matrix is too large: shape {A.shape}, and the limit is {MAX_ORDER}")
+    if isinstance(A, np.ndarray):
+        copy = _values(A)
+    elif A.format in ("csc", "csr", "bsr"):
+        copy = _checked_compressed(A)
+    elif A.format == "dia":
+        copy = sp.dia_array((_values(A.data), A.offsets), shape=A.shape)
+    elif A.format == "lil":
+        if list(map(len, A.rows)) != list(map(len, A.data)) or len(A.rows) != A.shape[0]:
+            raise ValueError("corrupt sparse matrix: rows and data differ in length")
+        copy = _checked_compressed(A.tocsr())
+    else:
+        copy = _checked_coordinates(A.tocoo())
+    result = sp.csc_array(copy)
+    result.sum_duplicates()
+    return result.astype(np.float64) if result.dtype.kind == "b" else result
+
+
+def real_matrix(name: str, matrix: Any) -> Any:
+    """checked_copy, for an argument of that name which must be real and finite."""
+    try:
+        result = checked_copy(matrix)
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}") from None
+    if result.dtype.kind == "c" or not np.isfinite(result.data).all():
+        raise ValueError(f"{name} must be real and finite")
+    return result
+
+
+def canonical(K: Any) -> Any:
+    """K as a real, square csc_array."""
+    shape = K.shape if is_sparse(K) else np.shape(K)
+    if len(shape) == 2 and shape[0] != shape[1]:
+        raise ValueError(f"K must be square, but its shape is {shape}")
+    result = checked_copy(K)
+    if result.dtype.kind == "c":
+        raise ValueError("K must be real: complex matrices are not supported")
+    return result
+
+
+def with_symmetric_pattern(K: Any) -> Any:
+    """A clean CSC or CSR matrix, with zeros stored opposite its unpaired entries."""
+    coo = checked_copy(K).tocoo()
+    index = np.r_[coo.row, coo.col], np.r_[coo.col, coo.row]
+    result = sp.csc_array((np.r_[coo.data, np.zeros(coo.nnz)], index), shape=K.shape)
+    result.sum_duplicates()  # SciPy 1.13.0 leaves that to us
+    return result
+
+
+def rounding_level(K: Any) -> float:
+    """The relative asymmetry that K's own precision explains."""
+    dtype = np.dtype(getattr(K, "dtype", np.float64))
+    if dtype.kind == "f" and dtype.itemsize < 8:
+        return 16 * float(np.finfo(np.float32).eps)
+    return _ROUNDING_UNITS * float(np.finfo(np.float64).eps)
+
+
+def right_hand_side(b: Any, n: int) -> Any:
+    """b as a C-contiguous float64 or complex128 vector or matrix with n rows."""
+    if is_sparse(b):
+        b = checked_copy(b).toarray() if b.ndim == 2 else b.toarray()
+    b = np.asarray(b)
+    if b.dtype.kind not in "biufc":
+        raise TypeError(f"b must hold numbers, not {b.dtype}")
+    if b.ndim not in (1, 2):
+        raise ValueError(f"b must be a vector or a matrix, but its shape is {b.shape}")
+    if b.shape[0] != n:
+        raise ValueError(f"b has the wrong length: its shape is {b.shape}, and K has {n} rows")
+    return np.require(b, np.complex128 if b.dtype.kind == "c" else np.float64, ["C", "A"])
+
+
+def real_columns(b: Any) -> Floats:
+    """A view of right_hand_side's result as a real matrix; a complex column becomes two."""
+    columns: Floats = (b[:, None] if b.ndim == 1 else b).view(np.float64)
+    return columns

@@ -1,0 +1,3 @@
+from typing import Any
+
+def is_plainly_unsymmetric(A: Any) -> bool: ...

@@ -1,0 +1,1 @@
+"""Values on a plan: the arithmetic of each route."""

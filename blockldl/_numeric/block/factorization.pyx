@@ -1,0 +1,188 @@
+"""The paper's Algorithm 2: search the blocks, apply their updates, then factor the tail."""
+
+cimport cython
+from libc.string cimport memset
+
+from blockldl._analysis.blocks cimport BlockPlan, lay_out_blocks
+from blockldl._numeric.block.pieces cimport block_pieces
+from blockldl._numeric.block.reduce cimport Reduction, new_reduction
+from blockldl._numeric.block.search cimport Pivots
+from blockldl._numeric.block.solve cimport block_solve, block_workspace
+from blockldl._numeric.block.stage cimport Outcome, Stage, new_stage
+from blockldl._numeric.dense.factorization cimport (
+    DenseFactorization, allow_pivoting, new_dense_tail,
+)
+from blockldl._numeric.factorization cimport (
+    BAD_BLOCKS, DELAYS, DOUBT, FIXED, MATCHED, SAFE_MARGIN, SOUND, STALE, UNFIT, Evidence,
+)
+from blockldl._numeric.sparse.factorization cimport new_sparse
+from blockldl._runtime.memory cimport Pool
+from blockldl._runtime.team cimport Team
+from blockldl._runtime.types cimport idx, off
+
+from blockldl._numeric.block.explicit import block_factors, block_pivots
+from blockldl._runtime.log import logger
+
+cdef double DEFAULT_GUARD = 0.1
+cdef double MAX_GROWTH = 1e5  # in Z; the tail's rounding errors grow with its square
+cdef double SEARCH_SLOWNESS = 4  # against the flops of a matrix product
+
+
+@cython.final
+@cython.no_gc
+cdef class BlockFactorization(Factorization):
+    cdef Planner planner
+    cdef Pivoting pivoting  # its threshold is the blocks' guard, the rest is for the tail
+    cdef bint forced  # the user asked for this route
+    cdef Stage stage
+    cdef bint searched  # the stage is up to date, and only the tail is being tried again
+    cdef double growth
+
+    cdef BlockPlan plan  # for the ranks that the search found
+    cdef Planner tail_planner
+    cdef Reduction reduction
+    cdef Factorization tail
+    cdef DenseFactorization dense_tail  # the same, if it is dense
+    cdef Pool tail_pool
+    cdef double* tail_mass
+    cdef double* tail_scratch
+
+    cdef Evidence factor(self, Team team) except *:
+        cdef Evidence evidence
+        team.engage(SEARCH_SLOWNESS * self.plan.coupling.flops)
+        evidence = SOUND if self.searched else self.search(team)
+        self.searched = False
+        if evidence != SOUND:
+            return evidence
+        self.prepare_tail()
+        with nogil:
+            self.stage.weigh_tail(self.tail_mass)
+        self.reduction.form(NULL if self.dense_tail is None else self.dense_tail.values, team)
+        evidence = self.tail.factor(team)
+        if evidence != SOUND:  # a tail with no order of 1x1 pivots needs what cures delays
+            return DELAYS if evidence == UNFIT else evidence
+        self.count()
+        return SOUND if self.forced or self.tail.zero == 0 else DOUBT
+
+    cdef Evidence search(self, Team team) except *:
+        cdef double guard = self.pivoting.threshold
+        cdef Outcome outcome = self.stage.search(guard if guard >= 0 else DEFAULT_GUARD, team)
+        self.growth = outcome.growth
+        if outcome.stale:
+            return STALE
+        if not outcome.margin >= SAFE_MARGIN:
+            logger.info("the rank of a constraint block is in doubt")
+            return BAD_BLOCKS
+        if not self.growth <= MAX_GROWTH and not self.forced:
+            logger.info("growth of %.3g in the constraint blocks is too large", self.growth)
+            return BAD_BLOCKS
+        return SOUND
+
+    cdef bint plan_fits(self, bint dense) noexcept:
+        cdef idx b
+        for b in range(self.plan.partition.block_count):
+            if self.plan.rank_of(b) != self.stage.pivots[b].rank:
+                return False
+        return dense == (self.plan.tail is None)
+
+    cdef int prepare_tail(self) except -1:
+        cdef bint dense = self.plan.coupling.dense and self.pivoting.level < MATCHED
+        cdef idx b, size = self.stage.tail_size
+        cdef idx* ranks
+        if not self.plan_fits(dense):
+            self.reduction, self.tail_pool = None, Pool.__new__(Pool)
+            ranks = self.tail_pool.indices(self.plan.partition.block_count)
+            for b in range(self.plan.partition.block_count):
+                ranks[b] = self.stage.pivots[b].rank
+            self.plan = lay_out_blocks(self.plan.partition, self.plan.coupling, self.planner.zeros,
+                                       ranks, dense)
+            self.tail_planner = self.planner.for_tail(self.plan)
+        if self.reduction is None:
+            self.tail = self.dense_tail = None
+            self.tail_pool = Pool.__new__(Pool)
+            self.tail_mass = self.tail_pool.reals(size)
+            self.tail_scratch = self.tail_pool.reals(size)
+            self.reduction = new_reduction(self.stage, self.plan)
+            if dense:
+                self.tail = self.dense_tail = new_dense_tail(size, self.tail_mass)
+        if self.tail is None:
+            self.tail = new_sparse(self.reduction.sparse, self.tail_planner,
+                                   Pivoting(self.pivoting.level, self.pivoting.strict, -1, False),
+                                   self.tail_mass)
+        if dense and self.pivoting.level > FIXED:
+            allow_pivoting(self.dense_tail)
+        return 0
+
+    cdef void count(self) noexcept:
+        cdef idx b
+        self.surely_zero = self.stage.row_count - self.stage.rank
+        self.zero = self.surely_zero + self.tail.zero
+        self.negative = self.stage.rank + self.tail.negative
+        self.margin, self.nnz = self.tail.margin, self.tail.nnz
+        for b in range(self.plan.partition.block_count):
+            self.nnz += <off>self.stage.pivots[b].size * self.stage.pivots[b].row_count
+
+    cdef bint raise_level(self, Pivoting pivoting) except -1:
+        self.pivoting, self.searched, self.tail = pivoting, True, self.dense_tail
+        return True
+
+    cdef bint declare_zeros(self) except -1:
+        """Forming the tail can lose what pivoting on K keeps, so this is only a proposal."""
+        if not (self.forced and self.tail.declare_zeros()):
+            return False
+        self.count()
+        return True
+
+    cdef bint is_stable(self) except -1:
+        return self.tail.is_stable()
+
+    cdef off workspace(self, idx k) noexcept nogil:
+        return block_workspace(self.stage, self.tail, k)
+
+    cdef void solve(self, const double* b, double* x, idx k, double* work,
+                    Team team) noexcept nogil:
+        block_solve(self.stage, self.tail, b, x, k, work, team)
+
+    cdef void masses(self, double* mass) noexcept nogil:
+        """Only the tail's pivots can be in doubt, so only its rows count."""
+        cdef Pivots* block
+        cdef idx b, t
+        self.tail.masses(self.tail_scratch)
+        memset(mass, 0, self.n * sizeof(double))
+        for b in range(self.stage.partition.block_count):
+            block = &self.stage.pivots[b]
+            for t in range(block.rank, block.size):
+                mass[block.variables[t]] = self.tail_scratch[block.tail_start + t - block.rank]
+        for t in range(self.stage.partition.free_count):
+            mass[self.stage.partition.free[t]] = self.tail_scratch[self.stage.free_start + t]
+
+    def explicit(self):
+        return block_factors(self.stage.matrix.to_scipy(), block_pieces(self.stage),
+                             self.tail.explicit())
+
+    def entries(self):
+        return self.plan.entries() + self.tail.entries()
+
+    def pivots(self):
+        return block_pivots(block_pieces(self.stage), self.tail.pivots())
+
+    def statistics(self):
+        result = self.tail.statistics()
+        result["two_by_two"] += self.stage.rank
+        result["nbytes"] += self.stage.pool.bytes + self.reduction.pool.bytes + self.tail_pool.bytes
+        if self.reduction.sparse is not None:
+            result["nbytes"] += self.reduction.sparse.pool.bytes
+        result.update(method="block", blocks=self.stage.partition.block_count,
+                      tail_size=self.stage.tail_size, growth=max(self.growth, result["growth"]))
+        return result
+
+
+cdef Factorization new_block(Matrix K, Planner planner, Pivoting pivoting, bint forced):
+    """None if the planner has no blocks for K."""
+    if planner.blocks(forced) is None:
+        return None
+    cdef BlockFactorization self = BlockFactorization.__new__(BlockFactorization)
+    self.n, self.planner, self.pivoting, self.forced = K.n, planner, pivoting, forced
+    self.plan, self.tail_planner = planner.block_plan, planner.tail
+    self.stage = new_stage(K, self.plan.partition)
+    return self

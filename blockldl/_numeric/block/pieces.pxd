@@ -1,0 +1,4 @@
+from blockldl._numeric.block.stage cimport Stage
+
+
+cdef object block_pieces(Stage stage)

@@ -1,0 +1,113 @@
+"""One dense front, factored in place: the block route's tail, or the whole of a tiny K.
+
+Neither is scaled, so neither decides a rank.
+"""
+
+cimport cython
+from libc.string cimport memset
+
+from blockldl._factors.front cimport Front
+from blockldl._factors.storage cimport new_dense_factors
+from blockldl._matrix.storage cimport column_length, column_rows
+from blockldl._numeric.dense.crew cimport Crew
+from blockldl._numeric.dense.fixed cimport factor_fixed
+from blockldl._numeric.dense.sytrf cimport LARGEST_SYTRF, factor_sytrf
+from blockldl._numeric.dense.threshold cimport Rule, factor_threshold
+from blockldl._numeric.dense.update cimport scratch_size
+from blockldl._numeric.factorization cimport BREAKDOWN, STABLE_GROWTH, Evidence
+from blockldl._runtime.memory cimport Pool
+from blockldl._runtime.team cimport Team
+
+
+cdef bint factor_front(Front* front, Kernel kernel, Crew* crew) noexcept nogil:
+    if kernel == IN_ORDER:
+        return factor_fixed(front, crew, True)
+    if kernel == SYTRF:
+        return factor_sytrf(front)
+    # A root's own threshold applies, and only exact zeros are negligible.
+    return factor_threshold(front, Rule(0, 0, 0), crew) == front.width
+
+
+@cython.no_gc
+cdef class DenseFactorization(DirectFactorization):
+    cdef Evidence factor(self, Team team) except *:
+        cdef Front* front = self.factors.fronts
+        cdef Crew crew = Crew(<void*>team, 0, True, NULL, scratch_size(self.n))
+        cdef Pool scratch
+        cdef bint done
+        cdef idx j
+        team.engage(<double>self.n * self.n * self.n / 3)
+        if crew.scratch_size:
+            scratch = Pool.__new__(Pool)
+            crew.scratch = scratch.reals(team.size * crew.scratch_size)
+        for j in range(self.n):
+            front.rows[j], self.factors.e[j] = j, 0
+        front.e = NULL if self.kernel == IN_ORDER else self.factors.e
+        with nogil:
+            done = factor_front(front, self.kernel, &crew)
+        team.check()
+        if not done:
+            return BREAKDOWN
+        for j in range(self.n):
+            self.factors.perm[j], front.rows[j] = front.rows[j], j
+        return self.finish(-1)
+
+    def statistics(self):
+        return {
+            "method": "sparse",
+            "blocks": 0,
+            "tail_size": self.n,
+            "tail": "dense",
+            "pivoting": ("fixed", "sytrf", "threshold")[self.kernel],
+            "two_by_two": self.factors.two_by_two,
+            "delayed": 0,
+            "growth": 1.0,
+            "nbytes": self.pool.bytes,
+        }
+
+
+@cython.final
+@cython.no_gc
+cdef class OneFront(DenseFactorization):
+    cdef Matrix matrix
+
+    cdef Evidence factor(self, Team team) except *:
+        cdef Matrix K = self.matrix
+        cdef idx j, t
+        memset(self.values, 0, K.n * K.n * sizeof(double))
+        for j in range(K.n):
+            for t in range(column_length(K, j)):
+                self.values[column_rows(K, j)[t] + j * K.n] = K.values[K.start[j] + t]
+        return DenseFactorization.factor(self, team)
+
+    cdef bint is_stable(self) except -1:
+        return self.growth(self.matrix) <= STABLE_GROWTH
+
+    def statistics(self):
+        return DenseFactorization.statistics(self) | {"growth": self.growth(self.matrix)}
+
+
+cdef int allocate(DenseFactorization self, idx n, Kernel kernel) except -1:
+    self.n, self.kernel, self.factors = n, kernel, new_dense_factors(n)
+    self.pool, self.values = self.factors.pool, self.factors.fronts[0].values
+    return 0
+
+
+cdef DenseFactorization new_dense_tail(idx n, const double* inherited):
+    """A reduced Hessian is usually definite, and then needs no pivoting. That is all matrix
+    products, on every thread, and it stops at the first change of sign."""
+    cdef DenseFactorization tail = DenseFactorization.__new__(DenseFactorization)
+    allocate(tail, n, IN_ORDER)
+    tail.audit.inherited = inherited
+    return tail
+
+
+cdef void allow_pivoting(DenseFactorization tail) noexcept:
+    tail.kernel = SYTRF if tail.n <= LARGEST_SYTRF else THRESHOLD
+
+
+cdef Factorization new_one_front(Matrix K):
+    cdef OneFront self = OneFront.__new__(OneFront)
+    allocate(self, K.n, THRESHOLD)
+    self.matrix = K
+    return self

@@ -1,0 +1,69 @@
+"""Blocked L D L' of a front with its 1x1 pivots taken in order."""
+
+from libc.math cimport isfinite
+
+from blockldl._numeric.dense.update cimport update_columns
+from blockldl._kernels.dispatch cimport kernels
+from blockldl._runtime.team cimport Team
+from blockldl._runtime.types cimport idx, off
+
+cdef enum:
+    PANEL = 64
+    SLAB = 256  # pivots in one update of the trailing columns
+    ROWS = 96  # of one task below a panel
+
+
+cdef struct Below:
+    Front* front
+    idx first
+    idx width
+
+
+cdef void solve_rows(void* context, idx index, int worker) noexcept nogil:
+    cdef Below* job = <Below*>context
+    cdef off ld = job.front.height
+    cdef idx top = job.first + job.width + index * ROWS
+    cdef double* columns = job.front.values + job.first * ld
+    kernels.solve_panel(min(<idx>ROWS, job.front.height - top), job.width, columns + top,
+                        columns + job.first, ld, job.front.d + job.first)
+
+
+cdef bint factor_panel(Front* front, idx first, idx width, Crew* crew,
+                       bint definite) noexcept nogil:
+    cdef off ld = front.height
+    cdef idx j, below = front.height - first - width, tasks = (below + ROWS - 1) // ROWS
+    cdef Below job = Below(front, first, width)
+    if tasks <= 1:
+        tasks = 0
+    kernels.factor_panel(width if tasks else width + below, width,
+                         front.values + first + first * ld, ld, front.d + first)
+    for j in range(first, first + width):
+        if front.d[j] == 0 or not isfinite(front.d[j]):
+            return False
+        if definite and (front.d[j] > 0) != (front.d[0] > 0):
+            return False
+    if tasks and crew.may_split and width >= 16:
+        (<Team>crew.team).run(solve_rows, &job, tasks)
+    else:
+        for j in range(tasks):
+            solve_rows(&job, j, crew.worker)
+    return True
+
+
+cdef bint factor_fixed(Front* front, Crew* crew, bint definite) noexcept nogil:
+    """False at a pivot that is zero or not finite; if definite, also at a change of sign."""
+    cdef idx slab = 0, slab_end, first, last
+    while slab < front.width:
+        slab_end = min(slab + SLAB, front.width)
+        first = slab
+        while first < slab_end:
+            last = min(first + PANEL, slab_end)
+            if not factor_panel(front, first, last - first, crew, definite):
+                return False
+            update_columns(front, first, last, last, slab_end, crew)
+            first = last
+        update_columns(front, slab, slab_end, slab_end, front.width, crew)
+        slab = slab_end
+        if slab < front.width and (<Team>crew.team).interrupted(crew.worker):
+            return False
+    return True

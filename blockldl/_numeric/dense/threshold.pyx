@@ -1,0 +1,188 @@
+"""Threshold 1x1 and 2x2 pivoting within a front (Duff and Reid's test).
+
+Pivots are sought in a narrow window of up-to-date columns. Windows nest, so that nearly all
+of the arithmetic is in matrix products. Columns that find no pivot end up last.
+"""
+
+from libc.math cimport fabs
+from libc.string cimport memset
+
+from blockldl._numeric.dense.update cimport update_columns
+from blockldl._kernels.dispatch cimport kernels
+from blockldl._runtime.team cimport Team
+from blockldl._runtime.types cimport off
+
+cdef enum:
+    NARROWEST = 8
+    NESTING = 5
+    WIDEST = NARROWEST * NESTING * NESTING
+
+# At a root nothing can be delayed, so a stricter test costs no fill. Up to 1/2 a pivot exists.
+cdef double ROOT_THRESHOLD = 0.1
+
+
+cdef void swap(Front* front, idx i, idx j) noexcept nogil:
+    """Exchange rows and columns i and j of the lower triangle."""
+    cdef double* a = front.values
+    cdef off t, ld = front.height
+    if i == j:
+        return
+    if i > j:
+        i, j = j, i
+    front.rows[i], front.rows[j] = front.rows[j], front.rows[i]
+    a[i + i * ld], a[j + j * ld] = a[j + j * ld], a[i + i * ld]
+    for t in range(i):
+        a[i + t * ld], a[j + t * ld] = a[j + t * ld], a[i + t * ld]
+    for t in range(i + 1, j):
+        a[t + i * ld], a[j + t * ld] = a[j + t * ld], a[t + i * ld]
+    for t in range(j + 1, ld):
+        a[t + i * ld], a[t + j * ld] = a[t + j * ld], a[t + i * ld]
+
+
+cdef inline double entry(Front* front, off i, off j) noexcept nogil:
+    return front.values[max(i, j) + min(i, j) * front.height]
+
+
+# The off-diagonal magnitudes of one column.
+cdef struct Column:
+    idx partner  # the window's row with the largest, or -1
+    double largest
+    double rest  # the largest in any row but the partner's
+
+
+cdef inline Column scan(Front* front, idx j, idx done, idx stop, idx partner) noexcept nogil:
+    """Look at column j. With partner -1, choose one."""
+    cdef Column column
+    cdef double size, best = 0
+    cdef bint choose = partner < 0
+    cdef idx i
+    column.rest = kernels.largest(front.height - stop, front.values + stop + <off>j * front.height)
+    for i in range(done, stop):
+        if i != j:
+            size = fabs(entry(front, i, j))
+            if size > best if choose else i == partner:
+                partner, size, best = i, best, size
+            column.rest = max(column.rest, size)
+    column.partner, column.largest = partner, max(best, column.rest)
+    return column
+
+
+cdef inline void update_window(Front* front, idx first, idx size, idx stop) noexcept nogil:
+    cdef off ld = front.height
+    cdef idx last = first + size
+    cdef const double* l = front.values + last + first * ld
+    if last < stop:
+        kernels.schur(front.height - last, stop - last, size, l, l, ld, front.d + first,
+                      front.e + first, True, front.values + last + last * ld, ld)
+
+
+cdef idx take_zero(Front* front, idx j, idx done) noexcept nogil:
+    swap(front, done, j)
+    front.d[done] = front.e[done] = 0
+    memset(front.values + done + <off>done * front.height, 0,
+           (front.height - done) * sizeof(double))
+    return 1
+
+
+cdef idx take_one(Front* front, idx j, idx done, idx stop) noexcept nogil:
+    cdef double* column = front.values + done + <off>done * front.height
+    swap(front, done, j)
+    front.d[done], front.e[done] = column[0], 0
+    kernels.scale(front.height - done - 1, 1 / column[0], column + 1)
+    update_window(front, done, 1, stop)
+    return 1
+
+
+cdef idx take_two(Front* front, idx i, idx j, idx done, idx stop) noexcept nogil:
+    cdef double* first = front.values + <off>done * front.height
+    cdef double* second = first + front.height
+    cdef double a, b, c, factor, x, y
+    cdef idx t
+    swap(front, done, min(i, j))
+    swap(front, done + 1, max(i, j))
+    b = first[done + 1]
+    front.d[done], front.d[done + 1] = first[done], second[done + 1]
+    front.e[done], front.e[done + 1], first[done + 1] = b, 0, 0
+    # In units of b, so that the determinant cannot overflow.
+    a, c = first[done] / b, second[done + 1] / b
+    factor = 1 / ((a * c - 1) * b)
+    for t in range(done + 2, front.height):
+        x, y = first[t], second[t]
+        first[t], second[t] = (c * x - y) * factor, (a * y - x) * factor
+    update_window(front, done, 2, stop)
+    return 2
+
+
+cdef inline idx try_pivot(Front* front, Rule* rule, idx j, idx done, idx stop) noexcept nogil:
+    """Eliminate column j, its partner or both. Return how many."""
+    cdef Column own = scan(front, j, done, stop, -1), other
+    cdef double a = entry(front, j, j), b, c, determinant, u = rule.threshold
+    if max(fabs(a), own.largest) <= rule.negligible:
+        return take_zero(front, j, done)
+    if fabs(a) >= u * own.largest and a != 0:
+        return take_one(front, j, done, stop)
+    if max(fabs(a), own.largest) <= rule.not_worth_delay and front.width < front.height:
+        return take_zero(front, j, done)
+    if own.partner < 0:
+        return 0
+    other = scan(front, own.partner, done, stop, j)
+    b, c = entry(front, j, own.partner), entry(front, own.partner, own.partner)
+    # Preferring the 1x1 keeps a 2x2 pivot from mixing a sound column with rounding noise.
+    if fabs(c) >= max(u, ROOT_THRESHOLD) * other.largest and fabs(c) > rule.negligible:
+        return take_one(front, own.partner, done, stop)
+    a, c = a / b, c / b
+    determinant = fabs(a * c - 1)
+    if (determinant >= 0.5 * max(1, fabs(a * c)) and fabs(b) > rule.negligible
+            and u * max(fabs(c) * own.rest + other.rest, own.rest + fabs(a) * other.rest)
+            <= determinant * fabs(b)):
+        return take_two(front, j, own.partner, done, stop)
+    return 0
+
+
+cdef idx search_window(Front* front, Rule* rule, idx done, idx stop, Crew* crew) noexcept nogil:
+    """Go round columns done:stop until none is a pivot. Return the new done."""
+    cdef idx taken, j = done, failures = 0
+    while failures < stop - done:
+        if stop - done > WIDEST and (<Team>crew.team).interrupted(crew.worker):
+            break
+        taken = try_pivot(front, rule, j, done, stop)
+        failures = 0 if taken else failures + 1
+        done += taken
+        j = max(j + 1, done)
+        if j >= stop:
+            j = done
+    return done
+
+
+cdef idx sweep(Front* front, Rule* rule, idx done, idx last, idx width, Crew* crew) noexcept nogil:
+    """Give each of the columns done:last one turn, width at a time. Return the new done."""
+    cdef idx before, t, failed, stop = done, untried_end = last
+    if width < NARROWEST:
+        return search_window(front, rule, done, last, crew)
+    while stop < untried_end:
+        stop = untried_end if untried_end - stop < width + width // 2 else stop + width
+        before = done
+        done = sweep(front, rule, done, stop, width // NESTING, crew)
+        update_columns(front, before, done, stop, last, crew)
+        failed = stop - done - 1  # the newest failure stays: its partner may be the next column
+        if width <= failed <= untried_end - stop:
+            untried_end -= failed
+            for t in range(failed):
+                swap(front, done + t, untried_end + t)
+            stop = done
+        if width == WIDEST and last > WIDEST and (<Team>crew.team).interrupted(crew.worker):
+            break
+    return done
+
+
+cdef idx factor_threshold(Front* front, Rule rule, Crew* crew) noexcept nogil:
+    """Return the number of pivots. The other columns are left up to date."""
+    cdef idx before, done = 0
+    if front.width == front.height:
+        rule.threshold = max(rule.threshold, ROOT_THRESHOLD)
+    while front.width - done > 2 * NARROWEST:
+        before = done
+        done = sweep(front, &rule, done, front.width, WIDEST, crew)
+        if 8 * (done - before) <= front.width - done:
+            break
+    return search_window(front, &rule, done, front.width, crew)

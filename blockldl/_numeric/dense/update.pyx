@@ -1,0 +1,160 @@
+"""Schur complement updates C -= L D L', split into tiles for threads.
+
+The vector kernels do their own products. The portable ones call BLAS, in pieces too small for it
+to start threads: those would compete with ours, change the bits, and hang another thread's fork.
+"""
+
+from scipy.linalg.cython_blas cimport dgemm
+
+from blockldl._kernels.dispatch cimport PACKED_DEPTH, PACKED_MARGIN, kernels, vectorized
+from blockldl._runtime.team cimport Team
+from blockldl._runtime.types cimport blas_int
+
+cdef enum:
+    BLAS_PIECE = 64  # OpenBLAS stays on one thread up to 64**3 multiplications
+    WORTH_BLAS = 2000  # multiplications
+    WORTH_PACKING = 160  # rows
+    NARROW_STRIP = 256  # columns of a tile; wide ones pack less often, but need more scratch
+    WIDE_STRIP = 640
+    TALL = 1500  # rows of a front beside which that scratch is small
+
+cdef double WORTH_SPLITTING = 4e5  # multiplications
+cdef double TILE_LIMIT = 7e8  # multiplications between two looks at Ctrl-C
+
+
+# The lower trapezoid of the m x n matrix c loses l D l[:n]', where l has k columns.
+cdef struct Update:
+    idx m, n, k
+    const double* l
+    off ld
+    const double* d
+    const double* e
+    double* c
+    off ldc
+    Crew* crew
+    idx strip  # columns of a tile
+    idx layers  # tiles in a strip
+
+
+cdef off scratch_size(idx height) noexcept nogil:
+    """Doubles that each worker needs for fronts up to this height; 0 if none."""
+    if height < 2 * WORTH_PACKING or not vectorized:
+        return 0
+    return PACKED_DEPTH * (PACKED_MARGIN + (WIDE_STRIP if height >= TALL else NARROW_STRIP))
+
+
+cdef void blas_product(idx m, idx n, idx k, double alpha, const double* a, off lda, const double* b,
+                       off step_k, off step_n, double* c, off ldc) noexcept nogil:
+    cdef blas_int ld_a = <blas_int>lda, ld_c = <blas_int>ldc, rows, columns, depth
+    cdef blas_int ld_b = <blas_int>max(step_k, step_n)
+    cdef double one = 1
+    cdef int i, j, p
+    for j from 0 <= j < n by BLAS_PIECE:
+        for p from 0 <= p < k by BLAS_PIECE:
+            for i from 0 <= i < m by BLAS_PIECE:
+                rows, columns = min(m - i, <idx>BLAS_PIECE), min(n - j, <idx>BLAS_PIECE)
+                depth = min(k - p, <idx>BLAS_PIECE)
+                dgemm("N", "N" if step_k == 1 else "T", &rows, &columns, &depth, &alpha,
+                      <double*>a + i + p * lda, &ld_a, <double*>b + p * step_k + j * step_n, &ld_b,
+                      &one, c + i + j * ldc, &ld_c)
+
+
+cdef void multiply(idx m, idx n, idx k, const double* a, off lda, const double* b, off step_k,
+                   off step_n, double* c, off ldc) noexcept nogil:
+    """C += A B, where B(p, j) = b[p * step_k + j * step_n] and one of the steps is 1."""
+    if not vectorized and min(n, k) > 1 and <double>m * n * k >= WORTH_BLAS:
+        blas_product(m, n, k, 1, a, lda, b, step_k, step_n, c, ldc)
+    elif m and n:
+        kernels.multiply(m, n, k, 1, a, lda, b, step_k, step_n, c, ldc)
+
+
+cdef void blas_tile(Update* u, idx top, idx bottom, idx left, idx right) noexcept nogil:
+    cdef double scaled[BLAS_PIECE * BLAS_PIECE]
+    cdef const double* column
+    cdef double* target
+    cdef idx j, q, first, depth, n, row
+    while left < right:
+        n, row = min(right - left, <idx>BLAS_PIECE), max(top, left)
+        for first from 0 <= first < u.k by BLAS_PIECE:
+            depth = min(u.k - first, <idx>BLAS_PIECE)
+            for q in range(first, first + depth):
+                column, target = u.l + left + q * u.ld, scaled + (q - first) * BLAS_PIECE
+                for j in range(n):
+                    target[j] = column[j] * u.d[q]
+                if u.e and u.e[q] != 0:
+                    kernels.axpy(n, u.e[q], column + u.ld, target)
+                elif u.e != NULL and q > 0 and u.e[q - 1] != 0:
+                    kernels.axpy(n, u.e[q - 1], column - u.ld, target)
+            blas_product(bottom - row, n, depth, -1, u.l + row + first * u.ld, u.ld, scaled,
+                         BLAS_PIECE, 1, u.c + row + left * u.ldc, u.ldc)
+        left += n
+
+
+cdef inline void tile(Update* u, idx top, idx bottom, idx left, idx n, int worker) noexcept nogil:
+    cdef idx m = bottom - top
+    cdef double* c = u.c + top + left * u.ldc
+    if not vectorized and <double>m * n * u.k >= WORTH_BLAS:
+        blas_tile(u, top, bottom, left, left + n)
+    elif u.crew.scratch and m >= WORTH_PACKING and n >= 48 and u.k >= 24:
+        kernels.schur_packed(m, n, u.k, u.l + top, u.l + left, u.ld, u.d, u.e, top == left, c,
+                             u.ldc, u.crew.scratch + worker * u.crew.scratch_size)
+    elif m > 0:
+        kernels.schur(m, n, u.k, u.l + top, u.l + left, u.ld, u.d, u.e, top == left, c, u.ldc)
+
+
+cdef void update_tile(void* context, idx index, int worker) noexcept nogil:
+    cdef Update* u = <Update*>context
+    cdef idx left = index // u.layers * u.strip, layer = index % u.layers
+    cdef idx n = min(u.strip, u.n - left)
+    cdef off height = u.m - left
+    # The first layer takes the whole triangle.
+    cdef idx top = left + (max(<idx>(height * layer // u.layers), n) if layer else 0)
+    cdef idx bottom = left + max(<idx>(height * (layer + 1) // u.layers), n)
+    tile(u, top, bottom, left, n, worker)
+
+
+cdef void apply(Update* u) noexcept nogil:
+    cdef double work = <double>u.m * u.n * u.k
+    cdef idx index, strips, threads = 1, widest = NARROW_STRIP
+    if work < WORTH_SPLITTING:  # too little to be packed, either
+        tile(u, 0, u.m, 0, u.n, u.crew.worker)
+        return
+    if u.crew.may_split:
+        threads = (<Team>u.crew.team).size
+    if u.crew.scratch:
+        widest = <idx>(u.crew.scratch_size // PACKED_DEPTH) - PACKED_MARGIN
+    strips = (u.n + widest - 1) // widest
+    if threads > 1 and u.m < 2 * u.n:
+        strips = max(strips, min(u.n // 32, 3 * threads))
+    u.strip = ((u.n + strips - 1) // strips + 7) & ~7
+    strips = (u.n + u.strip - 1) // u.strip
+    u.layers = 1 + <idx>(work / strips / TILE_LIMIT)
+    if threads > 1 and strips < 3 * threads:
+        u.layers = max(u.layers, threads * (2 if work > 16 * WORTH_SPLITTING else 1))
+    if threads > 1:
+        (<Team>u.crew.team).run(update_tile, u, strips * u.layers)
+        return
+    for index in range(strips * u.layers):
+        if (<Team>u.crew.team).interrupted(u.crew.worker):
+            return
+        update_tile(u, index, u.crew.worker)
+
+
+cdef void subtract_outer(Front* front, idx first, idx last, idx top, idx columns, double* c,
+                         off ldc, Crew* crew) noexcept nogil:
+    """The lower trapezoid c loses L D L' of pivots first:last, on the front's rows from top."""
+    cdef off ld = front.height
+    cdef Update u = Update(front.height - top, columns, last - first,
+                           front.values + top + first * ld, ld, front.d + first, NULL, c, ldc,
+                           crew, 0, 0)
+    if front.e:
+        u.e = front.e + first
+    if first < last and columns > 0:
+        apply(&u)
+
+
+cdef void update_columns(Front* front, idx first, idx last, idx left, idx right,
+                         Crew* crew) noexcept nogil:
+    """Apply pivots first:last to the front's own columns left:right."""
+    subtract_outer(front, first, last, left, right - left,
+                   front.values + left + <off>left * front.height, front.height, crew)

@@ -1,0 +1,66 @@
+from blockldl._factors.audit cimport Audit
+from blockldl._factors.storage cimport Factors
+from blockldl._matrix.storage cimport Matrix
+from blockldl._runtime.memory cimport Pool
+from blockldl._runtime.team cimport Team
+from blockldl._runtime.types cimport idx, off
+
+cdef enum:
+    SAFE_MARGIN = 1000  # see _factors/audit.pyx; above it the inertia needs no further check
+    STABLE_GROWTH = 100  # unscaled factors with more are not handed out as L and D
+
+
+cdef enum Level:
+    FIXED  # pivots in order, unscaled
+    PIVOTED  # pivoting in the same order, equilibrated unless dense
+    MATCHED  # ... after scaling and pairing by a matching
+
+
+# What one way of factoring has shown.
+cdef enum Evidence:
+    SOUND
+    UNFIT  # it has no plan for this matrix
+    STALE  # what it kept from earlier values does not serve these
+    BAD_BLOCKS  # a constraint block has a doubtful rank or too much growth
+    PERTURBED  # the blocks' factors leave out a diagonal that matters
+    BREAKDOWN  # a zero pivot or an overflow
+    DELAYS  # delayed pivots exceed their budget
+    DOUBT  # the inertia cannot be trusted
+    STALL  # refinement falls short
+    GROWTH  # L D L' is too far from K to be handed out
+
+
+cdef struct Pivoting:
+    Level level
+    bint strict  # the highest threshold
+    double threshold  # the user's, or negative
+    bint optional  # a second opinion, which may give up on delays at any level
+
+
+cdef class Factorization:
+    cdef idx n
+    cdef idx negative
+    cdef idx zero
+    cdef idx surely_zero  # zero pivots that need no second opinion
+    cdef double margin
+    cdef off nnz  # entries that a solve reads
+
+    cdef Evidence factor(self, Team team) except *
+    cdef bint raise_level(self, Pivoting pivoting) except -1
+    cdef bint declare_zeros(self) except -1
+    cdef Evidence cause_of(self, Evidence symptom) noexcept
+    cdef bint is_stable(self) except -1
+    cdef off workspace(self, idx k) noexcept nogil
+    cdef void solve(self, const double* b, double* x, idx k, double* work, Team team) noexcept nogil
+    cdef void masses(self, double* mass) noexcept nogil
+    cdef const double* scaling(self) noexcept nogil
+
+
+cdef class DirectFactorization(Factorization):
+    cdef Pool pool
+    cdef Factors factors
+    cdef Audit audit
+    cdef idx audit_height
+
+    cdef Evidence finish(self, double zero_size) except *
+    cdef double growth(self, Matrix K) except -1

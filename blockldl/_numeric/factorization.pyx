@@ -1,0 +1,117 @@
+"""The one interface behind which every route works: values on a plan."""
+
+cimport cython
+
+from blockldl._factors cimport solve as triangular
+from blockldl._factors.audit cimport LANES, audit
+from blockldl._matrix.scaling cimport equilibrate
+
+
+@cython.no_gc
+cdef class Factorization:
+    """One way to factor one Matrix. It reports evidence, and never chooses another way itself.
+
+    Subclasses also define explicit(), pivots(), entries() and statistics().
+    """
+
+    cdef Evidence factor(self, Team team) except *:
+        """Factor the matrix's present values."""
+        return UNFIT
+
+    cdef bint raise_level(self, Pivoting pivoting) except -1:
+        """Prepare to factor the same values again, if some of the work can be kept."""
+        return False
+
+    cdef bint declare_zeros(self) except -1:
+        """Set the pivots that are rounding noise to zero. False if this way may not decide."""
+        return False
+
+    cdef Evidence cause_of(self, Evidence symptom) noexcept:
+        """What a STALL or GROWTH of these factors comes down to."""
+        return symptom
+
+    cdef bint is_stable(self) except -1:
+        """Whether L D L' is close enough to K to be used without refinement."""
+        return True
+
+    cdef off workspace(self, idx k) noexcept nogil:
+        """Doubles that solve() needs."""
+        return 0
+
+    cdef void solve(self, const double* b, double* x, idx k, double* work,
+                    Team team) noexcept nogil:
+        """The bare solve of k vectors, interleaved row by row. With team None, on one thread."""
+
+    cdef void masses(self, double* mass) noexcept nogil:
+        """The size of each row's rounding errors, as in _factors/audit.pyx."""
+
+    cdef const double* scaling(self) noexcept nogil:
+        """The scale under which the pivots were chosen, or NULL."""
+        return NULL
+
+
+@cython.no_gc
+cdef class DirectFactorization(Factorization):
+    """A factorization whose result is one Factors."""
+
+    cdef Evidence finish(self, double zero_size) except *:
+        """Audit and invert fresh factors. Noisy pivots up to zero_size become zero."""
+        cdef Factors factors = self.factors
+        cdef idx f, height = 0
+        cdef bint finite
+        for f in range(factors.front_count):
+            height = max(height, factors.fronts[f].height)
+        if not self.audit.state:
+            self.audit.state = self.pool.reals(<off>LANES * self.n)
+        if height > self.audit_height:
+            self.audit.local = self.pool.reals(<off>LANES * 2 * height)
+            self.audit_height = 2 * height
+        self.audit.zero_size = zero_size
+        with nogil:
+            audit(factors, &self.audit)
+            finite = factors.invert_pivots()
+        self.negative, self.zero, self.nnz = factors.negative, factors.zero, factors.nnz
+        self.margin = self.audit.margin
+        return SOUND if finite and (zero_size >= 0 or self.margin > 0) else BREAKDOWN
+
+    cdef double growth(self, Matrix K) except -1:
+        """The largest diagonal entry of |L| |D| |L'| for the equilibrated matrix."""
+        cdef Pool pool = Pool.__new__(Pool)
+        cdef double* scale = self.factors.scale
+        cdef double* mass = pool.reals(K.n)
+        cdef double largest = 1
+        cdef idx j
+        if not scale:
+            scale = pool.ones(K.n)
+            equilibrate(K, self.audit.inherited, scale, mass)
+        self.masses(mass)
+        for j in range(K.n):
+            largest = max(largest, mass[j] * scale[j] * scale[j])
+        return largest
+
+    cdef const double* scaling(self) noexcept nogil:
+        return self.factors.scale
+
+    cdef off workspace(self, idx k) noexcept nogil:
+        return triangular.solve_workspace(self.factors, k)
+
+    cdef void solve(self, const double* b, double* x, idx k, double* work,
+                    Team team) noexcept nogil:
+        triangular.solve(self.factors, b, x, k, work, team)
+
+    cdef void masses(self, double* mass) noexcept nogil:
+        cdef double scale
+        cdef off j, row
+        for j in range(self.n):
+            row = self.factors.perm[j]
+            scale = self.factors.scale[row] if self.factors.scale else 1
+            mass[row] = self.audit.state[LANES * j] / scale / scale
+
+    def explicit(self):
+        return self.factors.explicit()
+
+    def entries(self):
+        return self.nnz
+
+    def pivots(self):
+        return self.factors.pivots()

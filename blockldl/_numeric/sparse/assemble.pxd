@@ -1,0 +1,32 @@
+from blockldl._factors.front cimport Front
+from blockldl._numeric.dense.crew cimport Crew
+from blockldl._factors.storage cimport Factors
+from blockldl._runtime.memory cimport Store
+from blockldl._runtime.types cimport idx
+from blockldl._analysis.symbolic cimport Layout, SparsePlan
+
+
+# What a front leaves to its parent, on its rows after the pivots: lower triangles, by column.
+cdef struct Contribution:
+    idx* map  # room for the parent's numbering of those rows
+    double* delayed_columns  # size x delayed
+    double* block  # (size - delayed) square
+    idx size
+    idx delayed
+
+
+cdef struct Assembly:
+    Layout* layouts
+    Front* fronts
+    Contribution* contributions
+    idx f
+    idx inherited  # columns delayed by the children; they come first
+    idx* local  # a row's number in the front, by its column of L minus thin
+    idx parts
+
+
+cdef void assemble_children(Assembly* job, idx thin, Crew* crew) noexcept nogil
+cdef void assemble_entries(Assembly* job, SparsePlan s, const double* values,
+                           const double* scale) noexcept nogil
+cdef bint assemble_elements(Assembly* job, SparsePlan s, Factors factors, Store* stack,
+                            Crew* crew) noexcept nogil

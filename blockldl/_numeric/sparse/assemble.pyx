@@ -1,0 +1,153 @@
+"""Sum a frontal matrix from its children, K's own entries and the thin columns below it."""
+
+from libc.math cimport sqrt
+from libc.string cimport memset
+
+from blockldl._numeric.dense.update cimport subtract_outer
+from blockldl._kernels.dispatch cimport kernels
+from blockldl._matrix.storage cimport first_at_least
+from blockldl._runtime.memory cimport pop_to, push
+from blockldl._runtime.team cimport Team
+from blockldl._runtime.types cimport off
+
+cdef enum:
+    PART = 1 << 15  # entries that are zeroed and then summed while they are in cache
+    BATCH = 32
+
+
+cdef inline double* column_of(Front* front, double* block, off j) noexcept nogil:
+    """Column j of the frontal matrix, addressed by the front's row numbers."""
+    if j < front.width:
+        return front.values + j * front.height
+    return block + (j - front.width) * (front.height - front.width) - front.width
+
+
+cdef inline idx part_start(Assembly* job, idx part) noexcept nogil:
+    """Parts of the lower triangle have equal areas."""
+    cdef idx height = job.fronts[job.f].height
+    return height - <idx>(height * sqrt(1 - <double>part / job.parts))
+
+
+cdef void assemble_part(void* context, idx part, int worker) noexcept nogil:
+    cdef Assembly* job = <Assembly*>context
+    cdef Front* front = &job.fronts[job.f]
+    cdef double* block = job.contributions[job.f].block
+    cdef idx first = 0, last = front.height, child = job.layouts[job.f].first_child, j, top
+    cdef off size = front.height - front.width, rest
+    cdef Contribution* given
+    cdef const double* source
+    if job.parts == 1:
+        memset(front.values, 0, <off>front.width * front.height * sizeof(double))
+        memset(block, 0, size * size * sizeof(double))
+    else:
+        first, last = part_start(job, part), part_start(job, part + 1)
+        for j in range(first, last):
+            # Kernels compute a little above the diagonal, where junk could be slow subnormals.
+            top = max(j - 16, 0 if j < front.width else front.width)
+            memset(column_of(front, block, j) + top, 0, (front.height - top) * sizeof(double))
+    while child >= 0:
+        given = &job.contributions[child]
+        rest = given.size - given.delayed
+        j = first_at_least(given.map, given.size, first) if first else 0
+        while j < given.size and given.map[j] < last:
+            if j < given.delayed:
+                source = given.delayed_columns + j * (given.size + <off>1)
+            else:
+                source = given.block + (j - given.delayed) * (rest + 1)
+            kernels.add_mapped(given.size - j, source, given.map + j,
+                               column_of(front, block, given.map[j]))
+            j += 1
+        child = job.layouts[child].sibling
+
+
+cdef void assemble_children(Assembly* job, idx thin, Crew* crew) noexcept nogil:
+    """Start the frontal matrix. Its rows keep each child's order, so triangles map to triangles."""
+    cdef Front* front = &job.fronts[job.f]
+    cdef idx t, child = job.layouts[job.f].first_child
+    cdef const idx* rows
+    for t in range(front.height):
+        job.local[front.rows[t] - thin] = t
+    while child >= 0:
+        rows = job.fronts[child].rows + job.fronts[child].width
+        for t in range(job.contributions[child].size):
+            job.contributions[child].map[t] = job.local[rows[t] - thin]
+        child = job.layouts[child].sibling
+    job.parts = 1 + <idx>(<off>front.height * front.height // (2 * PART))
+    if job.parts > 1 and crew.may_split:
+        (<Team>crew.team).run(assemble_part, job, job.parts)
+    else:
+        for t in range(job.parts):
+            assemble_part(job, t, crew.worker)
+
+
+cdef void assemble_entries(Assembly* job, SparsePlan s, const double* values,
+                           const double* scale) noexcept nogil:
+    """scale, by column of L, may be NULL."""
+    cdef Layout* layout = &job.layouts[job.f]
+    cdef Front* front = &job.fronts[job.f]
+    cdef const idx* start = s.wide_start + layout.first - s.thin
+    cdef double* column
+    cdef double value
+    cdef idx j, t, row
+    for j in range(layout.width):
+        column = front.values + <off>(job.inherited + j) * front.height
+        for t in range(start[j], start[j + 1]):
+            row, value = s.wide_rows[t], values[s.wide_source[t]]
+            if scale:
+                value = value * scale[row] * scale[layout.first + j]
+            column[job.local[row - s.thin]] += value
+
+
+cdef void apply_batch(Front* batch, Front* front, double* block, Crew* crew) noexcept nogil:
+    cdef idx size = front.height - front.width
+    subtract_outer(batch, 0, batch.width, 0, front.width, front.values, front.height, crew)
+    subtract_outer(batch, 0, batch.width, front.width, size, block, size, crew)
+    batch.width = 0
+
+
+cdef bint assemble_elements(Assembly* job, SparsePlan s, Factors factors, Store* stack,
+                            Crew* crew) noexcept nogil:
+    """Subtract l d l' for each thin column l. Those that fill a good part of the front are
+    scattered into a dense batch, for one matrix product. False if memory ran out."""
+    cdef Layout* layout = &job.layouts[job.f]
+    cdef Front* front = &job.fronts[job.f]
+    cdef double* block = job.contributions[job.f].block
+    cdef double pivots[BATCH]
+    cdef Front batch = Front(NULL, NULL, &pivots[0], NULL, front.height, 0)
+    cdef idx* map = <idx*>push(stack, front.height * sizeof(idx))
+    cdef const double* l
+    cdef double* column
+    cdef double multiplier
+    cdef idx t, j, a, b, count
+    cdef off first
+    if not map:
+        return False
+    for t in range(layout.first_element, layout.first_element + layout.element_count):
+        j = s.elements[t]
+        first = s.thin_start[j]
+        while s.thin_rows[first] < s.thin:
+            first += 1
+        l, count = factors.thin_values + first, <idx>(s.thin_start[j + 1] - first)
+        for a in range(count):
+            map[a] = job.local[s.thin_rows[first + a] - s.thin]
+        if count >= 8 and 5 * <off>count >= front.height:
+            if not batch.values:
+                batch.values = <double*>push(stack, <off>BATCH * front.height * sizeof(double))
+                if not batch.values:
+                    return False
+            column = batch.values + <off>batch.width * front.height
+            memset(column, 0, front.height * sizeof(double))
+            for a in range(count):
+                column[map[a]] = l[a]
+            pivots[batch.width] = factors.d[j]
+            batch.width += 1
+            if batch.width == BATCH:
+                apply_batch(&batch, front, block, crew)
+            continue
+        for a in range(count):
+            column, multiplier = column_of(front, block, map[a]), l[a] * factors.d[j]
+            for b in range(a, count):
+                column[map[b]] -= multiplier * l[b]
+    apply_batch(&batch, front, block, crew)
+    pop_to(stack, map)
+    return True

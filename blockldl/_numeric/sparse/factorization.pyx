@@ -1,0 +1,172 @@
+"""The sparse route at one level of pivoting: scale, run the fronts, audit the pivots."""
+
+cimport cython
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY
+
+from blockldl._analysis.matching cimport match_and_scale
+from blockldl._analysis.symbolic cimport SparsePlan, analyse
+from blockldl._analysis.tree cimport Tree, new_tree
+from blockldl._matrix.scaling cimport equilibrate
+from blockldl._numeric.dense.threshold cimport Rule
+from blockldl._numeric.factorization cimport (
+    FIXED, GROWTH, MATCHED, PIVOTED, SAFE_MARGIN, SOUND, STABLE_GROWTH, STALE, UNFIT,
+    DirectFactorization, Evidence,
+)
+from blockldl._numeric.sparse.multifrontal cimport Multifrontal, new_multifrontal
+from blockldl._runtime.memory cimport Pool
+from blockldl._runtime.team cimport Team
+from blockldl._runtime.types cimport idx, off
+
+cdef double DEFAULT_THRESHOLD = 0.01
+cdef double STRICT_THRESHOLD = 0.5
+# A pivot of the scaled matrix can be zero only below this. A sound one may have no margin either,
+# if the pivots before it form an ill-conditioned submatrix.
+cdef double ZERO_SIZE = 1e-11
+cdef double STRICT_ZERO_SIZE = 1e-8
+cdef double NEGLIGIBLE = DBL_EPSILON / 4  # a column of the scaled matrix
+# What elimination leaves of a redundant row. Delayed, thousands of them would gather at the root.
+cdef double NOT_WORTH_DELAY = 256 * DBL_EPSILON
+cdef double STABLE_DROP = 16 * DBL_EPSILON  # L and D that lost a larger pivot are not handed out
+
+# Delays may cost about as much as the next level's matching and ordering would.
+cdef double DELAY_FLOPS_PER_FLOP = 2
+cdef double DELAY_FLOPS_PER_ENTRY = 300
+cdef double FREE_DELAY_FLOPS = 1e5
+cdef double PATIENT = 10  # times that, where giving up leaves no better way
+cdef double FREE_PATIENT_FLOPS = 1e9
+cdef double REUSED_FILL = 1.5  # over the first run's entries: delays only ever add fill
+cdef double WORTH_LEARNING = 0.02  # share of the columns that a later run delays
+
+
+@cython.final
+@cython.no_gc
+cdef class SparseFactorization(DirectFactorization):
+    cdef Matrix matrix
+    cdef Planner planner
+    cdef Pivoting pivoting
+    cdef SparsePlan plan
+    cdef Multifrontal numeric
+    cdef double* scale
+    cdef double* scale_work
+    cdef off first_nnz  # 0 before the first run
+    cdef bint should_learn  # the last run had delays: its pivot sequence should become the order
+    cdef bint has_learned
+
+    cdef SparsePlan first_plan(self, Team team):
+        cdef idx* partner
+        if self.pivoting.level == FIXED:
+            return self.planner.fixed(team)
+        self.scale, self.scale_work = self.pool.ones(self.n), self.pool.reals(self.n)
+        if self.pivoting.level == PIVOTED:
+            return self.planner.pivoting(team)
+        partner = self.pool.indices(self.n)
+        # A matching would magnify a tail's rows of rounding errors, so there it only pairs.
+        self.surely_zero = match_and_scale(
+            self.matrix, self.scale_work if self.audit.inherited else self.scale, partner, team)
+        return self.planner.paired(partner, team)
+
+    cdef SparsePlan learned_plan(self, Team team):
+        """For the pivot sequence that worked, so that it needs no delays next time."""
+        cdef Tree tree = new_tree(self.n)
+        cdef idx j
+        tree.paired = <char*>tree.pool.take(self.n, 1)
+        for j in range(self.n):
+            tree.order[j], tree.paired[j] = self.factors.perm[j], self.factors.e[j] != 0
+        tree.grow(self.matrix, team)
+        return analyse(self.matrix, tree, False, team)
+
+    cdef double delay_budget(self, bint reuses) noexcept:
+        cdef double budget = (DELAY_FLOPS_PER_FLOP * self.plan.flops
+                              + DELAY_FLOPS_PER_ENTRY * self.matrix.nnz + FREE_DELAY_FLOPS)
+        if self.pivoting.level == MATCHED and not reuses and not self.pivoting.optional:
+            return INFINITY
+        if self.pivoting.optional or self.pivoting.strict:
+            return PATIENT * budget + FREE_PATIENT_FLOPS
+        return budget
+
+    cdef Rule rule(self) noexcept:
+        cdef double threshold = self.pivoting.threshold
+        if self.pivoting.strict:
+            return Rule(STRICT_THRESHOLD, NEGLIGIBLE, 0)
+        return Rule(DEFAULT_THRESHOLD if threshold < 0 else min(threshold, STRICT_THRESHOLD),
+                    NEGLIGIBLE, NOT_WORTH_DELAY if self.pivoting.level == PIVOTED else 0)
+
+    cdef Evidence run(self, bint reuses, Team team) except *:
+        cdef bint pivots = self.pivoting.level > FIXED
+        cdef Evidence evidence
+        team.engage(self.plan.flops)
+        if (self.numeric is None or self.numeric.plan is not self.plan
+                or self.numeric.threads != team.size):
+            self.numeric = self.factors = None
+            self.numeric = new_multifrontal(self.plan, pivots, team.size)
+            self.factors = self.numeric.factors
+        if pivots:
+            with nogil:
+                equilibrate(self.matrix, self.audit.inherited, self.scale, self.scale_work)
+            self.numeric.rule, self.numeric.delay_budget = self.rule(), self.delay_budget(reuses)
+        evidence = self.numeric.factor(self.matrix.values, self.scale, team)
+        return self.finish(0 if pivots else -1) if evidence == SOUND else evidence
+
+    cdef Evidence factor(self, Team team) except *:
+        cdef bint first = self.plan is None
+        cdef bint old_matching = not first and self.pivoting.level == MATCHED
+        cdef Evidence evidence
+        self.surely_zero = 0
+        if first:
+            self.plan = self.first_plan(team)
+            if self.plan is None:
+                return UNFIT
+        elif self.should_learn:
+            learned = self.learned_plan(team)
+            if (<SparsePlan>learned).entries <= REUSED_FILL * self.first_nnz:
+                self.plan, self.has_learned = learned, True
+        evidence = self.run(old_matching, team)
+        if old_matching or self.has_learned:
+            if evidence != SOUND or self.nnz > REUSED_FILL * self.first_nnz:
+                return STALE
+            # An earlier matrix's matching may not decide the rank of this one.
+            if old_matching and (self.zero or self.margin < SAFE_MARGIN):
+                return STALE
+        if first:
+            self.first_nnz, self.should_learn = self.nnz, self.numeric.delayed > 0
+        else:
+            self.should_learn = (self.numeric.delayed > WORTH_LEARNING * self.n
+                                 and self.has_learned >= self.should_learn)
+        return evidence
+
+    cdef bint declare_zeros(self) except -1:
+        """That is sound where L is bounded and K scaled."""
+        return (self.pivoting.level > FIXED
+                and self.finish(STRICT_ZERO_SIZE if self.pivoting.strict else ZERO_SIZE) == SOUND)
+
+    cdef Evidence cause_of(self, Evidence symptom) noexcept:
+        return GROWTH if self.zero else symptom  # what the zero pivots dropped
+
+    cdef bint is_stable(self) except -1:
+        if self.pivoting.level == FIXED:
+            return self.growth(self.matrix) <= STABLE_GROWTH
+        return self.pivoting.strict or self.audit.dropped <= STABLE_DROP
+
+    def statistics(self):
+        level = ("fixed", "equilibrated", "matched")[<int>self.pivoting.level]
+        return {
+            "method": "sparse",
+            "blocks": 0,
+            "tail_size": self.n,
+            "tail": "sparse",
+            "pivoting": "strict" if self.pivoting.strict else level,
+            "two_by_two": self.factors.two_by_two,
+            "delayed": self.numeric.delayed,
+            "growth": self.growth(self.matrix),
+            "nbytes": (self.pool.bytes + self.numeric.bytes()
+                       + self.has_learned * self.plan.pool.bytes),
+        }
+
+
+cdef Factorization new_sparse(Matrix K, Planner planner, Pivoting pivoting, const double* inherited):
+    """inherited is the mass that a tail's rows bring from the block stage, or NULL."""
+    cdef SparseFactorization self = SparseFactorization.__new__(SparseFactorization)
+    self.pool, self.n, self.matrix = Pool.__new__(Pool), K.n, K
+    self.planner, self.pivoting, self.audit.inherited = planner, pivoting, inherited
+    return self

@@ -1,0 +1,252 @@
+"""The numeric factorization: thin columns, then fronts from the leaves up.
+
+With pivoting, a column that finds no pivot in its front is *delayed* to the parent.
+"""
+
+cimport cython
+from libc.string cimport memcpy
+
+from blockldl._numeric.dense.fixed cimport factor_fixed
+from blockldl._factors.front cimport Front
+from blockldl._numeric.factorization cimport BREAKDOWN, DELAYS, SOUND
+from blockldl._numeric.dense.threshold cimport factor_threshold
+from blockldl._numeric.dense.update cimport scratch_size, subtract_outer
+from blockldl._factors.storage cimport new_factors
+from blockldl._runtime.memory cimport pop_to, push, release, rewind
+from blockldl._numeric.sparse.assemble cimport (
+    Assembly, assemble_children, assemble_elements, assemble_entries,
+)
+from blockldl._analysis.schedule cimport plan_subtrees
+from blockldl._analysis.symbolic cimport Layout
+from blockldl._numeric.sparse.thin cimport factor_thin
+
+
+cdef void subtree_task(void* context, idx subtree, int worker) noexcept nogil:
+    (<Multifrontal>context).factor_range(subtree, worker)
+
+
+@cython.final
+@cython.no_gc
+cdef class Multifrontal:
+    def __dealloc__(self):
+        cdef idx t
+        if self.regions:
+            for t in range(self.schedule.count + 1):
+                release(&self.regions[t].factors)
+                release(&self.regions[t].root)
+        if self.workers:
+            for t in range(self.threads):
+                release(&self.workers[t].stacks[0])
+                release(&self.workers[t].stacks[1])
+
+    cdef off bytes(self) noexcept:
+        cdef off total = self.pool.bytes + self.factors.pool.bytes
+        cdef idx t
+        for t in range(self.schedule.count + 1):
+            total += self.regions[t].factors.bytes + self.regions[t].root.bytes
+        for t in range(self.threads):
+            total += self.workers[t].stacks[0].bytes + self.workers[t].stacks[1].bytes
+        return total
+
+    cdef bint allocate_front(self, idx f, idx inherited, Region* region,
+                             Store* stack) noexcept nogil:
+        cdef Layout* layout = &self.plan.fronts[f]
+        cdef Front* front = &self.factors.fronts[f]
+        cdef Contribution* own = &self.contributions[f]
+        cdef off size = layout.height - layout.width
+        cdef idx child = layout.first_child, count = 0
+        front.width, front.height = layout.width + inherited, layout.height + inherited
+        if self.pivots:
+            front.rows = <idx*>push(&region.factors, front.height * sizeof(idx))
+            front.d = <double*>push(&region.factors, 2 * <off>front.width * sizeof(double))
+            if not front.rows or not front.d:
+                return False
+            front.e = front.d + front.width
+            while count < inherited:
+                memcpy(front.rows + count,
+                       self.factors.fronts[child].rows + self.factors.fronts[child].width,
+                       self.contributions[child].delayed * sizeof(idx))
+                count += self.contributions[child].delayed
+                child = self.plan.fronts[child].sibling
+            memcpy(front.rows + inherited, layout.rows, layout.height * sizeof(idx))
+        else:
+            front.rows, front.d = layout.rows, self.factors.d + layout.first
+        front.values = <double*>push(&region.factors,
+                                     <off>front.width * front.height * sizeof(double))
+        own.block = <double*>push(stack, size * size * sizeof(double))
+        return front.values and own.block
+
+    cdef idx choose_pivots(self, idx f, Crew* crew) noexcept nogil:
+        """Factor the fully summed columns. Return how many went, or -1 to stop."""
+        cdef Front* front = &self.factors.fronts[f]
+        cdef idx pivots = front.width
+        if not self.pivots:
+            if not factor_fixed(front, crew, False):
+                pivots = -1
+        else:
+            pivots = factor_threshold(front, self.rule, crew)
+            if self.plan.fronts[f].parent < 0 and pivots < front.width:
+                pivots = -1  # only overflow leaves a root without a pivot
+        if pivots < 0:
+            self.evidence = BREAKDOWN
+        return pivots
+
+    cdef bint factor_front(self, idx f, Region* region, Crew* crew) noexcept nogil:
+        """False to stop: out of memory, unless there is other evidence."""
+        cdef Layout* layout = &self.plan.fronts[f]
+        cdef Front* front = &self.factors.fronts[f]
+        cdef Contribution* own = &self.contributions[f]
+        cdef Worker* worker = &self.workers[crew.worker]
+        cdef const idx* subtree_of = self.schedule.subtree_of
+        cdef Store* stack = &worker.stacks[<int>self.schedule.side[f]]
+        cdef Assembly job = Assembly(self.plan.fronts, self.factors.fronts, self.contributions,
+                                     f, 0, worker.local, 1)
+        cdef idx j, pivots, size = layout.height - layout.width, child = layout.first_child
+        cdef double* lowest_child = NULL
+        cdef double height
+        if subtree_of[f] >= 0 and f == self.schedule.subtrees[subtree_of[f]].last:
+            stack = &region.root
+        while child >= 0:
+            job.inherited += self.contributions[child].delayed
+            if not lowest_child and subtree_of[child] == subtree_of[f]:
+                lowest_child = self.contributions[child].block
+            child = self.plan.fronts[child].sibling
+        if job.inherited:
+            height = layout.height + job.inherited
+            region.extra_flops += job.inherited * height * height
+            if region.extra_flops > self.delay_budget:
+                self.evidence = DELAYS
+                return False
+
+        if not self.allocate_front(f, job.inherited, region, stack):
+            return False
+        assemble_children(&job, self.plan.thin, crew)
+        if lowest_child:
+            pop_to(&worker.stacks[1 - self.schedule.side[f]], lowest_child)
+        assemble_entries(&job, self.plan, self.values, self.column_scale)
+        if layout.element_count and not assemble_elements(&job, self.plan, self.factors,
+                                                          stack, crew):
+            return False
+        pivots = self.choose_pivots(f, crew)
+        if pivots < 0:
+            return False
+        subtract_outer(front, 0, pivots, front.width, size, own.block, size, crew)
+
+        own.size, own.delayed = front.height - pivots, front.width - pivots
+        own.map = <idx*>push(stack, own.size * sizeof(idx))
+        if own.delayed:
+            own.delayed_columns = <double*>push(stack, <off>own.size * own.delayed * sizeof(double))
+            if not own.delayed_columns:
+                return False
+            for j in range(own.delayed):
+                memcpy(own.delayed_columns + j * (own.size + <off>1),
+                       front.values + (pivots + j) * (front.height + <off>1),
+                       (own.size - j) * sizeof(double))
+            pop_to(&region.factors, front.values + <off>pivots * front.height)
+            region.delayed += own.delayed
+            front.width = pivots
+        if layout.parent < 0:
+            pop_to(stack, own.block)
+        return own.map != NULL
+
+    cdef void factor_range(self, idx subtree, int worker) noexcept nogil:
+        """Factor one subtree, or with subtree -1 the top."""
+        cdef Crew crew = Crew(self.team, worker, subtree < 0, self.scratch, self.scratch_size)
+        cdef Region* region = &self.regions[subtree if subtree >= 0 else self.schedule.count]
+        cdef idx f, first = 0, last = self.plan.front_count - 1
+        if subtree >= 0:
+            first = self.schedule.subtrees[subtree].first
+            last = self.schedule.subtrees[subtree].last
+        rewind(&region.factors)
+        rewind(&region.root)
+        rewind(&self.workers[worker].stacks[0])
+        rewind(&self.workers[worker].stacks[1])
+        region.extra_flops = region.delayed = 0
+        for f in range(first, last + 1):
+            if self.evidence != SOUND or self.out_of_memory or (<Team>self.team).stopped:
+                return
+            if self.schedule.subtree_of[f] != subtree:
+                continue
+            if not self.factor_front(f, region, &crew):
+                self.out_of_memory |= self.evidence == SOUND
+                return
+            if f & 255 == 255 or self.factors.fronts[f].height > 100:
+                (<Team>self.team).interrupted(worker)
+
+    cdef void number_pivots(self) noexcept nogil:
+        """Rename the rows, which still go by the analysis's columns, in the order eliminated."""
+        cdef idx f, t, column = 0
+        cdef Front* front
+        for f in range(self.plan.front_count):
+            front = &self.factors.fronts[f]
+            for t in range(front.width):
+                self.renumbered[front.rows[t]] = column + t
+                self.factors.perm[column + t] = self.plan.order[front.rows[t]]
+                self.factors.d[column + t], self.factors.e[column + t] = front.d[t], front.e[t]
+            front.d, front.e = self.factors.d + column, self.factors.e + column
+            column += front.width
+        for f in range(self.plan.front_count):
+            front = &self.factors.fronts[f]
+            for t in range(front.height):
+                front.rows[t] = self.renumbered[front.rows[t]]
+
+    cdef Evidence factor(self, const double* values, double* scale, Team team) except *:
+        """Pivoting needs a scale. The team has self.threads. The pivots are not yet inverted."""
+        cdef idx t
+        self.values, self.team, self.factors.scale = values, <void*>team, scale
+        self.evidence, self.out_of_memory = SOUND, False
+        with nogil:
+            if self.pivots:
+                for t in range(self.plan.n):
+                    self.column_scale[t] = scale[self.plan.order[t]]
+            if not factor_thin(self.plan, values, self.factors.d, self.factors.thin_values):
+                self.evidence = BREAKDOWN
+            if self.plan.front_count:
+                team.run(subtree_task, <void*>self, self.schedule.count)
+                self.factor_range(-1, 0)
+            if self.pivots and self.evidence == SOUND and not (self.out_of_memory or team.stopped):
+                self.number_pivots()
+        team.check()
+        if self.out_of_memory:
+            raise MemoryError("blockldl ran out of memory for the factors")
+        self.delayed = 0
+        for t in range(self.schedule.count + 1):
+            self.delayed += self.regions[t].delayed
+        return self.evidence
+
+
+cdef Multifrontal new_multifrontal(SparsePlan plan, bint pivots, int threads):
+    cdef Multifrontal self = Multifrontal.__new__(Multifrontal)
+    cdef Factors factors = new_factors(plan.n, plan.front_count, pivots)
+    cdef Pool pool = Pool.__new__(Pool)
+    cdef Schedule* schedule = &self.schedule
+    cdef idx t, side
+    self.pool, self.plan, self.factors, self.pivots = pool, plan, factors, pivots
+    factors.d, factors.perm = pool.reals(plan.n), plan.order
+    factors.thin, factors.thin_start = plan.thin, plan.thin_start
+    factors.thin_rows = plan.thin_rows
+    factors.thin_values = pool.reals(plan.thin_start[plan.thin])
+    if pivots:
+        factors.perm, self.renumbered = pool.indices(plan.n), pool.indices(plan.n)
+        self.column_scale = pool.reals(plan.n)
+
+    self.threads = threads
+    plan_subtrees(plan, self.threads, schedule, pool)
+    factors.subtree_count, factors.subtrees = schedule.count, schedule.subtrees
+    factors.subtree_of, factors.threads = schedule.subtree_of, self.threads
+    self.regions = <Region*>pool.cleared(schedule.count + 1, sizeof(Region))
+    for t in range(schedule.count):
+        self.regions[t].factors.expected = schedule.subtrees[t].entries * sizeof(double)
+    self.regions[schedule.count].factors.expected = schedule.top_entries * sizeof(double)
+    for t in range(schedule.count + 1):
+        self.regions[t].factors.filled = True
+    self.workers = <Worker*>pool.cleared(self.threads, sizeof(Worker))
+    for t in range(self.threads):
+        self.workers[t].local = pool.indices(plan.n - plan.thin)
+        for side in range(2):
+            self.workers[t].stacks[side].expected = schedule.stack_bytes[side]
+    self.contributions = <Contribution*>pool.take(plan.front_count, sizeof(Contribution))
+    self.scratch_size = scratch_size(schedule.tallest)
+    if self.scratch_size:
+        self.scratch = pool.reals(threads * self.scratch_size)
+    return self

@@ -1,0 +1,58 @@
+"""The factorization of an unpickled factor: explicit L and D, which it can only solve with."""
+
+cimport cython
+from libc.string cimport memcpy
+
+from blockldl._numeric.factorization cimport DirectFactorization
+from blockldl._factors.storage cimport Factors, new_factors
+from blockldl._runtime.arrays cimport data_of
+from blockldl._runtime.memory cimport Pool
+from blockldl._runtime.types cimport idx, off
+
+import numpy as np
+
+
+@cython.final
+cdef class Stored(DirectFactorization):
+    cdef dict stored_statistics
+    cdef bint stable
+
+    cdef bint is_stable(self) except -1:
+        return self.stable
+
+    def statistics(self):
+        return {**self.stored_statistics, "nbytes": self.pool.bytes + self.factors.pool.bytes}
+
+
+cdef Factorization new_stored(object factors, dict statistics, bint stable):
+    """factors is an Explicit that blockldl._api.pickling has validated."""
+    indptr, indices = np.array(factors.L.indptr, np.int64), np.array(factors.L.indices, np.int32)
+    data, perm = factors.L.data, np.array(factors.perm, np.int32)
+    cdef const off* start = <off*>data_of(indptr)
+    cdef const idx* rows = <idx*>data_of(indices)
+    cdef const double* values = <double*>data_of(data)
+    cdef idx j, n = len(perm)
+    cdef off t, count = 0
+    cdef Stored stored = Stored.__new__(Stored)
+    cdef Pool pool = Pool.__new__(Pool)
+    cdef Factors own = new_factors(n, 0, True)
+    own.perm, own.scale, own.d = pool.indices(n), pool.reals(n), pool.reals(n)
+    own.thin, own.thin_start = n, pool.offsets(n + 1)
+    own.thin_rows, own.thin_values = pool.indices(start[n]), pool.reals(start[n])
+    own.thin_start[0] = 0
+    memcpy(own.perm, data_of(perm), n * sizeof(idx))
+    memcpy(own.scale, data_of(factors.scale), n * sizeof(double))
+    memcpy(own.d, data_of(factors.d), n * sizeof(double))
+    memcpy(own.e, data_of(factors.e), n * sizeof(double))
+    for j in range(n):
+        for t in range(start[j], start[j + 1]):
+            if rows[t] > j:
+                own.thin_rows[count], own.thin_values[count] = rows[t], values[t]
+                count += 1
+        own.thin_start[j + 1] = count
+    if not own.invert_pivots():
+        raise ValueError("the pickled factor is corrupt: D cannot be inverted")
+    stored.pool, stored.factors, stored.n = pool, own, n
+    stored.negative, stored.zero, stored.nnz = own.negative, own.zero, own.nnz
+    stored.stored_statistics, stored.stable = statistics, stable
+    return stored

@@ -1,0 +1,33 @@
+"""The package's exceptions."""
+
+from numpy.linalg import LinAlgError
+
+
+class SingularMatrixError(LinAlgError, RuntimeError):
+    """The matrix is singular, and the system has no solution."""
+
+    __module__ = "blockldl"
+
+
+class NotSymmetricError(ValueError):
+    """Arguments: i, j, K[i, j], K[j, i]."""
+
+    def __str__(self) -> str:
+        i, j, entry, mirror = self.args
+        return (
+            f"K is not symmetric: K[{i}, {j}] = {entry!r} but K[{j}, {i}] = {mirror!r}. "
+            'If K holds only one triangle, pass triangle="lower" or triangle="upper"'
+        )
+
+
+class NotFiniteError(ValueError):
+    """Arguments: i, j, K[i, j]."""
+
+    def __str__(self) -> str:
+        i, j, entry = self.args
+        return f"K must be finite, with no NaN or Inf, but K[{i}, {j}] = {entry}"
+
+
+class NotFiniteRightHandSide(ValueError):
+    def __str__(self) -> str:
+        return "b must be finite, with no NaN or Inf"

@@ -1,1 +1,0 @@
-"""The general sparse engine: ordering, analysis, scaling and numeric factorization."""

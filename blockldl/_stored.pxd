@@ -1,4 +1,0 @@
-from blockldl._engine cimport Engine
-
-
-cdef Engine new_stored_engine(object factors, dict statistics, bint stable)
