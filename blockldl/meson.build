@@ -3,13 +3,15 @@ modules = {
   '_kernels': ['dispatch'],
   '_matrix': ['load', 'products', 'scaling', 'screen', 'storage', 'symmetry'],
   '_factors': ['audit', 'solve', 'storage'],
-  '_analysis': ['amd', 'blocks', 'coupling', 'detect', 'matching', 'ordering', 'planner',
-    'quotient', 'schedule', 'supernodes', 'symbolic', 'tree', 'zeros'],
+  '_analysis': ['amd', 'blocks', 'coarsen', 'coupling', 'deferral', 'detect', 'dissection', 'graph',
+    'matching', 'ordering', 'planner', 'quotient', 'schedule', 'separator', 'supernodes',
+    'symbolic', 'tree', 'waits', 'zeros'],
   '_numeric': ['factorization', 'stored'],
   '_numeric/dense': ['factorization', 'fixed', 'sytrf', 'threshold', 'update'],
   '_numeric/sparse': ['assemble', 'factorization', 'multifrontal', 'thin'],
-  '_numeric/block': ['factorization', 'pieces', 'reduce', 'search', 'solve', 'stage'],
+  '_numeric/block': ['factorization', 'pieces', 'reduce', 'regularized', 'search', 'solve', 'stage'],
   '_driver': ['history', 'ladder', 'refine', 'setup', 'solver', 'strategy', 'trust'],
+  'backends': ['_ma97'],
 }
 
 sources = []

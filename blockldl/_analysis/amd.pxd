@@ -1,8 +1,9 @@
-from blockldl._matrix.storage cimport Pattern
+from blockldl._analysis.graph cimport Graph
+from blockldl._analysis.quotient cimport Fill, Waits
+from blockldl._runtime.memory cimport Pool
 from blockldl._runtime.team cimport Team
 from blockldl._runtime.types cimport idx
-from blockldl._analysis.quotient cimport Waits
 
 
-cdef int minimum_degree(Pattern K, const idx* weights, Waits waits, idx* order,
-                        Team team) except -1
+cdef int minimum_degree(Graph* K, idx interior, Waits waits, idx* order, Fill* fill, Pool pool,
+                        Team team) except -1 nogil

@@ -2,17 +2,25 @@
 
 Eliminating p joins its neighbours in the element Lp. The degree of i in Lp is then at most
     |Lp - i| + |variables of i - Lp| + sum over i's other elements e of |Le - Lp|.
+
+Updating a *heavy* row after each of its neighbours takes time quadratic in its length. So heavy
+rows lie dormant at first: they count in the degrees of the others, but their own lists are rebuilt
+only once, when they wake.
 """
 
 from libc.stdint cimport uint32_t
 
-from blockldl._runtime.memory cimport Pool
 from blockldl._runtime.types cimport MAX_INDEX, off
-from blockldl._analysis.quotient cimport Node, Quotient, append, is_waiting, start_quotient
+from blockldl._analysis.quotient cimport (
+    Node, Quotient, append, count_fill, is_waiting, start_quotient,
+)
 
 cdef enum:
     FIRST_STAMP = 4
     POLL_WORK = 1 << 20
+    DORMANT = -1  # as Node.degree
+    HEAVY = 64  # list entries, and times the mean
+    HEAVY_OVER_MEAN = 8
 
 
 cdef struct State:
@@ -24,6 +32,8 @@ cdef struct State:
     idx stamp  # no mark is as large between two pivots
     idx largest_element
     off work
+    idx dormant  # their total weight
+    idx waking_degree
 
 
 cdef inline void enqueue(State* s, idx i) noexcept nogil:
@@ -49,7 +59,7 @@ cdef inline void dequeue(State* s, Node* node) noexcept nogil:
         s.heads[node.degree] = node.next
 
 
-cdef inline void append_all(Pattern K, State* s, idx variable) noexcept nogil:
+cdef inline void append_all(Graph* K, State* s, idx variable) noexcept nogil:
     cdef idx i = variable
     while True:
         append(K, &s.graph, i)
@@ -191,12 +201,12 @@ cdef inline void merge_twins(State* s, idx i) noexcept nogil:
         i = nodes[i].next
 
 
-cdef void eliminate(Pattern K, State* s, idx p) noexcept nogil:
+cdef void eliminate(Graph* K, State* s, idx p) noexcept nogil:
     cdef Node* nodes = s.graph.nodes
     cdef Node* pivot = &nodes[p]
     cdef Node* node
     cdef idx* members
-    cdef idx t, i, count, size = 0, kept = 0
+    cdef idx t, i, count, size = 0, kept = 0, live = s.graph.live
     dequeue(s, pivot)
     append_all(K, s, p)
     s.graph.live -= pivot.weight
@@ -205,20 +215,22 @@ cdef void eliminate(Pattern K, State* s, idx p) noexcept nogil:
         compact(&s.graph, K.n)
     form_element(s, pivot)
     members, count = s.graph.lists + pivot.start, pivot.length
+    s.work += count
     measure_elements(s, members, count)
     for t in range(count):
         i = members[t]
-        if prune(s, i, p, min(4 * <off>count, <off>K.n)):
+        if nodes[i].degree == DORMANT or prune(s, i, p, min(4 * <off>count, <off>K.n)):
             size -= nodes[i].weight
         else:  # adjacent to Lp alone, so it follows p at no cost
             append_all(K, s, i)
             s.graph.live += nodes[i].weight
             nodes[i].weight = nodes[i].length = 0
+    count_fill(&s.graph.fill, live - s.graph.live, size)
     s.stamp += s.largest_element
     s.largest_element = max(s.largest_element, size)
     for t in range(count):
         node = &nodes[members[t]]
-        if node.weight and s.buckets[node.previous] >= 0:
+        if node.weight and node.degree != DORMANT and s.buckets[node.previous] >= 0:
             i, s.buckets[node.previous] = s.buckets[node.previous], -1
             if nodes[i].next >= 0:
                 merge_twins(s, i)
@@ -227,8 +239,9 @@ cdef void eliminate(Pattern K, State* s, idx p) noexcept nogil:
         node = &nodes[members[t]]
         if node.weight:
             node.weight = -node.weight
-            node.degree = min(node.degree + size, s.graph.live) - node.weight
-            enqueue(s, members[t])
+            if node.degree != DORMANT:
+                node.degree = min(node.degree + size, s.graph.live) - node.weight
+                enqueue(s, members[t])
             members[kept] = members[t]
             kept += 1
     if members + count == s.graph.lists + s.graph.used:
@@ -236,20 +249,85 @@ cdef void eliminate(Pattern K, State* s, idx p) noexcept nogil:
     pivot.length, pivot.degree, pivot.mark = kept, size, 1
 
 
-cdef int eliminate_all(Pattern K, State* s, Pool pool, Team team) except -1 nogil:
+cdef void wake(Graph* K, State* s) noexcept nogil:
+    """Rebuild the dormant lists from the others: elements from the front, variables from the back.
+
+    Each new entry stands for a different old one, so there is room.
+    """
+    cdef Node* nodes = s.graph.nodes
+    cdef idx* lists = s.graph.lists
+    cdef Node* node
+    cdef Node* other
+    cdef idx i, t, end
+    cdef off degree
+    for i in range(K.n):
+        node = &nodes[i]
+        if node.degree == DORMANT:
+            node.next = node.start + node.length
+            for t in range(node.next - 1, node.start - 1, -1):
+                if nodes[lists[t]].degree == DORMANT:
+                    node.next -= 1
+                    lists[node.next] = lists[t]
+    for i in range(K.n):
+        node = &nodes[i]
+        if node.degree == DORMANT:
+            continue
+        for t in range(node.start + (node.elements if node.weight else 0), node.start + node.length):
+            other = &nodes[lists[t]]
+            if other.degree == DORMANT and node.weight:
+                other.next -= 1
+                lists[other.next] = i
+            elif other.degree == DORMANT:
+                lists[other.start + other.elements] = i
+                other.elements += 1
+    for i in range(K.n):
+        node = &nodes[i]
+        if node.degree == DORMANT:
+            degree, end = 0, node.start + node.length
+            for t in range(node.start, node.start + node.elements):
+                degree += nodes[lists[t]].degree - node.weight
+            node.length = node.elements
+            for t in range(node.next, end):
+                lists[node.start + node.length] = lists[t]
+                node.length += 1
+                degree += nodes[lists[t]].weight
+            node.degree = <idx>min(degree, <off>s.graph.live - node.weight)
+            enqueue(s, i)
+    s.dormant, s.waking_degree = 0, MAX_INDEX
+
+
+cdef void enqueue_all(Graph* K, State* s) noexcept nogil:
+    cdef Node* nodes = s.graph.nodes
+    cdef off heavy = max(<off>HEAVY, <off>HEAVY_OVER_MEAN * K.start[K.n] // K.n)
+    cdef idx i
+    s.dormant, s.waking_degree = 0, MAX_INDEX
+    for i in range(K.n):
+        s.twin[i] = i
+        if nodes[i].weight and nodes[i].length > heavy:
+            s.dormant += nodes[i].weight
+            s.waking_degree = min(s.waking_degree, nodes[i].length)
+            nodes[i].degree, nodes[i].elements, nodes[i].previous = DORMANT, 0, -2
+        elif nodes[i].weight:
+            enqueue(s, i)
+        else:
+            nodes[i].degree = max(nodes[i].degree, 0)
+            if nodes[i].length:
+                s.largest_element = max(s.largest_element, nodes[i].degree)
+
+
+cdef int eliminate_all(Graph* K, State* s, Pool pool, Team team) except -1 nogil:
     cdef Node* nodes = s.graph.nodes
     cdef idx i, top = s.graph.live
     s.heads, s.buckets, s.twin = pool.filled(top + 1, -1), pool.filled(K.n, -1), pool.indices(K.n)
     s.lowest, s.stamp, s.largest_element, s.work = top, FIRST_STAMP, 0, 0
-    for i in range(K.n):
-        s.twin[i] = i
-        if nodes[i].weight:
-            enqueue(s, i)
-        elif nodes[i].length:
-            s.largest_element = max(s.largest_element, nodes[i].degree)
+    enqueue_all(K, s)
     while s.graph.live:
         while s.lowest <= top and s.heads[s.lowest] < 0:
             s.lowest += 1
+        # Few dormant rows add little to fronts that are this tall already, so they sleep on.
+        if s.dormant and (s.lowest > top or s.waking_degree <= s.lowest < s.dormant // 4):
+            wake(K, s)
+            continue
         if s.lowest > top:
             break  # the rest waits for dense rows
         if s.stamp + 3 * <off>top + FIRST_STAMP > MAX_INDEX:
@@ -263,11 +341,11 @@ cdef int eliminate_all(Pattern K, State* s, Pool pool, Team team) except -1 nogi
     return 0
 
 
-cdef int append_the_rest(idx n, Quotient* graph, Pool pool) except -1 nogil:
+cdef int append_the_rest(Quotient* graph, Pool pool) except -1 nogil:
     """Dense rows and the rows that wait for them, by level."""
+    cdef idx i, n = graph.interior
     cdef idx* level = pool.indices(n)
     cdef idx* start = pool.filled(n + 1, 0)
-    cdef idx i
     for i in range(n):
         level[i] = graph.waits.level[i] if graph.waits.level else 0
     for i in range(graph.ordered):
@@ -284,16 +362,15 @@ cdef int append_the_rest(idx n, Quotient* graph, Pool pool) except -1 nogil:
     return 0
 
 
-cdef int minimum_degree(Pattern K, const idx* weights, Waits waits, idx* order,
-                        Team team) except -1:
-    """Fill order from K's pattern. weights, if not NULL, says how many rows each stands for."""
-    cdef Pool pool = Pool.__new__(Pool)
+cdef int minimum_degree(Graph* K, idx interior, Waits waits, idx* order, Fill* fill, Pool pool,
+                        Team team) except -1 nogil:
+    """Order the nodes below interior. The others only count in their degrees."""
     cdef State s
-    s.graph.order, s.graph.waits = order, waits
-    with nogil:
-        start_quotient(K, weights, &s.graph, pool)
-        if s.graph.live:
-            eliminate_all(K, &s, pool, team)
-        if s.graph.ordered < K.n:
-            append_the_rest(K.n, &s.graph, pool)
+    s.graph.order, s.graph.waits, s.graph.interior = order, waits, interior
+    start_quotient(K, &s.graph, pool)
+    if s.graph.live:
+        eliminate_all(K, &s, pool, team)
+    if s.graph.ordered < interior:
+        append_the_rest(&s.graph, pool)
+    fill[0] = s.graph.fill
     return 0

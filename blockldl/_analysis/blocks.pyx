@@ -133,18 +133,19 @@ cdef BlockPlan lay_out_blocks(Partition partition, Coupling coupling, Zeros zero
 cdef BlockPlan plan_blocks(Pattern K, Zeros zeros, bint forced):
     """None if the sparse route is predicted to be faster, unless forced."""
     if not forced and K.n < WORTH_DETECTION:
-        logger.info("sparse route: K is too small for blocks to pay")
         return None
-    cdef Partition partition = find_blocks(
-        K, zeros, BLOCK_ROOM_PER_ENTRY * K.nnz + (FORCED_BLOCK_ROOM if forced else BLOCK_ROOM))
+    cdef double room = BLOCK_ROOM_PER_ENTRY * K.nnz + (FORCED_BLOCK_ROOM if forced else BLOCK_ROOM)
+    cdef Partition partition = find_blocks(K, zeros, room)
+    cdef Coupling coupling = None
+    if partition is not None:
+        coupling = find_coupling(K, partition) if forced else coupling_if_cheaper(K, partition)
+    if coupling is not None:
+        return lay_out_blocks(partition, coupling, zeros, NULL, coupling.dense)
+    if zeros.loose is not None:
+        return plan_blocks(K, zeros.loose, forced)
+    if forced:
+        raise ValueError('method="block" needs constraint blocks, and K has none: no rows '
+                         "with a zero diagonal that form blocks small enough to hold")
     if partition is None:
-        if forced:
-            raise ValueError('method="block" needs constraint blocks, and K has none: no rows '
-                             "with a zero diagonal that form blocks small enough to hold")
         logger.info("sparse route: K has no constraint blocks")
-        return None
-    cdef Coupling coupling = (find_coupling(K, partition) if forced
-                              else coupling_if_cheaper(K, partition))
-    if coupling is None:
-        return None
-    return lay_out_blocks(partition, coupling, zeros, NULL, coupling.dense)
+    return None

@@ -1,180 +1,242 @@
-"""Fill-reducing orders that leave a pivot for every zero diagonal.
+"""Choose a fill-reducing order that leaves a pivot for every zero diagonal.
 
-ordering is "auto", "amd", "metis", "natural" or a validated int32 permutation.
+ordering is "auto", "amd", "dissection", "metis", "natural" or a validated int32 permutation.
 """
 
+cimport cython
 from libc.string cimport memcpy
 
-from blockldl._matrix.storage cimport column_length, column_rows, new_pattern
+from blockldl._analysis.amd cimport minimum_degree
+from blockldl._analysis.deferral cimport defer_zero_diagonals
+from blockldl._analysis.dissection cimport Dissection, new_dissection
+from blockldl._analysis.graph cimport (
+    Graph, Groups, contract, expand, graph_of, list_length, neighbours, weight_of,
+)
+from blockldl._analysis.quotient cimport Fill, Waits
+from blockldl._analysis.tree cimport new_tree
+from blockldl._analysis.waits cimport find_waits
 from blockldl._runtime.arrays cimport data_of
 from blockldl._runtime.memory cimport Pool
-from blockldl._runtime.types cimport MAX_INDEX, off
-from blockldl._analysis.amd cimport minimum_degree
-from blockldl._analysis.quotient cimport Waits, waits_for
-from blockldl._analysis.tree cimport new_tree
-from blockldl._analysis.zeros cimport is_entry
+from blockldl._runtime.team cimport Job
+from blockldl._runtime.types cimport off
 
 import numpy as np
 
-from blockldl._runtime.log import logger
 from blockldl._analysis import metis
+from blockldl._runtime.log import logger
 
 cdef enum:
-    LIGHT_COLUMN = 40  # a row always waits for neighbours with no more entries
+    WORTH_A_THREAD = 100000  # entries of K from which two orders are sought side by side
 
-# METIS spends the time of this many factorization flops on an entry of K, and saves about half.
-cdef double METIS_FLOPS_PER_ENTRY = 6e4
+# Costs are in flops of a large front.
+cdef double ENTRY_COST = 150  # storing, auditing and solving with an entry of L
+# For an entry of K. Dissection saves about half of a factorization that costs more.
+cdef double DISSECTION_COST = 2500
+cdef double DISSECTION_START = 2e7
+cdef double ONE_CLIQUE = 0.8  # share of the flops in one dense front; such a graph has no separators
+cdef double TOP_SHARE = 0.25  # a first separator's cube, over the flops; on meshes it is a tenth
+
+# With nearly as many constraints as variables, a subdomain's rows and their matched neighbours form
+# a square system, which can be as ill-posed as marching an elliptic equation. The cautious order is
+# then taken unless it fills much more.
+cdef double TIGHT = 0.85
+cdef double PRICE_OF_CAUTION = 1.6
+cdef double LITTLE_FILL = 1.25  # times K's entries; no order could halve it
+cdef double FEW_UNSERVED = 0.01
 cdef Waits NO_WAITS = Waits(NULL, NULL, NULL)
 
 
-cdef bint find_waits(Pattern K, Zeros zeros, Waits* waits, Pool pool) except -1 nogil:
-    """A row's level is its distance from a nonzero diagonal. False if some row has none.
-
-    Taking every lower neighbour first makes the pivots those of A inverse(H) A', which exist
-    when H is definite and A has full rank. Much longer columns are spared: they would fill.
-    """
-    cdef idx i, j, t, shortest, head = 0, tail = 0
-    cdef const idx* rows
-    cdef idx* queue
-    if not zeros.count:
-        return True
-    waits.level, waits.limit = pool.indices(K.n), pool.filled(K.n, 0)
-    waits.pending, queue = pool.filled(K.n, 0), pool.indices(K.n)
-    for i in range(K.n):
-        waits.level[i] = MAX_INDEX if zeros.diagonal[i] else 0
-    for i in range(K.n):
-        if waits.level[i]:
-            rows = column_rows(K, i)
-            for t in range(column_length(K, i)):
-                if waits.level[rows[t]] == 0 and is_entry(K, zeros, i, t):
-                    waits.level[i], queue[tail] = 1, i
-                    tail += 1
-                    break
-    while head < tail:
-        i, shortest = queue[head], MAX_INDEX
-        head += 1
-        rows = column_rows(K, i)
-        for t in range(column_length(K, i)):
-            j = rows[t]
-            if not is_entry(K, zeros, i, t):
-                continue
-            if waits.level[j] == MAX_INDEX:
-                waits.level[j], queue[tail] = waits.level[i] + 1, j
-                tail += 1
-            elif waits.level[j] < waits.level[i]:
-                shortest = min(shortest, column_length(K, j))
-        waits.limit[i] = max(shortest, <idx>LIGHT_COLUMN, 2 * column_length(K, i))
-        for t in range(column_length(K, i)):
-            waits.pending[i] += waits_for(K, waits, i, rows[t])
-    return tail == zeros.count
-
-
-cdef int nested_dissection(Pattern graph, const idx* weights, idx* order) except -1:
-    indptr, indices = np.zeros(graph.n + 1, np.int64), np.empty(graph.nnz + 1, np.int64)
+cdef int order_by_metis(Graph* graph, idx* order) except -1:
+    indptr, indices = np.zeros(graph.n + 1, np.int64), np.empty(graph.start[graph.n] + 1, np.int64)
     sizes = np.ones(graph.n, np.int64)
     cdef off* start = <off*>data_of(indptr)
-    cdef off* neighbours = <off*>data_of(indices)
+    cdef off* adjacent = <off*>data_of(indices)
     cdef off* size = <off*>data_of(sizes)
     cdef idx i, t, count = 0
     for i in range(graph.n):
-        for t in range(column_length(graph, i)):
-            neighbours[count] = column_rows(graph, i)[t]
-            count += neighbours[count] != i
-        start[i + 1] = count
-        if weights:
-            size[i] = weights[i]
+        for t in range(list_length(graph, i)):
+            adjacent[count] = neighbours(graph, i)[t]
+            count += adjacent[count] != i
+        start[i + 1], size[i] = count, weight_of(graph, i)
     result = metis.order(indptr, indices[:count], sizes).astype(np.int32)
     memcpy(order, data_of(result), graph.n * sizeof(idx))
     return 0
 
 
-cdef bint repays_metis(Pattern K, Tree tree) except -1:
-    return tree.flops > METIS_FLOPS_PER_ENTRY * K.nnz and metis.is_installed()
+cdef inline double cost_of(double flops, double entries) noexcept:
+    return flops + ENTRY_COST * entries
 
 
-cdef Tree cheaper(Tree degree, Tree dissection):
-    logger.info("predicted flops: %.3g by minimum degree, %.3g by METIS",
-                degree.flops, dissection.flops)
-    return dissection if dissection.flops < degree.flops else degree
+@cython.final
+@cython.no_gc
+cdef class Contest(Job):
+    """Orders of one graph, which is K's own or has one node for each pair of rows."""
+    cdef Pattern pattern
+    cdef Zeros zeros  # to be deferred; None if they are paired or absent
+    cdef Groups* pairs
+    cdef Graph graph
+    cdef Team team
+    cdef Pool pool
+    cdef idx unserved  # by the latest deferral
+
+    cdef idx* by_degree  # NULL until it is found
+    cdef Fill fill
+    cdef Dissection dissection  # if not None, the second task; else that is the cautious order
+    cdef Tree cautious
+
+    cdef Tree tree_of(self, const idx* order, double entries):
+        cdef Tree tree = new_tree(self.pattern.n)
+        cdef idx t, j = 0
+        if self.pairs:
+            expand(self.pairs, order, tree.order)
+            tree.paired = <char*>tree.pool.cleared(tree.n, 1)
+            for t in range(self.graph.n):
+                tree.paired[j] = self.graph.weights[order[t]] == 2
+                j += self.graph.weights[order[t]]
+        else:
+            memcpy(tree.order, order, tree.n * sizeof(idx))
+        if self.zeros is not None:
+            self.unserved = defer_zero_diagonals(self.pattern, self.zeros, tree.order, self.team)
+        tree.grow(self.pattern, entries, self.team)
+        return tree
+
+    cdef int find_by_degree(self) except -1:
+        cdef Pool scratch = Pool.__new__(Pool)
+        if not self.by_degree:
+            self.by_degree = self.pool.indices(self.graph.n)
+            with nogil:
+                minimum_degree(&self.graph, self.graph.n, NO_WAITS, self.by_degree, &self.fill,
+                               scratch, self.team)
+        return 0
+
+    cdef int find_cautious(self) except -1:
+        """It stays None if some zero diagonal has no path to a nonzero one."""
+        cdef Pool scratch = Pool.__new__(Pool)
+        cdef Tree tree = new_tree(self.pattern.n)
+        cdef Waits waits = NO_WAITS
+        cdef Fill fill
+        with nogil:
+            if not find_waits(self.pattern, self.zeros, &waits, scratch):
+                return 0
+            minimum_degree(&self.graph, tree.n, waits, tree.order, &fill, scratch, self.team)
+            scratch.clear()
+        tree.grow(self.pattern, fill.entries, self.team)
+        self.cautious = tree
+        return 0
+
+    cdef Tree dissected(self):
+        cdef idx* order = self.pool.indices(self.graph.n)
+        if self.dissection is None:
+            self.dissection = new_dissection(self.graph, self.team)
+            self.dissection.begin()
+        self.dissection.finish(order)
+        self.dissection = None
+        return self.tree_of(order, self.fill.entries)
+
+    cdef bint repays_dissection(self, double patience) noexcept:
+        if self.fill.widest ** 3 / 3 > ONE_CLIQUE * self.fill.flops:
+            return False
+        return (cost_of(self.fill.flops, self.fill.entries)
+                > patience * DISSECTION_COST * self.graph.start[self.graph.n] + DISSECTION_START)
+
+    cdef int work(self, idx index, int worker) except -1:
+        if index == 0:
+            self.find_by_degree()
+            if self.dissection is not None:
+                self.dissection.cancelled = not self.repays_dissection(1)
+        elif self.dissection is None:
+            self.find_cautious()
+        elif not self.dissection.cancelled:
+            self.dissection.begin()
+        return 0
+
+    cdef Tree best(self, str ordering):
+        """With the zero diagonals deferred no further than they must be."""
+        cdef Tree tree
+        cdef double by_degree
+        if ordering == "metis":
+            self.by_degree = self.pool.indices(self.graph.n)
+            order_by_metis(&self.graph, self.by_degree)
+        elif ordering == "dissection":
+            return self.dissected()
+        elif ordering == "auto" and self.pattern.nnz >= WORTH_A_THREAD and not self.by_degree:
+            self.dissection = new_dissection(self.graph, self.team)
+            self.team.run_job(self, 2)
+        else:
+            self.find_by_degree()
+        by_degree = cost_of(self.fill.flops, self.fill.entries)
+        # A separator ends as a dense front, so the first may already rule dissection out.
+        if ordering == "auto" and self.repays_dissection(1) and (
+                self.dissection is None or self.dissection.top_weight ** 3 < TOP_SHARE * by_degree):
+            tree = self.dissected()
+            logger.info("predicted flops: %.3g by minimum degree, %.3g by nested dissection",
+                        self.fill.flops, tree.flops)
+            if cost_of(tree.flops, tree.entries) < by_degree:
+                return tree
+        self.dissection = None
+        return self.tree_of(self.by_degree, self.fill.entries)
+
+    cdef Tree best_with_caution(self, str ordering):
+        """None if the zero diagonals rule out 1x1 pivots."""
+        cdef Tree bold
+        if self.pattern.nnz >= WORTH_A_THREAD and self.team.size > 1:
+            self.team.run_job(self, 2)
+        else:
+            self.find_cautious()
+        if self.cautious is None or self.cautious.entries <= LITTLE_FILL * self.pattern.nnz:
+            return self.cautious
+        self.find_by_degree()
+        if (self.cautious.entries <= PRICE_OF_CAUTION * self.fill.entries
+                and not self.repays_dissection(10)):
+            return self.cautious
+        bold = self.best(ordering)
+        return self.cautious if self.cautious.entries <= PRICE_OF_CAUTION * bold.entries else bold
+
+
+cdef Contest new_contest(Pattern K, Graph graph, Team team):
+    cdef Contest contest = Contest.__new__(Contest)
+    contest.pattern, contest.graph, contest.team, contest.pool = K, graph, team, Pool.__new__(Pool)
+    team.engage(DISSECTION_COST * K.nnz * (K.nnz >= WORTH_A_THREAD))
+    return contest
 
 
 cdef Tree order_for_fixed_pivots(Pattern K, Zeros zeros, object ordering, Team team):
     """None if the zero diagonals rule out 1x1 pivots. A user's own order is always returned."""
-    cdef Tree tree = new_tree(K.n)
-    cdef Pool pool = Pool.__new__(Pool)
-    cdef Waits waits = NO_WAITS
+    cdef Contest contest = new_contest(K, graph_of(K), team)
+    cdef Tree tree
     cdef idx j
     if not isinstance(ordering, str):
-        memcpy(tree.order, data_of(ordering), K.n * sizeof(idx))
-    elif ordering == "natural":
+        return contest.tree_of(<idx*>data_of(ordering), 0)
+    if ordering == "natural":
+        contest.by_degree = contest.pool.indices(K.n)
         for j in range(K.n):
-            tree.order[j] = j
-    elif not find_waits(K, zeros, &waits, pool):
-        return None
-    elif ordering == "metis":
-        if waits.level:
-            return None
-        nested_dissection(K, NULL, tree.order)
-    else:
-        tree.has_waits = waits.level != NULL
-        minimum_degree(K, NULL, waits, tree.order, team)
-    tree.grow(K, team)
-    if isinstance(ordering, str) and ordering == "auto" and not tree.has_waits:
-        if repays_metis(K, tree):
-            return cheaper(tree, order_for_fixed_pivots(K, zeros, "metis", team))
+            contest.by_degree[j] = j
+        return contest.tree_of(contest.by_degree, 0)
+    if not zeros.count:
+        return contest.best(ordering)
+    contest.zeros = zeros
+    cdef bint by_degree = ordering == "auto" or ordering == "amd"
+    if zeros.count > TIGHT * (K.n - zeros.count):
+        return contest.best_with_caution(ordering) if by_degree else None
+    tree = contest.best(ordering)
+    if by_degree and contest.unserved > 1 + FEW_UNSERVED * zeros.count:
+        contest.find_cautious()
+        if contest.cautious is None or contest.cautious.entries <= PRICE_OF_CAUTION * tree.entries:
+            return contest.cautious
     return tree
-
-
-cdef Pattern contract_pairs(Pattern K, const idx* partner, idx* leader, idx* weights):
-    """The graph with each pair as one node. Its lists are unsorted, and it has no values."""
-    cdef Pool scratch = Pool.__new__(Pool)
-    cdef idx* node = scratch.indices(K.n)
-    cdef idx* seen = scratch.filled(K.n, -1)
-    cdef idx i, j, t, member, row, count = 0, used = 0
-    for i in range(K.n):
-        if 0 <= partner[i] < i:
-            node[i] = node[partner[i]]
-        else:
-            node[i], leader[count], weights[count] = count, i, 1 + (partner[i] >= 0)
-            count += 1
-    cdef Pattern graph = new_pattern(count)
-    graph.rows = graph.pool.indices(K.nnz + 1)
-    for i in range(count):
-        graph.start[i] = graph.row_start[i] = used
-        seen[i] = i
-        for member in range(weights[i]):
-            row = partner[leader[i]] if member else leader[i]
-            for t in range(column_length(K, row)):
-                j = node[column_rows(K, row)[t]]
-                graph.rows[used] = j
-                used += seen[j] != i
-                seen[j] = i
-    graph.start[count] = graph.nnz = used
-    for i in range(count):
-        graph.diagonal[i] = used
-    return graph
 
 
 cdef Tree order_with_pairs(Pattern K, const idx* partner, object ordering, Team team):
     """Row i and partner[i], unless that is -1, become adjacent columns of one front."""
     cdef Pool pool = Pool.__new__(Pool)
-    cdef idx* leader = pool.indices(K.n)
-    cdef idx* weights = pool.indices(K.n)
-    cdef Pattern graph = contract_pairs(K, partner, leader, weights)
-    cdef idx* order = pool.indices(graph.n)
-    cdef Tree tree = new_tree(K.n)
-    cdef idx i, t, j = 0
-    if ordering == "metis":
-        nested_dissection(graph, weights, order)
-    else:
-        minimum_degree(graph, weights, NO_WAITS, order, team)
-    tree.paired = <char*>tree.pool.cleared(K.n, 1)
-    for t in range(graph.n):
-        i = tree.order[j] = leader[order[t]]
-        if partner[i] >= 0:
-            tree.paired[j], tree.order[j + 1] = True, partner[i]
-        j += weights[order[t]]
-    tree.grow(K, team)
-    if ordering == "auto" and repays_metis(K, tree):
-        return cheaper(tree, order_with_pairs(K, partner, "metis", team))
-    return tree
+    cdef Graph graph = graph_of(K)
+    cdef idx* group = pool.indices(K.n)
+    cdef Groups pairs
+    cdef idx i, count = 0
+    for i in range(K.n):
+        group[i] = group[partner[i]] if 0 <= partner[i] < i else count
+        count += group[i] == count
+    contract(&graph, group, count, False, &pairs, pool)
+    cdef Contest contest = new_contest(K, pairs.graph, team)
+    contest.pairs = &pairs
+    return contest.best(ordering)

@@ -1,4 +1,4 @@
-from blockldl._matrix.storage cimport Pattern, column_length, column_rows
+from blockldl._analysis.graph cimport Graph, list_length, neighbours
 from blockldl._runtime.memory cimport Pool
 from blockldl._runtime.types cimport idx
 
@@ -23,6 +23,13 @@ cdef struct Waits:
     idx* pending
 
 
+# Of L, as the degrees at elimination predict it. Dense rows are left out.
+cdef struct Fill:
+    double entries
+    double flops
+    double widest  # the most rows that were eliminated together
+
+
 cdef struct Quotient:
     Node* nodes
     idx* lists
@@ -31,28 +38,36 @@ cdef struct Quotient:
     idx live  # total weight of the variables
     idx* order
     idx ordered
+    idx interior  # the nodes from here on are a boundary, and wait for ever
     Waits waits
+    Fill fill
 
 
-cdef inline bint waits_for(Pattern K, Waits* waits, idx row, idx neighbour) noexcept nogil:
+cdef inline bint waits_for(Graph* K, Waits* waits, idx row, idx neighbour) noexcept nogil:
     return (waits.level[neighbour] < waits.level[row]
-            and column_length(K, neighbour) <= waits.limit[row])
+            and list_length(K, neighbour) <= waits.limit[row])
 
 
 cdef inline bint is_waiting(Quotient* graph, idx i) noexcept nogil:
-    return graph.waits.level != NULL and graph.waits.pending[i] > 0
+    return i >= graph.interior or (graph.waits.level != NULL and graph.waits.pending[i] > 0)
 
 
-cdef inline void append(Pattern K, Quotient* graph, idx i) noexcept nogil:
+cdef inline void count_fill(Fill* fill, double width, double below) noexcept nogil:
+    fill.widest = max(fill.widest, width)
+    fill.entries += width * (below + (width + 1) / 2)
+    fill.flops += width * (below * (below + width) + width * width / 3)
+
+
+cdef inline void append(Graph* K, Quotient* graph, idx i) noexcept nogil:
     """Make row i the next pivot."""
     cdef const idx* rows
     cdef idx t
     graph.order[graph.ordered] = i
     graph.ordered += 1
     if graph.waits.level:
-        rows = column_rows(K, i)
-        for t in range(column_length(K, i)):
+        rows = neighbours(K, i)
+        for t in range(list_length(K, i)):
             graph.waits.pending[rows[t]] -= waits_for(K, &graph.waits, rows[t], i)
 
 
-cdef int start_quotient(Pattern K, const idx* weights, Quotient* graph, Pool pool) except -1 nogil
+cdef int start_quotient(Graph* K, Quotient* graph, Pool pool) except -1 nogil

@@ -5,8 +5,7 @@ lighter than the constraints they touch. Taken one by one, each would rescan the
 its neighbours; here they cost one pass together.
 """
 
-from libc.math cimport sqrt
-
+from blockldl._analysis.graph cimport degree_of, dense_degree, weight_of
 from blockldl._runtime.types cimport MAX_INDEX, off
 
 cdef enum:
@@ -22,29 +21,29 @@ cdef enum:
     SORTED_DEGREES = 256
 
 
-cdef bint set_dense_rows_aside(Pattern K, const idx* weights, Node* nodes) noexcept nogil:
+cdef bint set_dense_rows_aside(Graph* K, Node* nodes) noexcept nogil:
     """They would make the ordering quadratic, and they belong last anyway."""
-    cdef idx i, degree, dense = max(16, <idx>(10 * sqrt(K.n)))
+    cdef idx i, degree, dense = dense_degree(K)
     cdef bint any_dense = False
     for i in range(K.n):
-        degree = column_length(K, i) - (K.diagonal[i] != K.nnz)
-        nodes[i] = Node(0, 0, 0, weights[i] if weights else 1, degree, VARIABLE, -1, -1)
+        degree = degree_of(K, i)
+        nodes[i] = Node(0, 0, 0, weight_of(K, i), degree, VARIABLE, -1, -1)
         if degree > dense:
             nodes[i].mark, nodes[i].weight, nodes[i].start, any_dense = GONE, 0, DENSE, True
     return any_dense
 
 
-cdef void discount_dense_rows(Pattern K, Node* nodes) noexcept nogil:
+cdef void discount_dense_rows(Graph* K, Node* nodes) noexcept nogil:
     cdef const idx* rows
     cdef idx i, t
     for i in range(K.n):
         if nodes[i].start == DENSE:
-            rows = column_rows(K, i)
-            for t in range(column_length(K, i)):
+            rows = neighbours(K, i)
+            for t in range(list_length(K, i)):
                 nodes[rows[t]].degree -= 1
 
 
-cdef void peel(Pattern K, Quotient* graph) noexcept nogil:
+cdef void peel(Graph* K, Quotient* graph) noexcept nogil:
     """Eliminate rows with at most one neighbour: they cause no fill. The order is the queue."""
     cdef Node* nodes = graph.nodes
     cdef const idx* rows
@@ -56,8 +55,8 @@ cdef void peel(Pattern K, Quotient* graph) noexcept nogil:
     while head < graph.ordered:
         i = graph.order[head]
         head += 1
-        rows = column_rows(K, i)
-        for t in range(column_length(K, i)):
+        rows = neighbours(K, i)
+        for t in range(list_length(K, i)):
             j = rows[t]
             nodes[j].degree -= 1
             if nodes[j].mark and nodes[j].degree <= 1 and not is_waiting(graph, j):
@@ -65,13 +64,13 @@ cdef void peel(Pattern K, Quotient* graph) noexcept nogil:
                 append(K, graph, j)
 
 
-cdef inline bint is_obvious(Pattern K, Quotient* graph, idx i) noexcept nogil:
+cdef inline bint is_obvious(Graph* K, Quotient* graph, idx i) noexcept nogil:
     """Whether each neighbour must come later, or is much heavier and will stay as heavy."""
     cdef Node* nodes = graph.nodes
-    cdef const idx* rows = column_rows(K, i)
+    cdef const idx* rows = neighbours(K, i)
     cdef idx t, degree = nodes[i].degree
     cdef Node* other
-    for t in range(column_length(K, i)):
+    for t in range(list_length(K, i)):
         other = &nodes[rows[t]]
         if other.mark == GONE or rows[t] == i:
             continue
@@ -83,7 +82,7 @@ cdef inline bint is_obvious(Pattern K, Quotient* graph, idx i) noexcept nogil:
     return True
 
 
-cdef void take_obvious(Pattern K, Quotient* graph) noexcept nogil:
+cdef void take_obvious(Graph* K, Quotient* graph) noexcept nogil:
     """Turn an independent set of light variables into elements, lightest first."""
     cdef Node* nodes = graph.nodes
     cdef idx heads[SORTED_DEGREES]
@@ -100,19 +99,20 @@ cdef void take_obvious(Pattern K, Quotient* graph) noexcept nogil:
         i = heads[degree]
         while i >= 0:
             if nodes[i].mark == VARIABLE and not is_waiting(graph, i) and is_obvious(K, graph, i):
-                rows = column_rows(K, i)
-                for t in range(column_length(K, i)):
+                rows = neighbours(K, i)
+                for t in range(list_length(K, i)):
                     other = &nodes[rows[t]]
                     if other.mark:
                         other.mark = BESIDE_ELEMENT
                         other.elements += 1
                         other.length = max(other.length, nodes[i].degree)
+                count_fill(&graph.fill, nodes[i].weight, nodes[i].degree)
                 nodes[i].mark, nodes[i].weight, nodes[i].elements = ELEMENT, 0, 0
                 append(K, graph, i)
             i = nodes[i].next
 
 
-cdef void write_lists(Pattern K, Quotient* graph) noexcept nogil:
+cdef void write_lists(Graph* K, Quotient* graph) noexcept nogil:
     cdef Node* nodes = graph.nodes
     cdef const idx* rows
     cdef idx i, j, t, element_at, variable_at, weight, used = 0
@@ -120,9 +120,9 @@ cdef void write_lists(Pattern K, Quotient* graph) noexcept nogil:
         nodes[i].length = 0
         if nodes[i].mark == GONE:
             continue
-        rows, element_at, variable_at = column_rows(K, i), used, used + nodes[i].elements
+        rows, element_at, variable_at = neighbours(K, i), used, used + nodes[i].elements
         weight = 0
-        for t in range(column_length(K, i)):
+        for t in range(list_length(K, i)):
             j = rows[t]
             if j == i:
                 continue
@@ -139,7 +139,7 @@ cdef void write_lists(Pattern K, Quotient* graph) noexcept nogil:
     graph.used = used
 
 
-cdef void count_degrees(Pattern K, Quotient* graph) noexcept nogil:
+cdef void count_degrees(Graph* K, Quotient* graph) noexcept nogil:
     """Add the elements' share to each degree: exactly if that is cheap, else as a bound."""
     cdef Node* nodes = graph.nodes
     cdef const idx* own
@@ -168,13 +168,13 @@ cdef void count_degrees(Pattern K, Quotient* graph) noexcept nogil:
         nodes[i].degree = degree
 
 
-cdef int start_quotient(Pattern K, const idx* weights, Quotient* graph, Pool pool) except -1 nogil:
+cdef int start_quotient(Graph* K, Quotient* graph, Pool pool) except -1 nogil:
     """Fill graph, whose order and waits are set. Live nodes get marks up to ELEMENT."""
     cdef off entries = 0
     cdef idx i
     graph.nodes = <Node*>pool.take(K.n, sizeof(Node))
-    graph.ordered = graph.live = 0
-    if set_dense_rows_aside(K, weights, graph.nodes):
+    graph.ordered, graph.live, graph.fill = 0, 0, Fill(0, 0, 0)
+    if set_dense_rows_aside(K, graph.nodes):
         peel(K, graph)  # true leaves first: the others pass their dense neighbours on as fill
         discount_dense_rows(K, graph.nodes)
     peel(K, graph)

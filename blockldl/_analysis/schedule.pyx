@@ -3,6 +3,7 @@
 from libc.stdlib cimport qsort
 
 from blockldl._analysis.symbolic cimport Layout
+from blockldl._kernels.trapezoid cimport trapezoid_size
 
 cdef enum:
     SUBTREES_PER_THREAD = 3
@@ -23,7 +24,7 @@ cdef inline double cost_of(Layout* front) noexcept nogil:
 
 cdef inline off contribution_bytes(Layout* front) noexcept nogil:
     cdef off size = front.height - front.width
-    return size * (size * sizeof(double) + sizeof(idx)) + 16
+    return trapezoid_size(size) * sizeof(double) + size * sizeof(idx) + 16
 
 
 cdef int pick_subtrees(SparsePlan s, int threads, Schedule* schedule, Pool pool) except -1:

@@ -3,12 +3,16 @@
 from blockldl._runtime.types cimport MAX_INDEX, off
 
 cdef enum:
+    UNCACHED = 400  # rows of a contribution block that no longer stays in cache
     SHORT = 12  # entries of a column that scalar code handles faster than a front would
 
 # Rough costs in cycles.
 cdef double FRONT_COST = 700
 cdef double ASSEMBLY_COST = 1.5  # an entry of a contribution block
 cdef double ZERO_COST = 5  # storing and solving with a padding zero
+# With pivoting even the shortest columns are in fronts. Padded as freely, L would be several times
+# what the fixed level left, and the pivot search reads every entry too.
+cdef double PIVOTING_ZERO_COST = 30
 cdef double FLOP_COST = 1.0 / 16
 
 
@@ -41,21 +45,40 @@ cdef int mark_thin(Tree tree, idx* wide, Pool pool) except -1 nogil:
     return 0
 
 
-cdef inline bint absorb(Group* groups, idx target, idx child, bint forced) noexcept nogil:
-    """Merge if the zeros that pad the child's columns cost less than its own front would."""
+cdef inline void merge(Group* groups, idx target, idx child, double waste) noexcept nogil:
+    groups[target].width += groups[child].width
+    groups[target].waste, groups[child].merged_into = waste, target
+
+
+cdef inline double padding_cost(Group* into, Group* group, double zero_cost) noexcept nogil:
+    """Of the child's columns, with what it has been padded before."""
+    cdef double gap = into.width + into.below - group.below
+    return group.waste + group.width * gap * (
+        zero_cost + FLOP_COST * (2.0 * group.below + group.width + gap))
+
+
+cdef inline bint absorb(Group* groups, idx target, idx child, double zero_cost,
+                        bint tallest) noexcept nogil:
+    """Merge if the zeros that pad the child's columns cost less than its own front would.
+
+    A chain and its small children share one allowance, or it would take in everything. A tall
+    child beside the chain pays for itself, with the contribution block that it saves.
+    """
     cdef Group* into = &groups[target]
     cdef Group* group = &groups[child]
-    cdef double gap = into.width + into.below - group.below, below = group.below
-    cdef double waste = into.waste + group.waste + group.width * gap * (
-        ZERO_COST + FLOP_COST * (2 * below + group.width + gap))
-    if gap > 0 and not forced and waste > FRONT_COST + ASSEMBLY_COST * below * below / 2:
-        return False
-    into.width += group.width
-    into.waste, group.merged_into = waste, target
-    return True
+    cdef double own = padding_cost(into, group, zero_cost)
+    cdef double saved = FRONT_COST + ASSEMBLY_COST * group.below * group.below / 2
+    if group.below > UNCACHED:
+        saved *= 2
+    if group.below > UNCACHED and not tallest and own <= saved:
+        merge(groups, target, child, into.waste)
+    elif own == group.waste or into.waste + own <= saved:
+        merge(groups, target, child, into.waste + own)
+    return group.merged_into >= 0
 
 
-cdef idx amalgamate(Tree tree, const idx* column, idx count, Group* groups) noexcept nogil:
+cdef idx amalgamate(Tree tree, const idx* column, idx count, Group* groups,
+                    double zero_cost) noexcept nogil:
     """Groups below count start as single columns; return how many there are with collectors.
 
     All children of a front are stacked before it is assembled. Where they would dwarf it, a
@@ -72,9 +95,9 @@ cdef idx amalgamate(Tree tree, const idx* column, idx count, Group* groups) noex
         if best < 0:
             continue
         if tree.paired and tree.paired[column[g] - 1] and groups[g - 1].parent == g:
-            absorb(groups, g, g - 1, True)
+            merge(groups, g, g - 1, padding_cost(&groups[g], &groups[g - 1], zero_cost))
         if groups[best].merged_into < 0:
-            absorb(groups, g, best, False)
+            absorb(groups, g, best, zero_cost, True)
         target, child, stacked, height = g, groups[g].first_child, 0, groups[g].below + 1
         while child >= 0:
             if groups[child].merged_into < 0:
@@ -82,7 +105,7 @@ cdef idx amalgamate(Tree tree, const idx* column, idx count, Group* groups) noex
                     groups[total] = Group(0, groups[g].below + 1, -1, target, -1, -1, 0)
                     target, stacked = total, 0
                     total += 1
-                if not absorb(groups, target, child, False):
+                if not absorb(groups, target, child, zero_cost, child == best):
                     groups[child].parent = target
                     stacked += <double>groups[child].below * groups[child].below
             child = groups[child].sibling
@@ -145,7 +168,8 @@ cdef int find_supernodes(Tree tree, bint allow_thin, Supernodes* result, Pool po
             column[g], groups[g] = j, Group(1, tree.below[j], -1, p, -1, -1, 0)
             if p >= 0:
                 groups[g].sibling, groups[p].first_child = groups[p].first_child, g
-    total = amalgamate(tree, column, count, groups)
+    total = amalgamate(tree, column, count, groups,
+                       ZERO_COST if allow_thin else PIVOTING_ZERO_COST)
     cdef idx* number = pool.indices(total)
     result.thin, result.count = tree.n - count, number_fronts(groups, total, number)
     result.parent, result.width = pool.indices(result.count), pool.indices(result.count)

@@ -4,6 +4,7 @@ cimport cython
 
 from blockldl._matrix.storage cimport column_length, column_rows, first_at_least
 from blockldl._analysis.supernodes cimport Supernodes, find_supernodes
+from blockldl._runtime.team cimport Job
 
 
 # The tree of thin columns and fronts: front f is node thin + f.
@@ -149,15 +150,19 @@ cdef int map_thin_updates(SparsePlan s, Nodes* nodes, Pool scratch) except -1 no
     return 0
 
 
-cdef int map_wide_entries(Pattern K, SparsePlan s, const idx* position) except -1 nogil:
-    cdef idx i, j, t, row, count = 0
-    cdef off room = 0
-    cdef const idx* rows
+cdef int make_room_for_wide_entries(Pattern K, SparsePlan s) except -1 nogil:
+    cdef off j, room = 0
     for j in range(s.thin, s.n):
         room += min(column_length(K, s.order[j]), s.n - j)
     room = min(room, (<off>K.nnz + s.n) // 2) + 1
     s.wide_start = s.pool.indices(s.n - s.thin + 1)
     s.wide_rows, s.wide_source = s.pool.indices(room), s.pool.indices(room)
+    return 0
+
+
+cdef void map_wide_entries(Pattern K, SparsePlan s, const idx* position) noexcept nogil:
+    cdef idx i, j, t, row, count = 0
+    cdef const idx* rows
     for j in range(s.thin, s.n):
         row, s.wide_start[j - s.thin] = s.order[j], count
         rows = column_rows(K, row)
@@ -166,7 +171,27 @@ cdef int map_wide_entries(Pattern K, SparsePlan s, const idx* position) except -
             s.wide_rows[count], s.wide_source[count] = i, K.start[row] + t
             count += i >= j
     s.wide_start[s.n - s.thin] = count
-    return 0
+
+
+@cython.final
+@cython.no_gc
+cdef class Passes(Job):
+    """Two passes over K that do not depend on each other. Only the first allocates."""
+    cdef Pattern pattern
+    cdef SparsePlan plan
+    cdef Nodes* nodes
+    cdef Pool scratch
+    cdef Team team
+
+    cdef int work(self, idx index, int worker) except -1:
+        with nogil:
+            if index == 0:
+                list_rows(self.pattern, self.plan, self.nodes, self.scratch, self.team)
+                self.team.poll()
+                map_thin_updates(self.plan, self.nodes, self.scratch)
+            else:
+                map_wide_entries(self.pattern, self.plan, self.nodes.position)
+        return 0
 
 
 cdef SparsePlan analyse(Pattern K, Tree tree, bint allow_thin, Team team):
@@ -175,16 +200,23 @@ cdef SparsePlan analyse(Pattern K, Tree tree, bint allow_thin, Team team):
     cdef Pool scratch = Pool.__new__(Pool)
     cdef Supernodes found
     cdef Nodes nodes
+    cdef Passes passes = Passes.__new__(Passes)
     cdef off f, width
     s.pool, s.n, s.flops = Pool.__new__(Pool), K.n, tree.flops
     with nogil:
         find_supernodes(tree, allow_thin, &found, scratch)
         s.thin, s.front_count = found.thin, found.count
         lay_out_fronts(s, &found)
+        team.poll()
         renumber(s, tree, &found, &nodes, scratch)
-        list_rows(K, s, &nodes, scratch, team)
-        map_thin_updates(s, &nodes, scratch)
-        map_wide_entries(K, s, nodes.position)
+        make_room_for_wide_entries(K, s)
+    passes.pattern, passes.plan, passes.nodes, passes.scratch = K, s, &nodes, scratch
+    passes.team = team
+    if team.engaged:
+        team.run_job(passes, 2)
+    else:
+        passes.work(0, 0)
+        passes.work(1, 0)
     s.entries = s.thin + s.thin_start[s.thin]
     for f in range(s.front_count):
         width = s.fronts[f].width

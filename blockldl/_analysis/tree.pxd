@@ -14,9 +14,8 @@ cdef class Tree:
     cdef idx* below  # entries of L under the diagonal
     cdef double flops
     cdef double entries
-    cdef bint has_waits  # the order was constrained by zero diagonals
 
-    cdef int grow(self, Pattern K, Team team) except -1
+    cdef int grow(self, Pattern K, double expected, Team team) except -1
 
 
 cdef Tree new_tree(idx n)

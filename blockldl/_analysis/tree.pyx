@@ -8,6 +8,9 @@ cimport cython
 from blockldl._matrix.storage cimport column_length, column_rows
 from blockldl._runtime.types cimport off
 
+cdef enum:
+    LOW_FILL = 4  # entries of L for one of K
+
 
 cdef bint walk_row_subtrees(Pattern K, Tree tree, idx* seen) noexcept nogil:
     """One step for each entry of L: the quickest way while fill is low. False if it is not."""
@@ -16,7 +19,7 @@ cdef bint walk_row_subtrees(Pattern K, Tree tree, idx* seen) noexcept nogil:
     cdef const idx* position = tree.position
     cdef const idx* rows
     cdef idx i, j, t
-    cdef off budget = 4 * <off>K.nnz
+    cdef off budget = LOW_FILL * <off>K.nnz
     for i in range(K.n):
         parent[i], below[i], seen[i] = -1, 0, i
         rows = column_rows(K, tree.order[i])
@@ -107,8 +110,8 @@ cdef int count_by_weights(Pattern K, Tree tree, Pool scratch) except -1 nogil:
 @cython.final
 @cython.no_gc
 cdef class Tree:
-    cdef int grow(self, Pattern K, Team team) except -1:
-        """Compute everything else from order."""
+    cdef int grow(self, Pattern K, double expected, Team team) except -1:
+        """Compute everything else from order. expected is a guess at the entries of L, or 0."""
         cdef Pool scratch = Pool.__new__(Pool)
         cdef idx* marks = scratch.indices(self.n)
         cdef double flops = 0, entries = 0, height
@@ -116,9 +119,10 @@ cdef class Tree:
         with nogil:
             for j in range(self.n):
                 self.position[self.order[j]] = j
-            if not walk_row_subtrees(K, self, marks):
+            if expected > LOW_FILL * <double>K.nnz or not walk_row_subtrees(K, self, marks):
                 team.poll()
                 find_parents(K, self, marks)
+                team.poll()
                 count_by_weights(K, self, scratch)
             for j in range(self.n):
                 height = self.below[j] + 1

@@ -4,7 +4,14 @@ So matrices with one pattern and equal Zeros have equal plans, and may share the
 """
 
 cimport cython
-from libc.string cimport memcmp
+from libc.math cimport fabs
+from libc.string cimport memcmp, memcpy
+
+# A diagonal this far below its row's entries may be an optimizer's regularization.
+cdef double TINY = 1e-5
+# Such blocks need extra solves, which only many long constraints repay.
+cdef off BLOCK_LIKE = 7  # entries a row
+cdef double FEW = 0.05  # share of the rows
 
 
 cdef inline bint is_zero(Pattern K, const double* values, idx j) noexcept:
@@ -28,6 +35,11 @@ cdef class Zeros:
             return memcmp(self.stored, other.stored, K.nnz) == 0
         return self.stored == other.stored
 
+    cdef bint equals_loosely(self, Zeros other, Pattern K) noexcept:
+        if self.loose is None or other.loose is None:
+            return self.loose is other.loose
+        return self.loose.equals(other.loose, K)
+
     cdef bint covers(self, Zeros other, Pattern K) noexcept:
         """Whether other has no zero that is not one here."""
         cdef idx t
@@ -48,19 +60,56 @@ cdef Zeros new_zeros(idx n):
     return zeros
 
 
-cdef Zeros find_zeros(Pattern K, const double* values):
-    cdef Zeros zeros = new_zeros(K.n)
+cdef int record_rows(Pattern K, const double* values, Zeros zeros) except -1:
+    """Count the flagged rows, and note the zeros that they store."""
     cdef idx j, t, count
     for j in range(K.n):
-        if not is_zero(K, values, j):
+        if not zeros.diagonal[j]:
             continue
-        zeros.diagonal[j], count = True, 0
         zeros.count += 1
+        count = -(K.diagonal[j] != K.nnz and values[K.diagonal[j]] == 0)
         for t in range(K.start[j], K.start[j + 1]):
             count += values[t] == 0
-        if count > (K.diagonal[j] != K.nnz):
+        if count:
             if not zeros.stored:
                 zeros.stored = <char*>zeros.pool.cleared(K.nnz, 1)
             for t in range(K.start[j], K.start[j + 1]):
                 zeros.stored[t] = values[t] == 0 and t != K.diagonal[j]
+    return 0
+
+
+cdef Zeros loosened(Pattern K, const double* values, Zeros zeros):
+    """Constraints are fewer than variables, so theirs is the rarer sign. Three entries stand for a
+    row: one that is missed only stays in the tail."""
+    cdef Zeros loose = None
+    cdef idx j, first, last, balance = 0, count = 0
+    cdef double d
+    for j in range(K.n):
+        if not zeros.diagonal[j]:
+            balance += 1 if values[K.diagonal[j]] > 0 else -1
+    for j in range(K.n):
+        if zeros.diagonal[j] or K.start[j + 1] - K.start[j] < BLOCK_LIKE:
+            continue
+        d, first, last = values[K.diagonal[j]], K.start[j], K.start[j + 1] - 1
+        if (d < 0) == (balance >= 0) and fabs(d) <= TINY * max(
+                fabs(values[first]), fabs(values[first + (last - first) // 2]), fabs(values[last])):
+            if loose is None:
+                loose = new_zeros(K.n)
+                memcpy(loose.diagonal, zeros.diagonal, K.n)
+            loose.diagonal[j] = True
+            count += 1
+    if count <= FEW * K.n:
+        return None
+    record_rows(K, values, loose)
+    return loose
+
+
+cdef Zeros find_zeros(Pattern K, const double* values):
+    cdef Zeros zeros = new_zeros(K.n)
+    cdef idx j
+    for j in range(K.n):
+        zeros.diagonal[j] = is_zero(K, values, j)
+    record_rows(K, values, zeros)
+    if K.nnz >= BLOCK_LIKE * K.n:
+        zeros.loose = loosened(K, values, zeros)
     return zeros

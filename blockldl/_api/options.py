@@ -10,7 +10,7 @@ from blockldl._driver.setup import Setup
 
 _TRIANGLES = ("lower", "upper")
 _METHODS = ("auto", "block", "sparse")
-_ORDERINGS = ("auto", "amd", "metis", "natural")
+_ORDERINGS = ("auto", "amd", "dissection", "metis", "natural")
 
 
 class Options(NamedTuple):

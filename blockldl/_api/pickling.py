@@ -23,24 +23,28 @@ def _arrays(matrix: Any) -> dict[str, Any]:
     return {"data": matrix.data, "indices": matrix.indices, "indptr": matrix.indptr}
 
 
+def _state(solver: Solver, options: Options) -> dict[str, Any]:
+    if solver.is_inexact:  # the format holds factors of K itself
+        K, solver = solver.copy_of_matrix(), Solver(Options(method="sparse").setup())
+        solver.factor(K)
+    factors, statistics = solver.explicit(), solver.statistics()
+    return {
+        "format": FORMAT,
+        "K": _arrays(solver.copy_of_matrix()),
+        "L": _arrays(factors.L),
+        "d": factors.d,
+        "e": factors.e,
+        "perm": factors.perm,
+        "scale": factors.scale,
+        "stable": solver.is_stable(),
+        "info": {name: statistics[name] for name in _INFO},
+        "options": options._asdict(),
+    }
+
+
 def state_of(solver: Solver, options: Options) -> dict[str, Any]:
-    while True:
-        version = solver.version
-        factors, statistics = solver.explicit(), solver.statistics()
-        state = {
-            "format": FORMAT,
-            "K": _arrays(solver.copy_of_matrix()),
-            "L": _arrays(factors.L),
-            "d": factors.d,
-            "e": factors.e,
-            "perm": factors.perm,
-            "scale": factors.scale,
-            "stable": solver.is_stable(),
-            "info": {name: statistics[name] for name in _INFO},
-            "options": options._asdict(),
-        }
-        if version == solver.version:  # or another thread has refactored meanwhile
-            return state
+    with solver.lock:  # or another thread could refactor between two of the parts
+        return _state(solver, options)
 
 
 def _matrix(kind: Any, arrays: dict[str, Any], n: int) -> Any:

@@ -66,9 +66,11 @@ cdef Track new_track(Planner planner):
 
 cdef bint serves(Track track, const double* values, bint exact) except -1:
     cdef Planner planner = track.planner
-    return (planner.zeros.has_diagonal_of(planner.pattern, values)
-            and (not exact
-                 or planner.zeros.equals(find_zeros(planner.pattern, values), planner.pattern)))
+    if not exact:
+        return planner.zeros.has_diagonal_of(planner.pattern, values)
+    cdef Zeros zeros = find_zeros(planner.pattern, values)
+    return (planner.zeros.equals(zeros, planner.pattern)
+            and planner.zeros.equals_loosely(zeros, planner.pattern))
 
 
 cdef Track track_for(Track latest, Pattern pattern, const double* values, object ordering,

@@ -70,7 +70,7 @@ cdef class Solver:
     cdef readonly bint certain  # of the inertia
     cdef readonly object signs  # rows of K that were negated to make it symmetric, or None
     cdef readonly long long version  # counts the changes to the factors
-    cdef object lock
+    cdef readonly object lock  # whoever holds it sees no change to the factors
     cdef bint writing
     cdef int readers
 
@@ -156,11 +156,12 @@ cdef class Solver:
         try:
             loaded = load(K, reading, planner.pattern, team)
             zeros = find_zeros(loaded.pattern, loaded.values)
-            if loaded.pattern is planner.pattern and planner.zeros.equals(zeros, loaded.pattern):
+            same = loaded.pattern is planner.pattern and planner.zeros.equals(zeros, loaded.pattern)
+            if same and planner.zeros.equals_loosely(zeros, loaded.pattern):
                 track = new_track(planner)
             else:
                 track = new_track(new_planner(loaded.pattern, zeros, self.setup.ordering))
-                if must_fit:
+                if same or must_fit:
                     (<Track>track).borrow(planner, planner.zeros)
             self.factor_loaded(loaded, track, team)
         finally:
@@ -285,6 +286,11 @@ cdef class Solver:
     def is_unsymmetric(self):
         """Whether the factors are only of K's symmetric part."""
         return self.matrix.unsymmetric is not None
+
+    @property
+    def is_inexact(self):
+        """Whether L and D are those of a nearby matrix."""
+        return self.current().inexact
 
     cdef object read(self, method):
         self.readers += 1

@@ -103,7 +103,7 @@ cdef bint is_trusted(Matrix K, Factorization factors, Team team) except -1:
 
 cdef bint is_settled(Matrix K, Factorization factors, Team team) except -1:
     """Whether the signs of the nonzero pivots stand, if need be after declaring zeros."""
-    return is_trusted(K, factors, team) or (factors.declare_zeros()
+    return is_trusted(K, factors, team) or (factors.declare_zeros(team)
                                             and is_trusted(K, factors, team))
 
 

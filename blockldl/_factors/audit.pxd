@@ -1,4 +1,6 @@
 from blockldl._factors.storage cimport Factors
+from blockldl._runtime.memory cimport Pool
+from blockldl._runtime.team cimport Team
 
 cdef enum:
     LANES = 4  # a row's mass, then three probes
@@ -8,9 +10,8 @@ cdef struct Audit:
     const double* inherited  # the mass that the matrix's rows arrive with, or NULL
     double zero_size  # a pivot no larger is set to zero if it may be noise; negative for never
     double* state  # LANES doubles for each row of the factors; lane 0 ends as its mass
-    double* local  # LANES doubles for each row of the tallest front
     double margin  # the smallest margin of a pivot that was kept
     double dropped  # the largest pivot that was not
 
 
-cdef void audit(Factors factors, Audit* job) noexcept nogil
+cdef int audit(Factors factors, Audit* job, Pool scratch, Team team) except -1 nogil

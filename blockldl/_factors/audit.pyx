@@ -15,11 +15,14 @@ from libc.stdint cimport uint32_t
 from libc.string cimport memset
 
 from blockldl._factors.front cimport Front
+from blockldl._factors.storage cimport Subtree, number_outside_rows
 from blockldl._kernels.dispatch cimport kernels
 from blockldl._runtime.random cimport draw
 from blockldl._runtime.types cimport idx, off
 
 cdef enum:
+    STRIP = 4  # columns that go over the lanes together
+    SMALL = 256  # rows of a front whose lanes fit on the stack
     DRAWS = 256
     ZERO_MARGIN = 100  # allows for K's entries having been rounded a few times themselves
 
@@ -87,40 +90,125 @@ cdef void audit_thin(Factors factors, Audit* job) noexcept nogil:
             lanes[3] -= l * weights[3]
 
 
-cdef void audit_front(Front* front, Audit* job) noexcept nogil:
-    cdef off ld = front.height, first = front.rows[0], t, c, j = 0
-    cdef double* local = job.local
+cdef inline void spread_within(Front* front, off j, off first, off last, const double* weights,
+                               double* local) noexcept nogil:
+    """Column j's effect on the rows first:last of its own strip."""
+    cdef off t, ld = front.height
+    cdef double l
+    for t in range(first, last):
+        l = front.values[t + j * ld]
+        local[t] += l * (l * weights[0])
+        local[t + ld] -= l * weights[1]
+        local[t + 2 * ld] -= l * weights[2]
+        local[t + 3 * ld] -= l * weights[3]
+
+
+cdef void audit_pivots(Front* front, Audit* job, double* local) noexcept nogil:
+    """local has the front's lanes, one after another."""
+    cdef off ld = front.height, first = front.rows[0], c, j = 0, strip, end
     cdef double* d = front.d
-    cdef double weights[2 * LANES]
+    cdef double weights[STRIP * LANES]
+    cdef double* own
     cdef double noise, coupling
-    cdef int q, size
-    for t in range(ld):
-        for q in range(LANES):
-            local[t + q * ld] = job.state[LANES * <off>front.rows[t] + q]
+    cdef int size
     while j < front.width:
-        # diag(|a| + |b|, |c| + |b|) dominates the pivot [[a, b], [b, c]], whose size is |b|.
-        coupling = fabs(front.e[j]) if front.e else 0
-        noise = finish_row(local + j, ld, first + j, fabs(d[j]) + coupling, weights)
-        size = 1 if coupling == 0 else 2
-        if size == 2:
-            noise = sqrt(noise) * sqrt(finish_row(local + j + 1, ld, first + j + 1,
-                                                  fabs(d[j + 1]) + coupling, weights + LANES))
-            if is_noise(job, coupling, noise):
-                d[j] = d[j + 1] = front.e[j] = 0
-        elif is_noise(job, fabs(d[j]), noise):
-            d[j] = 0
-        for c in range(size):
-            kernels.spread(ld - j - size, front.values + j + size + (j + c) * ld,
-                           weights + c * LANES, local + j + size, ld)
-        j += size
+        strip, end = j, min(j + STRIP, <off>front.width)
+        if front.e != NULL and front.e[end - 1] != 0:  # a pair stays in one strip
+            end -= 1
+        while j < end:
+            # diag(|a| + |b|, |c| + |b|) dominates the pivot [[a, b], [b, c]], whose size is |b|.
+            coupling, own = fabs(front.e[j]) if front.e else 0, weights + (j - strip) * LANES
+            noise = finish_row(local + j, ld, first + j, fabs(d[j]) + coupling, own)
+            size = 1 if coupling == 0 else 2
+            if size == 2:
+                noise = sqrt(noise) * sqrt(finish_row(local + j + 1, ld, first + j + 1,
+                                                      fabs(d[j + 1]) + coupling, own + LANES))
+                if is_noise(job, coupling, noise):
+                    d[j] = d[j + 1] = front.e[j] = 0
+            elif is_noise(job, fabs(d[j]), noise):
+                d[j] = 0
+            for c in range(size):
+                spread_within(front, j + c, j + size, end, own + c * LANES, local)
+            j += size
+        kernels.spread(ld - end, end - strip, front.values + end + strip * ld, weights, local + end,
+                       ld)
+
+
+cdef inline void audit_front(Front* front, Audit* job, double* local, idx end, const idx* slot,
+                             double* outside) noexcept nogil:
+    """Rows from end on have their lanes in outside, at their slot."""
+    cdef off t, ld = front.height
+    cdef double* lanes
+    cdef idx row
+    cdef int q
     for t in range(ld):
+        row = front.rows[t]
+        lanes = job.state + LANES * <off>row if row < end else outside + LANES * <off>slot[row]
         for q in range(LANES):
-            job.state[LANES * <off>front.rows[t] + q] = local[t + q * ld]
+            local[t + q * ld] = lanes[q]
+    audit_pivots(front, job, local)
+    for t in range(ld):
+        row = front.rows[t]
+        lanes = job.state + LANES * <off>row if row < end else outside + LANES * <off>slot[row]
+        for q in range(LANES):
+            lanes[q] = local[t + q * ld]
 
 
-cdef void audit(Factors factors, Audit* job) noexcept nogil:
+cdef struct Forest:
+    Front* fronts
+    Subtree* subtrees
+    Audit* jobs  # one a subtree
+    double* outside  # LANES x tallest a subtree: what it adds to its root's remaining rows
+    double* local  # as much a worker
+    idx* slots  # n a worker
+    off room
+    off n
+
+
+cdef void audit_subtree(void* context, idx index, int worker) noexcept nogil:
+    cdef Forest* forest = <Forest*>context
+    cdef Subtree* subtree = &forest.subtrees[index]
+    cdef double* outside = forest.outside + index * forest.room
+    cdef idx* slot = forest.slots + worker * forest.n
+    cdef Audit job = forest.jobs[index]
+    cdef idx f, end = number_outside_rows(forest.fronts, subtree, slot)
+    memset(outside, 0, LANES * <off>forest.fronts[subtree.last].height * sizeof(double))
+    for f in range(subtree.first, subtree.last + 1):
+        if forest.fronts[f].width:
+            audit_front(&forest.fronts[f], &job, forest.local + worker * forest.room, end, slot,
+                        outside)
+    forest.jobs[index] = job
+
+
+cdef int audit_subtrees(Factors factors, Audit* job, off room, Pool pool,
+                        Team team) except -1 nogil:
+    cdef idx s, t, count = factors.subtree_count
+    cdef Forest forest = Forest(
+        factors.fronts, factors.subtrees, <Audit*>pool.take(count, sizeof(Audit)),
+        pool.reals(count * room), pool.reals(team.size * room),
+        pool.indices(<off>team.size * factors.n), room, factors.n)
+    cdef Front* root
+    cdef off q
+    for s in range(count):
+        forest.jobs[s] = job[0]
+    team.run(audit_subtree, &forest, count)
+    team.check()
+    for s in range(count):
+        root = &factors.fronts[factors.subtrees[s].last]
+        for t in range(root.width, root.height):
+            for q in range(LANES):
+                job.state[LANES * <off>root.rows[t] + q] += forest.outside[s * room + LANES * t + q]
+        job.margin = min(job.margin, forest.jobs[s].margin)
+        job.dropped = max(job.dropped, forest.jobs[s].dropped)
+    return 0
+
+
+cdef int audit(Factors factors, Audit* job, Pool scratch, Team team) except -1 nogil:
+    cdef bint split = factors.subtree_count > 1
+    cdef double small[LANES * SMALL]
+    cdef double* local = small
     cdef double scale
-    cdef off j
+    cdef off j, room = 0
     memset(job.state, 0, <off>factors.n * LANES * sizeof(double))
     if job.inherited:
         for j in range(factors.n):
@@ -129,5 +217,14 @@ cdef void audit(Factors factors, Audit* job) noexcept nogil:
     job.margin, job.dropped = 1 / DBL_EPSILON, 0
     audit_thin(factors, job)
     for j in range(factors.front_count):
-        if factors.fronts[j].width:
-            audit_front(&factors.fronts[j], job)
+        room = max(room, LANES * <off>factors.fronts[j].height)
+    if split:
+        audit_subtrees(factors, job, room, scratch, team)
+    if room > LANES * SMALL:
+        local = scratch.reals(room)
+    for j in range(factors.front_count):
+        if factors.fronts[j].width and not (split and factors.subtree_of[j] >= 0):
+            audit_front(&factors.fronts[j], job, local, factors.n, NULL, NULL)
+            if factors.fronts[j].height > SMALL or j & 0xFFF == 0xFFF:
+                team.poll()
+    return 0

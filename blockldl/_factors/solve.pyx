@@ -3,7 +3,7 @@
 from libc.string cimport memcpy, memset
 
 from blockldl._factors.front cimport Front
-from blockldl._factors.storage cimport Subtree
+from blockldl._factors.storage cimport Subtree, number_outside_rows
 from blockldl._kernels.dispatch cimport kernels
 
 cdef enum:
@@ -161,13 +161,8 @@ cdef void forward_subtree(void* context, idx index, int worker) noexcept nogil:
     cdef double* local = job.scratch + worker * job.scratch_size
     cdef idx* slot = <idx*>(local + job.tallest)
     cdef Front* front
-    cdef idx f, t, end = 0
+    cdef idx f, t, end = number_outside_rows(job.fronts, &job.subtrees[index], slot)
     memset(outside, 0, root.height * sizeof(double))
-    for t in range(root.width, root.height):
-        slot[root.rows[t]] = t
-    for f in range(job.subtrees[index].first, job.subtrees[index].last + 1):
-        if job.fronts[f].width:
-            end = job.fronts[f].rows[0] + job.fronts[f].width
     for f in range(job.subtrees[index].first, job.subtrees[index].last + 1):
         front = &job.fronts[f]
         if not front.width:

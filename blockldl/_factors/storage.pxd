@@ -47,3 +47,15 @@ cdef class Factors:
 
 cdef Factors new_factors(idx n, idx front_count, bint two_by_two)
 cdef Factors new_dense_factors(idx n)
+
+
+cdef inline idx number_outside_rows(Front* fronts, Subtree* subtree, idx* slot) noexcept nogil:
+    """Return the row from which rows lie above the subtree. Those that it touches are its root's,
+    and get their place in the root as their slot."""
+    cdef Front* root = &fronts[subtree.last]
+    cdef idx t, f = subtree.last
+    for t in range(root.width, root.height):
+        slot[root.rows[t]] = t
+    while f > subtree.first and not fronts[f].width:
+        f -= 1
+    return fronts[f].rows[0] + fronts[f].width if fronts[f].width else 0

@@ -6,6 +6,7 @@ cdef extern from "blockldl/_kernels/kernels.h":
     enum:
         PACKED_DEPTH
         PACKED_MARGIN
+        TAPER
 
     ctypedef struct Kernels:
         const char* name
@@ -15,7 +16,7 @@ cdef extern from "blockldl/_kernels/kernels.h":
                    const double* e, bint lower, double* c, off ldc) noexcept nogil
         void schur_packed(idx m, idx n, idx k, const double* a, const double* b, off ld,
                           const double* d, const double* e, bint lower, double* c, off ldc,
-                          double* work) noexcept nogil
+                          bint tapered, double* work) noexcept nogil
         void factor_panel(idx m, idx width, double* a, off ld, double* d) noexcept nogil
         void solve_panel(idx m, idx width, double* a, const double* l, off ld,
                          const double* d) noexcept nogil
@@ -23,7 +24,7 @@ cdef extern from "blockldl/_kernels/kernels.h":
                         double* target) noexcept nogil
         void forward(idx m, idx width, const double* l, off ld, double* x) noexcept nogil
         void backward(idx m, idx width, const double* l, off ld, double* x) noexcept nogil
-        void spread(idx m, const double* l, const double* weights, double* lanes,
+        void spread(idx m, int width, const double* l, const double* weights, double* lanes,
                     off ld) noexcept nogil
         void axpy(idx m, double alpha, const double* x, double* y) noexcept nogil
         void scale(idx m, double alpha, double* x) noexcept nogil

@@ -118,11 +118,28 @@ static void backward(index_t m, index_t width, const double *l, offset_t ld, dou
         SOLVE_STRIP_AT(backward_strip, j)
 }
 
-static void spread(index_t m, const double *l, const double *weights, double *lanes, offset_t ld) {
-    const vec w[4] = {splat(weights[0]), splat(weights[1]), splat(weights[2]), splat(weights[3])};
+INLINE void spread_strip(const int width, index_t m, const double *l, const double *weights,
+                         double *lanes, offset_t ld) {
+    vec w[4 * SOLVE_STRIP];
+    UNROLL for (int j = 0; j < width; j++)
+        UNROLL for (int q = 0; q < 4; q++) w[4 * j + q] = splat(weights[4 * j + q]);
     EACH_VECTOR(i, 0, m,
-        vec entry = GET(l + i);
-        PUT(lanes + i, mul_add(mul(entry, w[0]), entry, GET(lanes + i)));
-        UNROLL for (int q = 1; q < 4; q++)
-            PUT(lanes + i + q * ld, mul_sub(entry, w[q], GET(lanes + i + q * ld))));
+        vec sum[4];
+        UNROLL for (int q = 0; q < 4; q++) sum[q] = GET(lanes + i + q * ld);
+        UNROLL for (int j = 0; j < width; j++) {
+            const vec entry = GET(l + i + j * ld);
+            sum[0] = mul_add(mul(entry, w[4 * j]), entry, sum[0]);
+            UNROLL for (int q = 1; q < 4; q++) sum[q] = mul_sub(entry, w[4 * j + q], sum[q]);
+        }
+        UNROLL for (int q = 0; q < 4; q++) PUT(lanes + i + q * ld, sum[q]));
+}
+
+static void spread(index_t m, int width, const double *l, const double *weights, double *lanes,
+                   offset_t ld) {
+    switch (width) {
+    case 1: spread_strip(1, m, l, weights, lanes, ld); break;
+    case 2: spread_strip(2, m, l, weights, lanes, ld); break;
+    case 3: spread_strip(3, m, l, weights, lanes, ld); break;
+    default: spread_strip(SOLVE_STRIP, m, l, weights, lanes, ld);
+    }
 }

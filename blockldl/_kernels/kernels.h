@@ -8,7 +8,7 @@
 typedef int index_t;
 typedef int64_t offset_t;
 
-enum { PACKED_DEPTH = 256, PACKED_MARGIN = 200 };
+enum { PACKED_DEPTH = 256, PACKED_MARGIN = 200, TAPER = 64 };
 
 typedef struct {
     const char *name;
@@ -21,10 +21,11 @@ typedef struct {
     void (*schur)(index_t m, index_t n, index_t k, const double *a, const double *b, offset_t ld,
                   const double *d, const double *e, int lower, double *c, offset_t ldc);
 
-    /* packed.h: schur, with room in work for min(k, PACKED_DEPTH) x (n + PACKED_MARGIN) doubles. */
+    /* packed.h: schur, with room in work for min(k, PACKED_DEPTH) x (n + PACKED_MARGIN) doubles.
+     * If tapered, every TAPER columns of C are TAPER rows shorter, as in trapezoid.pxd. */
     void (*schur_packed)(index_t m, index_t n, index_t k, const double *a, const double *b,
                          offset_t ld, const double *d, const double *e, int lower, double *c,
-                         offset_t ldc, double *work);
+                         offset_t ldc, int tapered, double *work);
 
     /* fronts.h */
     /* L D L' of the m x width panel, pivots in order. */
@@ -37,8 +38,10 @@ typedef struct {
     /* Solve with [L1 0; L2 I], or its transpose, for the unit m x width panel [L1; L2]. */
     void (*forward)(index_t m, index_t width, const double *l, offset_t ld, double *x);
     void (*backward)(index_t m, index_t width, const double *l, offset_t ld, double *x);
-    /* Four lanes of stride ld: lane 0 += l^2 weights[0], lane q -= l weights[q]. */
-    void (*spread)(index_t m, const double *l, const double *weights, double *lanes, offset_t ld);
+    /* Four lanes of stride ld: for each of up to 4 columns l, with 4 weights each,
+     * lane 0 += l^2 weights[0] and lane q -= l weights[q]. */
+    void (*spread)(index_t m, int width, const double *l, const double *weights, double *lanes,
+                   offset_t ld);
 
     /* vectors.h */
     void (*axpy)(index_t m, double alpha, const double *x, double *y);

@@ -58,7 +58,7 @@ static void whole_tile(index_t depth, const double *a, const double *b, double *
 
 static void schur_packed(index_t m, index_t n, index_t k, const double *a, const double *b,
                          offset_t ld, const double *d, const double *e, int lower, double *c,
-                         offset_t ldc, double *work) {
+                         offset_t ldc, int tapered, double *work) {
     Product p = {0, -1, TILE_ROWS, TILE_COLUMNS, 1, ldc};
     index_t slabs = (k + PACKED_DEPTH - 1) / PACKED_DEPTH;
     for (index_t from = 0; from < k; from += p.depth, slabs--) {
@@ -70,15 +70,17 @@ static void schur_packed(index_t m, index_t n, index_t k, const double *a, const
             pack_rows(height, p.depth, a + top + from * ld, ld, work);
             for (index_t j = 0; j < (lower ? MIN(n, top + height) : n); j += TILE_COLUMNS) {
                 const index_t width = MIN(TILE_COLUMNS, n - j);
+                const offset_t cut = tapered ? j & -TAPER : 0;
+                double *column = c + j * (p.ldc = ldc - cut) + cut * (cut + TAPER) / 2 - cut;
                 index_t i = lower && j > top ? (j - top) / TILE_ROWS * TILE_ROWS : 0;
                 for (; i < height; i += TILE_ROWS) {
                     /* Leave out the rows of a sliver that lie above the diagonal. */
                     const index_t skip = lower && j > top + i ? j - top - i : 0;
                     const index_t rows = MIN(TILE_ROWS, height - i) - skip;
                     const double *left = work + i * p.depth + skip, *right = columns + j * p.depth;
-                    double *target = c + top + i + skip + j * ldc;
+                    double *target = column + top + i + skip;
                     if (rows == TILE_ROWS && width == TILE_COLUMNS)
-                        whole_tile(p.depth, left, right, target, ldc);
+                        whole_tile(p.depth, left, right, target, p.ldc);
                     else column_strip(rows, width, &p, left, right, target);
                 }
             }

@@ -42,9 +42,10 @@ cdef inline bint differ(double a, double b) noexcept nogil:
     return not fabs(a - b) - NEGLIGIBLE * fabs(a) <= 0
 
 
-cdef bint list_pairs(Pattern K, idx* pairs, idx* cursor) noexcept nogil:
+cdef Symmetry list_pairs(Pattern K, const double* values, idx* pairs, idx* cursor) noexcept nogil:
     """Read in column order, row i's entries are column i's, top to bottom."""
     cdef idx i, j, t, at, count = 0, limit = 0, diagonals = 0
+    cdef bint unequal = False
     cdef const idx* rows
     for j in range(K.n):
         cursor[j] = 0
@@ -56,13 +57,14 @@ cdef bint list_pairs(Pattern K, idx* pairs, idx* cursor) noexcept nogil:
             i = rows[t]
             at = cursor[i]
             if i < j or at == column_length(K, i) or column_rows(K, i)[at] != j or count == limit:
-                return False
+                return UNEQUAL_PATTERN
             cursor[i] = at + 1
             pairs[2 * <off>count] = K.start[j] + t
             pairs[2 * <off>count + 1] = K.start[i] + at
+            unequal |= differ(values[K.start[j] + t], values[K.start[i] + at])
             count += 1
-    K.pair_count = count
-    return True
+    K.pair_count, K.pairs = count, pairs
+    return UNEQUAL_VALUES if unequal else SYMMETRIC
 
 
 cdef void walk_columns(Pattern K, Walk* job, idx part) noexcept nogil:
@@ -76,7 +78,7 @@ cdef void walk_columns(Pattern K, Walk* job, idx part) noexcept nogil:
     cdef const double* across
     cdef const double* down
     for i in range(j, K.n):
-        cursor[i] = first_at_least(column_rows(K, i), column_length(K, i), j) if j else 0
+        cursor[i] = K.start[i] + first_at_least(column_rows(K, i), column_length(K, i) * (j > 0), j)
     while j < last:
         rows, length, width = column_rows(K, j), column_length(K, j), 1
         while (length and width < PANEL and j + width < last
@@ -84,21 +86,22 @@ cdef void walk_columns(Pattern K, Walk* job, idx part) noexcept nogil:
             width += 1
         for t in range(first_at_least(rows, length, j), length):
             i = rows[t]
-            at = cursor[i]
-            if (at + width > column_length(K, i) or column_rows(K, i)[at] != j
-                    or column_rows(K, i)[at + width - 1] != j + width - 1):
+            at = cursor[i] - K.start[i]
+            if not K.symmetric and (at + width > column_length(K, i) or column_rows(K, i)[at] != j
+                                    or column_rows(K, i)[at + width - 1] != j + width - 1):
                 job.unequal_pattern = True
                 return
-            cursor[i] = at + width
+            cursor[i] += width
             matched += width if i < j + width else 2 * width
             across, down = job.values + K.start[i] + at, job.values + K.start[j] + t
             if width == 1:
+                prefetch(across + 16)
                 unequal |= differ(across[0], down[0])
                 continue
             if t + AHEAD < length:
                 i = rows[t + AHEAD]
                 for c in range(0, width + 7, 8):
-                    prefetch(job.values + K.start[i] + cursor[i] + c)
+                    prefetch(job.values + cursor[i] + c)
             if not kernels.identical(width, across, down, length):
                 for c in range(width):
                     unequal |= differ(across[c], down[<off>c * length])
@@ -146,11 +149,11 @@ cdef Symmetry compare_triangles(Pattern K, const double* values, Team team) exce
                 matched += job.matched[part]
             if matched != K.nnz:
                 return UNEQUAL_PATTERN
+            K.symmetric = True
             return UNEQUAL_VALUES if job.unequal_values else SYMMETRIC
         pairs = K.pool.indices(<off>K.nnz + K.n)
-        if not list_pairs(K, pairs, scratch.indices(K.n)):
-            return UNEQUAL_PATTERN
-        K.pairs = pairs
+        with nogil:
+            return list_pairs(K, values, pairs, scratch.indices(K.n))
     with nogil:
         team.run(compare_pairs, &job, job.parts)
     team.check()

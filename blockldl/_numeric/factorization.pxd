@@ -43,11 +43,12 @@ cdef class Factorization:
     cdef idx zero
     cdef idx surely_zero  # zero pivots that need no second opinion
     cdef double margin
+    cdef bint inexact  # solve() is for K, but L and D are for a nearby matrix
     cdef off nnz  # entries that a solve reads
 
     cdef Evidence factor(self, Team team) except *
     cdef bint raise_level(self, Pivoting pivoting) except -1
-    cdef bint declare_zeros(self) except -1
+    cdef bint declare_zeros(self, Team team) except -1
     cdef Evidence cause_of(self, Evidence symptom) noexcept
     cdef bint is_stable(self) except -1
     cdef off workspace(self, idx k) noexcept nogil
@@ -60,7 +61,6 @@ cdef class DirectFactorization(Factorization):
     cdef Pool pool
     cdef Factors factors
     cdef Audit audit
-    cdef idx audit_height
 
-    cdef Evidence finish(self, double zero_size) except *
+    cdef Evidence finish(self, double zero_size, Team team) except *
     cdef double growth(self, Matrix K) except -1

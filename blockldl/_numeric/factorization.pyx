@@ -22,7 +22,7 @@ cdef class Factorization:
         """Prepare to factor the same values again, if some of the work can be kept."""
         return False
 
-    cdef bint declare_zeros(self) except -1:
+    cdef bint declare_zeros(self, Team team) except -1:
         """Set the pivots that are rounding noise to zero. False if this way may not decide."""
         return False
 
@@ -54,21 +54,16 @@ cdef class Factorization:
 cdef class DirectFactorization(Factorization):
     """A factorization whose result is one Factors."""
 
-    cdef Evidence finish(self, double zero_size) except *:
+    cdef Evidence finish(self, double zero_size, Team team) except *:
         """Audit and invert fresh factors. Noisy pivots up to zero_size become zero."""
         cdef Factors factors = self.factors
-        cdef idx f, height = 0
+        cdef Pool scratch = Pool.__new__(Pool)
         cdef bint finite
-        for f in range(factors.front_count):
-            height = max(height, factors.fronts[f].height)
         if not self.audit.state:
             self.audit.state = self.pool.reals(<off>LANES * self.n)
-        if height > self.audit_height:
-            self.audit.local = self.pool.reals(<off>LANES * 2 * height)
-            self.audit_height = 2 * height
         self.audit.zero_size = zero_size
         with nogil:
-            audit(factors, &self.audit)
+            audit(factors, &self.audit, scratch, team)
             finite = factors.invert_pivots()
         self.negative, self.zero, self.nnz = factors.negative, factors.zero, factors.nnz
         self.margin = self.audit.margin

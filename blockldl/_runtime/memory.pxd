@@ -8,6 +8,7 @@ cdef class Pool:
     cdef off slab_left
 
     cdef void* take(self, off count, off size) except NULL nogil
+    cdef void clear(self) noexcept nogil
     cdef void* carve(self, off bytes) except NULL nogil
     cdef void* cleared(self, off count, off size) except NULL nogil
     cdef idx* indices(self, off count) except NULL nogil
@@ -36,6 +37,7 @@ cdef struct Store:
 
 
 cdef void* push(Store* store, off bytes) noexcept nogil
+cdef idx* push_indices(Store* store, off count) except NULL nogil
 cdef void pop_to(Store* store, void* address) noexcept nogil
 cdef void rewind(Store* store) noexcept nogil
 cdef void release(Store* store) noexcept nogil

@@ -27,11 +27,16 @@ cdef int raise_memory_error(double bytes) except -1 with gil:
 
 
 @cython.final
+@cython.freelist(16)
 cdef class Pool:
     """Arrays that live exactly as long as this object."""
 
     def __dealloc__(self):
+        self.clear()
+
+    cdef void clear(self) noexcept nogil:
         cdef void* block
+        self.bytes = self.slab_left = 0
         while self.newest:
             block = self.newest
             self.newest = (<void**>block)[0]
@@ -121,6 +126,13 @@ cdef void* push(Store* store, off bytes) noexcept nogil:
     store.current = chunk
     chunk.used += bytes
     return chunk.data + chunk.used - bytes
+
+
+cdef idx* push_indices(Store* store, off count) except NULL nogil:
+    cdef idx* array = <idx*>push(store, count * sizeof(idx))
+    if not array:
+        raise_memory_error(<double>count * sizeof(idx))
+    return array
 
 
 cdef void pop_to(Store* store, void* address) noexcept nogil:

@@ -15,7 +15,13 @@ cdef struct Helper:
     int worker
 
 
+cdef class Job:
+    cdef int work(self, idx index, int worker) except -1
+
+
 cdef class Team:
+    cdef unsigned long caller
+    cdef bint busy  # in run(); a task that calls it again works alone
     cdef int requested  # 0 for the default
     cdef int size
     cdef bint engaged
@@ -33,6 +39,7 @@ cdef class Team:
     cdef int engage(self, double flops) except -1
     cdef int close(self) except -1
     cdef void run(self, Task task, void* context, idx count) noexcept nogil
+    cdef int run_job(self, Job job, idx count) except -1
     cdef bint interrupted(self, int worker) noexcept nogil
     cdef int check(self) except -1 nogil
     cdef int poll(self) except -1 nogil

@@ -21,6 +21,7 @@ cdef extern from "pythread.h" nogil:
     int acquire_within "PyThread_acquire_lock_timed"(PyThread_type_lock, long long micros, int)
     void unlock "PyThread_release_lock"(PyThread_type_lock)
     unsigned long start_thread "PyThread_start_new_thread"(void (*)(void*) noexcept, void*)
+    unsigned long this_thread "PyThread_get_thread_ident"()
 
 cdef double WORTH_THREADS = 8e6  # flops; starting a thread costs about a tenth of that
 cdef double SPIN_SECONDS = 1e-3  # waking a sleeping thread costs more than most gaps last
@@ -64,8 +65,31 @@ cdef void run_signal_handlers(Team team) noexcept with gil:
 
 
 cdef int raise_error(Team team) except -1 with gil:
-    error, team.error = team.error, None
-    raise error
+    if team.busy:  # run_job raises the cause, once every task has ended
+        raise InterruptedError
+    raise team.error
+
+
+@cython.no_gc
+cdef class Job:
+    """Coarse tasks that need Python objects or may raise. Each starts with the GIL."""
+
+    cdef int work(self, idx index, int worker) except -1:
+        return 0
+
+
+cdef struct Guarded:
+    void* job
+    void* team
+
+
+cdef void guarded_task(void* context, idx index, int worker) noexcept with gil:
+    cdef Team team = <Team>(<Guarded*>context).team
+    try:
+        (<Job>(<Guarded*>context).job).work(index, worker)
+    except BaseException as error:
+        if not team.stopped:
+            team.error, team.stopped = error, True
 
 
 cdef Team new_team(int requested):
@@ -76,11 +100,12 @@ cdef Team new_team(int requested):
 
 @cython.final
 @cython.no_gc
+@cython.freelist(2)
 cdef class Team:
     cdef int engage(self, double flops) except -1:
         """Announce work. Once it is worth it, settle the size."""
         if not self.engaged and flops >= WORTH_THREADS:
-            self.engaged = True
+            self.engaged, self.caller = True, this_thread()
             self.size = min(self.requested or default_threads(), MAX_THREADS)
         return 0
 
@@ -89,7 +114,7 @@ cdef class Team:
         for i in range(self.started):
             self.helpers[i].team = NULL
             unlock(self.helpers[i].start)
-        self.started = 0
+        self.started, self.error = 0, None
         if self.queue:
             free_lock(self.queue)
             self.queue = NULL
@@ -121,16 +146,19 @@ cdef class Team:
         """
         cdef int i, helping = min(self.size, count) - 1
         cdef idx index
+        if self.busy:
+            helping = 0
         if helping > self.started:
             self.start_helpers(helping)
             helping = self.started
         if helping <= 0:
             for index in range(count):
-                if self.engaged and self.interrupted(0):
+                if self.stopped or (self.engaged and not self.busy and self.interrupted(0)):
                     return
                 task(context, index, 0)
             return
         self.task, self.context, self.next_index, self.count = task, context, 0, count
+        self.busy = True
         for i in range(helping):
             unlock(self.helpers[i].start)
         self.drain(0)
@@ -139,6 +167,14 @@ cdef class Team:
             if not acquire(self.helpers[i].start, False) and not spin_for(self.helpers[i].done):
                 while acquire_within(self.helpers[i].done, 50000, 0) != 1:
                     self.interrupted(0)
+        self.busy = False
+
+    cdef int run_job(self, Job job, idx count) except -1:
+        """Like run(), but it raises the first error of any task."""
+        cdef Guarded guarded = Guarded(<void*>job, <void*>self)
+        with nogil:
+            self.run(guarded_task, &guarded, count)
+        return self.check()
 
     cdef void drain(self, int worker) noexcept nogil:
         cdef idx index
@@ -169,5 +205,7 @@ cdef class Team:
         return raise_error(self) if self.stopped else 0
 
     cdef int poll(self) except -1 nogil:
-        self.interrupted(0)
+        """Raise if the work is to be abandoned. A Job may call it on any thread."""
+        if not self.busy or this_thread() == self.caller:
+            self.interrupted(0)
         return self.check()

@@ -6,6 +6,9 @@ from libc.string cimport memset
 from blockldl._analysis.blocks cimport BlockPlan, lay_out_blocks
 from blockldl._numeric.block.pieces cimport block_pieces
 from blockldl._numeric.block.reduce cimport Reduction, new_reduction
+from blockldl._numeric.block.regularized cimport (
+    diagonal_is_harmless, is_regularized, regularized_solve, regularized_workspace,
+)
 from blockldl._numeric.block.search cimport Pivots
 from blockldl._numeric.block.solve cimport block_solve, block_workspace
 from blockldl._numeric.block.stage cimport Outcome, Stage, new_stage
@@ -13,7 +16,8 @@ from blockldl._numeric.dense.factorization cimport (
     DenseFactorization, allow_pivoting, new_dense_tail,
 )
 from blockldl._numeric.factorization cimport (
-    BAD_BLOCKS, DELAYS, DOUBT, FIXED, MATCHED, SAFE_MARGIN, SOUND, STALE, UNFIT, Evidence,
+    BAD_BLOCKS, DELAYS, DOUBT, FIXED, MATCHED, PERTURBED, SAFE_MARGIN, SOUND, STALE, UNFIT,
+    Evidence,
 )
 from blockldl._numeric.sparse.factorization cimport new_sparse
 from blockldl._runtime.memory cimport Pool
@@ -53,7 +57,7 @@ cdef class BlockFactorization(Factorization):
         evidence = SOUND if self.searched else self.search(team)
         self.searched = False
         if evidence != SOUND:
-            return evidence
+            return PERTURBED if self.inexact and evidence == BAD_BLOCKS else evidence
         self.prepare_tail()
         with nogil:
             self.stage.weigh_tail(self.tail_mass)
@@ -62,14 +66,19 @@ cdef class BlockFactorization(Factorization):
         if evidence != SOUND:  # a tail with no order of 1x1 pivots needs what cures delays
             return DELAYS if evidence == UNFIT else evidence
         self.count()
+        if self.inexact and not (self.zero == 0 and self.margin >= SAFE_MARGIN
+                                 and diagonal_is_harmless(self.stage, self.tail, team)):
+            return PERTURBED
         return SOUND if self.forced or self.tail.zero == 0 else DOUBT
 
     cdef Evidence search(self, Team team) except *:
         cdef double guard = self.pivoting.threshold
         cdef Outcome outcome = self.stage.search(guard if guard >= 0 else DEFAULT_GUARD, team)
-        self.growth = outcome.growth
+        self.growth, self.inexact = outcome.growth, is_regularized(self.stage)
         if outcome.stale:
             return STALE
+        if self.inexact and self.stage.rank < self.stage.row_count:
+            return PERTURBED
         if not outcome.margin >= SAFE_MARGIN:
             logger.info("the rank of a constraint block is in doubt")
             return BAD_BLOCKS
@@ -126,22 +135,30 @@ cdef class BlockFactorization(Factorization):
         self.pivoting, self.searched, self.tail = pivoting, True, self.dense_tail
         return True
 
-    cdef bint declare_zeros(self) except -1:
+    cdef bint declare_zeros(self, Team team) except -1:
         """Forming the tail can lose what pivoting on K keeps, so this is only a proposal."""
-        if not (self.forced and self.tail.declare_zeros()):
+        if not (self.forced and self.tail.declare_zeros(team)):
             return False
         self.count()
         return True
 
+    cdef Evidence cause_of(self, Evidence symptom) noexcept:
+        return PERTURBED if self.inexact else symptom
+
     cdef bint is_stable(self) except -1:
-        return self.tail.is_stable()
+        return not self.inexact and self.tail.is_stable()
 
     cdef off workspace(self, idx k) noexcept nogil:
+        if self.inexact:
+            return regularized_workspace(self.stage, self.tail, k)
         return block_workspace(self.stage, self.tail, k)
 
     cdef void solve(self, const double* b, double* x, idx k, double* work,
                     Team team) noexcept nogil:
-        block_solve(self.stage, self.tail, b, x, k, work, team)
+        if self.inexact:
+            regularized_solve(self.stage, self.tail, b, x, k, work, team)
+        else:
+            block_solve(self.stage, self.tail, b, x, k, work, team)
 
     cdef void masses(self, double* mass) noexcept nogil:
         """Only the tail's pivots can be in doubt, so only its rows count."""

@@ -62,7 +62,7 @@ cdef inline bint gather(Matrix K, Partition p, idx b, double* panel) noexcept no
             for t in range(length):
                 if p.unit[rows[t]] == b:
                     panel[p.within[rows[t]]] = values[t]
-                elif values[t] != 0:
+                elif values[t] != 0 and rows[t] != block.rows[i]:
                     return False
                 else:
                     verified = -1
@@ -147,7 +147,7 @@ cdef bint is_plainly_redundant(Matrix K, Partition p, idx b, Pivots* pivots,
         values = K.values + K.start[pivots.rows[i]]
         largest = kernels.largest(length, values)
         for t in range(length):
-            if values[t] != 0:
+            if p.unit[rows[t]] == b:
                 j = work.place[p.within[rows[t]]]
                 work.best[j] = max(work.best[j], fabs(values[t]) / largest)
     for i in range(pivots.rank, pivots.row_count):

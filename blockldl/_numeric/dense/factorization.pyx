@@ -50,7 +50,7 @@ cdef class DenseFactorization(DirectFactorization):
             return BREAKDOWN
         for j in range(self.n):
             self.factors.perm[j], front.rows[j] = front.rows[j], j
-        return self.finish(-1)
+        return self.finish(-1, team)
 
     def statistics(self):
         return {

@@ -6,7 +6,8 @@ to start threads: those would compete with ours, change the bits, and hang anoth
 
 from scipy.linalg.cython_blas cimport dgemm
 
-from blockldl._kernels.dispatch cimport PACKED_DEPTH, PACKED_MARGIN, kernels, vectorized
+from blockldl._kernels.dispatch cimport PACKED_DEPTH, PACKED_MARGIN, TAPER, kernels, vectorized
+from blockldl._kernels.trapezoid cimport trapezoid_column
 from blockldl._runtime.team cimport Team
 from blockldl._runtime.types cimport blas_int
 
@@ -30,7 +31,7 @@ cdef struct Update:
     const double* d
     const double* e
     double* c
-    off ldc
+    off ldc  # 0 for a trapezoid of order m
     Crew* crew
     idx strip  # columns of a tile
     idx layers  # tiles in a strip
@@ -68,6 +69,15 @@ cdef void multiply(idx m, idx n, idx k, const double* a, off lda, const double* 
         kernels.multiply(m, n, k, 1, a, lda, b, step_k, step_n, c, ldc)
 
 
+cdef inline double* column_of(Update* u, idx j) noexcept nogil:
+    return u.c + (j * u.ldc if u.ldc else trapezoid_column(u.m, j))
+
+
+cdef inline off step_at(Update* u, idx j) noexcept nogil:
+    """From one column to the next, in the panel that starts at j."""
+    return u.ldc if u.ldc else u.m - j
+
+
 cdef void blas_tile(Update* u, idx top, idx bottom, idx left, idx right) noexcept nogil:
     cdef double scaled[BLAS_PIECE * BLAS_PIECE]
     cdef const double* column
@@ -86,20 +96,24 @@ cdef void blas_tile(Update* u, idx top, idx bottom, idx left, idx right) noexcep
                 elif u.e != NULL and q > 0 and u.e[q - 1] != 0:
                     kernels.axpy(n, u.e[q - 1], column - u.ld, target)
             blas_product(bottom - row, n, depth, -1, u.l + row + first * u.ld, u.ld, scaled,
-                         BLAS_PIECE, 1, u.c + row + left * u.ldc, u.ldc)
+                         BLAS_PIECE, 1, column_of(u, left) + row, step_at(u, left))
         left += n
 
 
 cdef inline void tile(Update* u, idx top, idx bottom, idx left, idx n, int worker) noexcept nogil:
-    cdef idx m = bottom - top
-    cdef double* c = u.c + top + left * u.ldc
+    cdef idx row, m = bottom - top, right = left + n
     if not vectorized and <double>m * n * u.k >= WORTH_BLAS:
-        blas_tile(u, top, bottom, left, left + n)
+        blas_tile(u, top, bottom, left, right)
     elif u.crew.scratch and m >= WORTH_PACKING and n >= 48 and u.k >= 24:
-        kernels.schur_packed(m, n, u.k, u.l + top, u.l + left, u.ld, u.d, u.e, top == left, c,
-                             u.ldc, u.crew.scratch + worker * u.crew.scratch_size)
-    elif m > 0:
-        kernels.schur(m, n, u.k, u.l + top, u.l + left, u.ld, u.d, u.e, top == left, c, u.ldc)
+        kernels.schur_packed(m, n, u.k, u.l + top, u.l + left, u.ld, u.d, u.e, top == left,
+                             column_of(u, left) + top, step_at(u, left), u.ldc == 0,
+                             u.crew.scratch + worker * u.crew.scratch_size)
+    else:
+        while left < right and m > 0:
+            n, row = right - left if u.ldc else min(right - left, <idx>TAPER), max(top, left)
+            kernels.schur(bottom - row, n, u.k, u.l + row, u.l + left, u.ld, u.d, u.e, row == left,
+                          column_of(u, left) + row, step_at(u, left))
+            left += n
 
 
 cdef void update_tile(void* context, idx index, int worker) noexcept nogil:
@@ -115,7 +129,7 @@ cdef void update_tile(void* context, idx index, int worker) noexcept nogil:
 
 cdef void apply(Update* u) noexcept nogil:
     cdef double work = <double>u.m * u.n * u.k
-    cdef idx index, strips, threads = 1, widest = NARROW_STRIP
+    cdef idx index, strips, threads = 1, widest = NARROW_STRIP, unit = 8 if u.ldc else TAPER
     if work < WORTH_SPLITTING:  # too little to be packed, either
         tile(u, 0, u.m, 0, u.n, u.crew.worker)
         return
@@ -126,7 +140,7 @@ cdef void apply(Update* u) noexcept nogil:
     strips = (u.n + widest - 1) // widest
     if threads > 1 and u.m < 2 * u.n:
         strips = max(strips, min(u.n // 32, 3 * threads))
-    u.strip = ((u.n + strips - 1) // strips + 7) & ~7
+    u.strip = ((u.n + strips - 1) // strips + unit - 1) & -unit
     strips = (u.n + u.strip - 1) // u.strip
     u.layers = 1 + <idx>(work / strips / TILE_LIMIT)
     if threads > 1 and strips < 3 * threads:
@@ -142,7 +156,10 @@ cdef void apply(Update* u) noexcept nogil:
 
 cdef void subtract_outer(Front* front, idx first, idx last, idx top, idx columns, double* c,
                          off ldc, Crew* crew) noexcept nogil:
-    """The lower trapezoid c loses L D L' of pivots first:last, on the front's rows from top."""
+    """The lower trapezoid c loses L D L' of pivots first:last, on the front's rows from top.
+
+    With ldc 0, c is laid out as in trapezoid.pxd.
+    """
     cdef off ld = front.height
     cdef Update u = Update(front.height - top, columns, last - first,
                            front.values + top + first * ld, ld, front.d + first, NULL, c, ldc,

@@ -10,7 +10,7 @@ from blockldl._analysis.symbolic cimport Layout, SparsePlan
 cdef struct Contribution:
     idx* map  # room for the parent's numbering of those rows
     double* delayed_columns  # size x delayed
-    double* block  # (size - delayed) square
+    double* block  # a trapezoid of order size - delayed
     idx size
     idx delayed
 

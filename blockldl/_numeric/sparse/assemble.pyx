@@ -3,8 +3,9 @@
 from libc.math cimport sqrt
 from libc.string cimport memset
 
+from blockldl._kernels.trapezoid cimport trapezoid_column, trapezoid_size
 from blockldl._numeric.dense.update cimport subtract_outer
-from blockldl._kernels.dispatch cimport kernels
+from blockldl._kernels.dispatch cimport TAPER, kernels
 from blockldl._matrix.storage cimport first_at_least
 from blockldl._runtime.memory cimport pop_to, push
 from blockldl._runtime.team cimport Team
@@ -19,7 +20,7 @@ cdef inline double* column_of(Front* front, double* block, off j) noexcept nogil
     """Column j of the frontal matrix, addressed by the front's row numbers."""
     if j < front.width:
         return front.values + j * front.height
-    return block + (j - front.width) * (front.height - front.width) - front.width
+    return block + trapezoid_column(front.height - front.width, j - front.width) - front.width
 
 
 cdef inline idx part_start(Assembly* job, idx part) noexcept nogil:
@@ -38,12 +39,13 @@ cdef void assemble_part(void* context, idx part, int worker) noexcept nogil:
     cdef const double* source
     if job.parts == 1:
         memset(front.values, 0, <off>front.width * front.height * sizeof(double))
-        memset(block, 0, size * size * sizeof(double))
+        memset(block, 0, trapezoid_size(size) * sizeof(double))
     else:
         first, last = part_start(job, part), part_start(job, part + 1)
         for j in range(first, last):
             # Kernels compute a little above the diagonal, where junk could be slow subnormals.
-            top = max(j - 16, 0 if j < front.width else front.width)
+            top = 0 if j < front.width else front.width + ((j - front.width) & -<idx>TAPER)
+            top = max(top, j - 16)
             memset(column_of(front, block, j) + top, 0, (front.height - top) * sizeof(double))
     while child >= 0:
         given = &job.contributions[child]
@@ -53,7 +55,7 @@ cdef void assemble_part(void* context, idx part, int worker) noexcept nogil:
             if j < given.delayed:
                 source = given.delayed_columns + j * (given.size + <off>1)
             else:
-                source = given.block + (j - given.delayed) * (rest + 1)
+                source = given.block + trapezoid_column(rest, j - given.delayed) + j - given.delayed
             kernels.add_mapped(given.size - j, source, given.map + j,
                                column_of(front, block, given.map[j]))
             j += 1
@@ -101,7 +103,7 @@ cdef void assemble_entries(Assembly* job, SparsePlan s, const double* values,
 cdef void apply_batch(Front* batch, Front* front, double* block, Crew* crew) noexcept nogil:
     cdef idx size = front.height - front.width
     subtract_outer(batch, 0, batch.width, 0, front.width, front.values, front.height, crew)
-    subtract_outer(batch, 0, batch.width, front.width, size, block, size, crew)
+    subtract_outer(batch, 0, batch.width, front.width, size, block, 0, crew)
     batch.width = 0
 
 

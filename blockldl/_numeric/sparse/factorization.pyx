@@ -73,7 +73,7 @@ cdef class SparseFactorization(DirectFactorization):
         tree.paired = <char*>tree.pool.take(self.n, 1)
         for j in range(self.n):
             tree.order[j], tree.paired[j] = self.factors.perm[j], self.factors.e[j] != 0
-        tree.grow(self.matrix, team)
+        tree.grow(self.matrix, self.nnz, team)
         return analyse(self.matrix, tree, False, team)
 
     cdef double delay_budget(self, bint reuses) noexcept:
@@ -106,7 +106,7 @@ cdef class SparseFactorization(DirectFactorization):
                 equilibrate(self.matrix, self.audit.inherited, self.scale, self.scale_work)
             self.numeric.rule, self.numeric.delay_budget = self.rule(), self.delay_budget(reuses)
         evidence = self.numeric.factor(self.matrix.values, self.scale, team)
-        return self.finish(0 if pivots else -1) if evidence == SOUND else evidence
+        return self.finish(0 if pivots else -1, team) if evidence == SOUND else evidence
 
     cdef Evidence factor(self, Team team) except *:
         cdef bint first = self.plan is None
@@ -135,10 +135,10 @@ cdef class SparseFactorization(DirectFactorization):
                                  and self.has_learned >= self.should_learn)
         return evidence
 
-    cdef bint declare_zeros(self) except -1:
+    cdef bint declare_zeros(self, Team team) except -1:
         """That is sound where L is bounded and K scaled."""
-        return (self.pivoting.level > FIXED
-                and self.finish(STRICT_ZERO_SIZE if self.pivoting.strict else ZERO_SIZE) == SOUND)
+        cdef double size = STRICT_ZERO_SIZE if self.pivoting.strict else ZERO_SIZE
+        return self.pivoting.level > FIXED and self.finish(size, team) == SOUND
 
     cdef Evidence cause_of(self, Evidence symptom) noexcept:
         return GROWTH if self.zero else symptom  # what the zero pivots dropped

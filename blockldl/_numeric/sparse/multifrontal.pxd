@@ -33,6 +33,8 @@ cdef class Multifrontal:
     cdef Region* regions  # the subtrees', then the top's
     cdef Worker* workers
     cdef Contribution* contributions
+    cdef bint thrifty  # workspace goes back as soon as it has served
+    cdef Pool workspace
     cdef double* scratch
     cdef off scratch_size
     cdef double* column_scale
@@ -54,6 +56,9 @@ cdef class Multifrontal:
                              Store* stack) noexcept nogil
     cdef idx choose_pivots(self, idx f, Crew* crew) noexcept nogil
     cdef void factor_range(self, idx subtree, int worker) noexcept nogil
+    cdef int factor_fronts(self, Team team) except -1 nogil
+    cdef void release_children(self, idx f) noexcept nogil
+    cdef void release_stacks(self, int first_worker) noexcept nogil
     cdef void number_pivots(self) noexcept nogil
 
 

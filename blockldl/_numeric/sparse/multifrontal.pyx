@@ -10,6 +10,7 @@ from blockldl._numeric.dense.fixed cimport factor_fixed
 from blockldl._factors.front cimport Front
 from blockldl._numeric.factorization cimport BREAKDOWN, DELAYS, SOUND
 from blockldl._numeric.dense.threshold cimport factor_threshold
+from blockldl._kernels.trapezoid cimport trapezoid_size
 from blockldl._numeric.dense.update cimport scratch_size, subtract_outer
 from blockldl._factors.storage cimport new_factors
 from blockldl._runtime.memory cimport pop_to, push, release, rewind
@@ -19,6 +20,10 @@ from blockldl._numeric.sparse.assemble cimport (
 from blockldl._analysis.schedule cimport plan_subtrees
 from blockldl._analysis.symbolic cimport Layout
 from blockldl._numeric.sparse.thin cimport factor_thin
+
+# Stacks are kept for the next run, which spares their page faults, only while they are this small.
+cdef double KEPT_WORKSPACE = 4e6  # bytes
+cdef double KEPT_SHARE = 0.25  # of L
 
 
 cdef void subtree_task(void* context, idx subtree, int worker) noexcept nogil:
@@ -40,7 +45,7 @@ cdef class Multifrontal:
                 release(&self.workers[t].stacks[1])
 
     cdef off bytes(self) noexcept:
-        cdef off total = self.pool.bytes + self.factors.pool.bytes
+        cdef off total = self.pool.bytes + self.workspace.bytes + self.factors.pool.bytes
         cdef idx t
         for t in range(self.schedule.count + 1):
             total += self.regions[t].factors.bytes + self.regions[t].root.bytes
@@ -73,8 +78,15 @@ cdef class Multifrontal:
             front.rows, front.d = layout.rows, self.factors.d + layout.first
         front.values = <double*>push(&region.factors,
                                      <off>front.width * front.height * sizeof(double))
-        own.block = <double*>push(stack, size * size * sizeof(double))
+        own.block = <double*>push(stack, trapezoid_size(size) * sizeof(double))
         return front.values and own.block
+
+    cdef void release_children(self, idx f) noexcept nogil:
+        cdef idx child = self.plan.fronts[f].first_child
+        while child >= 0:
+            if self.schedule.subtree_of[child] >= 0:
+                release(&self.regions[self.schedule.subtree_of[child]].root)
+            child = self.plan.fronts[child].sibling
 
     cdef idx choose_pivots(self, idx f, Crew* crew) noexcept nogil:
         """Factor the fully summed columns. Return how many went, or -1 to stop."""
@@ -123,6 +135,8 @@ cdef class Multifrontal:
         assemble_children(&job, self.plan.thin, crew)
         if lowest_child:
             pop_to(&worker.stacks[1 - self.schedule.side[f]], lowest_child)
+        if self.thrifty and subtree_of[f] < 0:
+            self.release_children(f)
         assemble_entries(&job, self.plan, self.values, self.column_scale)
         if layout.element_count and not assemble_elements(&job, self.plan, self.factors,
                                                           stack, crew):
@@ -130,7 +144,7 @@ cdef class Multifrontal:
         pivots = self.choose_pivots(f, crew)
         if pivots < 0:
             return False
-        subtract_outer(front, 0, pivots, front.width, size, own.block, size, crew)
+        subtract_outer(front, 0, pivots, front.width, size, own.block, 0, crew)
 
         own.size, own.delayed = front.height - pivots, front.width - pivots
         own.map = <idx*>push(stack, own.size * sizeof(idx))
@@ -173,6 +187,28 @@ cdef class Multifrontal:
             if f & 255 == 255 or self.factors.fronts[f].height > 100:
                 (<Team>self.team).interrupted(worker)
 
+    cdef int factor_fronts(self, Team team) except -1 nogil:
+        cdef idx t
+        if self.scratch_size and not self.scratch:
+            self.scratch = self.workspace.reals(self.threads * self.scratch_size)
+        team.run(subtree_task, <void*>self, self.schedule.count)
+        self.release_stacks(1)
+        self.factor_range(-1, 0)
+        if self.thrifty:
+            self.release_stacks(0)
+            for t in range(self.schedule.count):
+                release(&self.regions[t].root)
+            self.workspace.clear()
+            self.scratch = NULL
+        return 0
+
+    cdef void release_stacks(self, int first_worker) noexcept nogil:
+        cdef int t
+        if self.thrifty:
+            for t in range(first_worker, self.threads):
+                release(&self.workers[t].stacks[0])
+                release(&self.workers[t].stacks[1])
+
     cdef void number_pivots(self) noexcept nogil:
         """Rename the rows, which still go by the analysis's columns, in the order eliminated."""
         cdef idx f, t, column = 0
@@ -202,8 +238,7 @@ cdef class Multifrontal:
             if not factor_thin(self.plan, values, self.factors.d, self.factors.thin_values):
                 self.evidence = BREAKDOWN
             if self.plan.front_count:
-                team.run(subtree_task, <void*>self, self.schedule.count)
-                self.factor_range(-1, 0)
+                self.factor_fronts(team)
             if self.pivots and self.evidence == SOUND and not (self.out_of_memory or team.stopped):
                 self.number_pivots()
         team.check()
@@ -239,14 +274,16 @@ cdef Multifrontal new_multifrontal(SparsePlan plan, bint pivots, int threads):
         self.regions[t].factors.expected = schedule.subtrees[t].entries * sizeof(double)
     self.regions[schedule.count].factors.expected = schedule.top_entries * sizeof(double)
     for t in range(schedule.count + 1):
-        self.regions[t].factors.filled = True
+        self.regions[t].factors.filled = self.regions[t].root.filled = True
     self.workers = <Worker*>pool.cleared(self.threads, sizeof(Worker))
     for t in range(self.threads):
         self.workers[t].local = pool.indices(plan.n - plan.thin)
         for side in range(2):
             self.workers[t].stacks[side].expected = schedule.stack_bytes[side]
+            self.workers[t].stacks[side].filled = True
     self.contributions = <Contribution*>pool.take(plan.front_count, sizeof(Contribution))
     self.scratch_size = scratch_size(schedule.tallest)
-    if self.scratch_size:
-        self.scratch = pool.reals(threads * self.scratch_size)
+    self.workspace = Pool.__new__(Pool)
+    self.thrifty = (threads * (schedule.stack_bytes[0] + schedule.stack_bytes[1])
+                    > KEPT_WORKSPACE + KEPT_SHARE * plan.entries * sizeof(double))
     return self

@@ -1,0 +1,105 @@
+"""Halve a graph by contracting a matching of its strongest edges (Karypis and Kumar).
+
+Large graphs are visited in their own order, not at random: neighbours then stay close in memory.
+"""
+
+from blockldl._runtime.memory cimport pop_to, push_indices
+from blockldl._runtime.types cimport off
+
+
+cdef idx match_neighbours(Mesh* mesh, idx* mate, idx heaviest) noexcept nogil:
+    """Return how many nodes stay single. The score favours compact groups of even weight."""
+    cdef const idx* rows = mesh.rows
+    cdef const idx* weights = mesh.weights
+    cdef const idx* strengths = mesh.strengths
+    cdef idx i, j, t, best, room, single = 0
+    cdef off strength, best_strength, best_weight
+    cdef bint better
+    for i in range(mesh.n):
+        if mate[i] >= 0:
+            continue
+        best, best_strength, best_weight, room = -1, 0, 1, heaviest - weights[i]
+        for t in range(mesh.start[i], mesh.start[i + 1]):
+            j, strength = rows[t], strengths[t] if strengths else 1
+            better = ((mate[j] < 0) & (weights[j] <= room)
+                      & (strength * best_weight > best_strength * weights[j]))
+            best = j if better else best
+            best_strength = strength if better else best_strength
+            best_weight = weights[j] if better else best_weight
+        if best < 0:
+            single += 1
+        else:
+            mate[i], mate[best] = best, i
+    return single
+
+
+cdef inline idx offer(Mesh* mesh, idx* mate, idx i, idx waiting, idx heaviest) noexcept nogil:
+    """Match i with the waiting node if both are light enough. Return who waits now."""
+    if mate[i] >= 0 or 2 * <off>mesh.weights[i] > heaviest:
+        return waiting
+    if waiting < 0:
+        return i
+    mate[i], mate[waiting] = waiting, i
+    return -1
+
+
+cdef void match_siblings(Mesh* mesh, idx* mate, idx heaviest) noexcept nogil:
+    """Pair single nodes that share a neighbour, or have none: a star would not shrink otherwise."""
+    cdef idx i, t, waiting, isolated = -1
+    for i in range(mesh.n):
+        waiting = -1
+        for t in range(mesh.start[i], mesh.start[i + 1]):
+            waiting = offer(mesh, mate, mesh.rows[t], waiting, heaviest)
+        if mesh.start[i] == mesh.start[i + 1]:
+            isolated = offer(mesh, mate, i, isolated, heaviest)
+
+
+cdef inline idx add_edges(Mesh* fine, Mesh* coarse, idx i, const idx* group, idx* slot, idx first,
+                          idx used) noexcept nogil:
+    """slot[g] is where the edge to g stands, if that is from first on."""
+    cdef idx* rows = coarse.rows
+    cdef idx* strengths = coarse.strengths
+    cdef idx t, g, at
+    cdef bint fresh
+    for t in range(fine.start[i], fine.start[i + 1]):
+        g = group[fine.rows[t]]
+        fresh = slot[g] < first
+        at = used if fresh else slot[g]
+        rows[used], strengths[used], slot[g] = g, 0, at
+        strengths[at] += fine.strengths[t] if fine.strengths else 1
+        used += fresh
+    return used
+
+
+cdef int coarsen(Mesh* fine, Mesh* coarse, idx* group, idx heaviest, Store* store) except -1 nogil:
+    """Node i becomes part of group[i]. No group that is formed weighs more than heaviest."""
+    cdef idx edges = fine.start[fine.n], i, g, count = 0, used = 0
+    coarse.start, coarse.weights = push_indices(store, fine.n + 1), push_indices(store, fine.n)
+    coarse.rows, coarse.strengths = push_indices(store, edges + 2), push_indices(store, edges + 2)
+    cdef idx* mate = push_indices(store, fine.n)
+    cdef idx* slot = push_indices(store, fine.n)
+    for i in range(fine.n):
+        mate[i] = slot[i] = -1
+    if 4 * <off>match_neighbours(fine, mate, heaviest) > fine.n:
+        match_siblings(fine, mate, heaviest)
+    for i in range(fine.n):
+        if 0 <= mate[i] < i:
+            group[i] = group[mate[i]]
+        else:
+            group[i] = count
+            count += 1
+    coarse.strengths[edges + 1] = 0
+    for i in range(fine.n):
+        if 0 <= mate[i] < i:
+            continue
+        g = group[i]
+        coarse.start[g], coarse.weights[g] = used, fine.weights[i]
+        slot[g] = edges + 1  # edges within the group go to a spare place
+        used = add_edges(fine, coarse, i, group, slot, coarse.start[g], used)
+        if mate[i] >= 0:
+            coarse.weights[g] += fine.weights[mate[i]]
+            used = add_edges(fine, coarse, mate[i], group, slot, coarse.start[g], used)
+        slot[g] = -1
+    coarse.n, coarse.start[count] = count, used
+    pop_to(store, mate)
+    return 0
