@@ -2,7 +2,7 @@ modules = {
   '_runtime': ['memory', 'team'],
   '_kernels': ['dispatch'],
   '_matrix': ['load', 'products', 'scaling', 'screen', 'storage', 'symmetry'],
-  '_factors': ['audit', 'solve', 'storage'],
+  '_factors': ['audit', 'complement', 'inverse', 'inverse_front', 'solve', 'storage'],
   '_analysis': ['amd', 'blocks', 'coarsen', 'coupling', 'deferral', 'detect', 'dissection', 'graph',
     'matching', 'ordering', 'planner', 'quotient', 'schedule', 'separator', 'supernodes',
     'symbolic', 'tree', 'waits', 'zeros'],
@@ -10,7 +10,7 @@ modules = {
   '_numeric/dense': ['factorization', 'fixed', 'sytrf', 'threshold', 'update'],
   '_numeric/sparse': ['assemble', 'factorization', 'multifrontal', 'thin'],
   '_numeric/block': ['factorization', 'pieces', 'reduce', 'regularized', 'search', 'solve', 'stage'],
-  '_driver': ['history', 'ladder', 'refine', 'setup', 'solver', 'strategy', 'trust'],
+  '_driver': ['history', 'ladder', 'queries', 'refine', 'setup', 'solver', 'strategy', 'trust'],
   'backends': ['_ma97'],
 }
 

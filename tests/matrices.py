@@ -48,6 +48,27 @@ def chain_kkt(count, size, rows, linking=0, seed=0):
     return saddle(banded_hessian(count * size, size, rng), A)
 
 
+def regularized(K, delta):
+    """-delta in place of each zero on the diagonal."""
+    return sp.csc_array(K - sp.diags_array(delta * (K.diagonal() == 0)))
+
+
+def two_stage(scenario, shared, size, rows):
+    """One scenario's KKT block and its border, which reaches a few first-stage variables."""
+    rng = np.random.default_rng(scenario)
+    A = random_sparse(rows, size, 3, rng) + sp.eye_array(rows, size) * 4
+    linked = rng.permutation(rows)[: max(1, rows // 3)]
+    entries = rng.random(len(linked)), (rng.integers(0, shared, len(linked)), size + linked)
+    border = sp.csr_array(entries, shape=(shared, size + rows))
+    return saddle(sp.diags_array(10 ** rng.uniform(-2, 2, size)), A), border
+
+
+def bordered(blocks, borders, corner):
+    B = sp.hstack([sp.csr_array(border) for border in borders])
+    K = sp.block_diag([sp.csr_array(block) for block in blocks])
+    return sp.block_array([[K, B.T], [B, sp.csr_array(corner)]], format="csc")
+
+
 def grid_laplacian(side, dimensions=2):
     line = sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(side, side))
     result = line

@@ -30,6 +30,7 @@ cdef class Dissection(Job):
     cdef Part* parts
     cdef Part* halves  # two for each part, or NULL to finish the parts
     cdef idx part_count
+    cdef idx leaf_size
     cdef bint cancelled
     cdef double top_weight  # of the first separator
 

@@ -16,7 +16,11 @@ from blockldl._runtime.memory cimport pop_to, push_indices, release
 from blockldl._runtime.types cimport off
 
 cdef enum:
-    LEAF = 500  # nodes; dissecting further gains 1% of L for a fifth more time
+    # Nodes of a leaf, as a share of the graph and at least. Further levels gain about 1% of L
+    # each, and cost as much as the first.
+    LEAVES = 160
+    SMALLEST_LEAF = 300
+    LARGEST_LEAF = 1500
     MAX_DEPTH = 64  # only heavy nodes can unbalance the halves that much
     PARTS_PER_THREAD = 8
 
@@ -61,7 +65,7 @@ cdef class Dissection(Job):
         """Place the separator. False if the part is a leaf, or has no useful separator."""
         cdef idx i, n = part.mesh.n
         cdef idx count[3]
-        if n <= LEAF or part.depth == MAX_DEPTH:
+        if n <= self.leaf_size or part.depth == MAX_DEPTH:
             return False
         cdef idx* number = push_indices(&hand.scratch, n)
         cdef char* side = <char*>push_indices(&hand.scratch, n // 4 + 1)
@@ -153,6 +157,7 @@ cdef class Dissection(Job):
         cdef idx i
         with nogil:
             merge_twins(&self.given, &self.groups, self.pool)
+            self.leaf_size = min(max(whole.n // LEAVES, SMALLEST_LEAF), LARGEST_LEAF)
             self.order, self.part_count = self.pool.indices(whole.n), 2
             self.parts = <Part*>self.pool.take(2, sizeof(Part))
             top = Part(Mesh(whole.n, whole.start, whole.rows, whole.weights, NULL),

@@ -43,6 +43,7 @@ cdef double TIGHT = 0.85
 cdef double PRICE_OF_CAUTION = 1.6
 cdef double LITTLE_FILL = 1.25  # times K's entries; no order could halve it
 cdef double FEW_UNSERVED = 0.01
+cdef double HOPELESS_DETOUR = 8  # 2x2 pivots from a matching then fill far less
 cdef Waits NO_WAITS = Waits(NULL, NULL, NULL)
 
 
@@ -217,13 +218,18 @@ cdef Tree order_for_fixed_pivots(Pattern K, Zeros zeros, object ordering, Team t
     contest.zeros = zeros
     cdef bint by_degree = ordering == "auto" or ordering == "amd"
     if zeros.count > TIGHT * (K.n - zeros.count):
-        return contest.best_with_caution(ordering) if by_degree else None
-    tree = contest.best(ordering)
-    if by_degree and contest.unserved > 1 + FEW_UNSERVED * zeros.count:
-        contest.find_cautious()
-        if contest.cautious is None or contest.cautious.entries <= PRICE_OF_CAUTION * tree.entries:
-            return contest.cautious
-    return tree
+        tree = contest.best_with_caution(ordering) if by_degree else None
+    else:
+        tree = contest.best(ordering)
+        if by_degree and contest.unserved > 1 + FEW_UNSERVED * zeros.count:
+            contest.find_cautious()
+            if (contest.cautious is None
+                    or contest.cautious.entries <= PRICE_OF_CAUTION * tree.entries):
+                tree = contest.cautious
+    if tree is None or not contest.fill.entries:
+        return tree
+    tree.detour = tree.entries / max(contest.fill.entries, <double>K.nnz)
+    return tree if tree.detour <= HOPELESS_DETOUR else None
 
 
 cdef Tree order_with_pairs(Pattern K, const idx* partner, object ordering, Team team):

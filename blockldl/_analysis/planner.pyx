@@ -12,6 +12,8 @@ from blockldl._analysis.symbolic cimport analyse
 
 from blockldl._runtime.log import logger
 
+cdef double SMALL_DETOUR = 1.5  # an order that zero diagonals have made worse is not lent
+
 
 cdef inline off bytes_of(SparsePlan plan) noexcept:
     return 0 if plan is None else plan.pool.bytes
@@ -74,10 +76,12 @@ cdef class Planner:
 
     cdef bint borrow_order(self, Planner other) noexcept:
         """Only for a planner that is not shared: it stops being a pure function."""
-        if other.tree is not None:
-            self.knows_tree, self.tree = True, other.tree
-            self.fixed_plan, self.pivoting_plan = other.fixed_plan, other.pivoting_plan
-        return other.tree is not None
+        if other.tree is None or (other.tree.detour > SMALL_DETOUR
+                                  and not other.zeros.equals(self.zeros, self.pattern)):
+            return False
+        self.knows_tree, self.tree = True, other.tree
+        self.fixed_plan, self.pivoting_plan = other.fixed_plan, other.pivoting_plan
+        return True
 
     cdef off bytes(self) noexcept:
         """Without the pattern."""

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 import scipy.sparse.linalg as spla
 
 from blockldl._api import reuse
-from blockldl._api.factor import warn_of_inaccuracy
+from blockldl._api.checked import chunk_width, warn_of_inaccuracy
 from blockldl._api.lenient import Lenient
 from blockldl._driver.recovery import MAX_STEPS
 from blockldl._driver.solver import Solver
@@ -18,7 +18,6 @@ from blockldl._matrix.convert import checked_copy, is_sparse, right_hand_side
 from blockldl._matrix.screen import is_plainly_unsymmetric
 from blockldl._runtime.errors import NotFiniteError, NotSymmetricError, SingularMatrixError
 
-_DENSE_ENTRIES = 2**24  # of a sparse right-hand side at a time
 _DOUBLE = np.dtype(np.float64)
 _COMPRESSED = (sp.csc_array, sp.csr_array, sp.csc_matrix, sp.csr_matrix)
 _BY_COLUMNS = (sp.csc_array, sp.csc_matrix)
@@ -75,7 +74,7 @@ def _solve(solver: Solver, b: Any, lenient: Lenient | None, transposed: bool = F
             return solution.x
     x, error = (lenient or Lenient(solver)).solve(b, transposed)
     if error:
-        warn_of_inaccuracy(error, stacklevel=3)
+        warn_of_inaccuracy(error)
     return x
 
 
@@ -91,7 +90,7 @@ def _warn_if_singular(solver: Solver) -> None:
 
 
 def _solve_sparse(solver: Solver, b: Any) -> Any:
-    width, lenient, parts = max(1, _DENSE_ENTRIES // max(solver.n, 1)), Lenient(solver), []
+    width, lenient, parts = chunk_width(solver.n), Lenient(solver), []
     for first in range(0, b.shape[1], width):
         parts.append(sp.csc_array(_solve(solver, b[:, first : first + width].toarray("C"), lenient)))
     if lenient.was_inconsistent and lenient.scipy_refuses():

@@ -1,23 +1,21 @@
 """ldl and the Factor that it returns."""
 
 import operator
-import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
-from scipy.linalg import LinAlgWarning
 
-from blockldl._api import pickling
+from blockldl._api import inverse, pickling, singular
+from blockldl._api.checked import finish_solve, stabilize, warn_of_uncertain_inertia
 from blockldl._api.options import Options, checked_options
-from blockldl._driver.recovery import MAX_STEPS, recover
+from blockldl._driver.recovery import MAX_STEPS
 from blockldl._driver.solver import Solver
 from blockldl._factors.explicit import Explicit, block_diagonal, log_abs_determinant
 from blockldl._runtime.annotations import Floats, Integers
-from blockldl._runtime.errors import SingularMatrixError
 
 MatrixLike = sp.sparray | sp.spmatrix | ArrayLike
 
@@ -64,7 +62,7 @@ class Factor:
 
     _solver: Solver
     _options: Options
-    _cache: tuple[int, Explicit] | None
+    _cache: tuple[int, dict[str, Any]] | None  # by the version of the factors
 
     def __init__(self) -> None:
         raise TypeError("a Factor comes from blockldl.ldl(K)")
@@ -78,21 +76,10 @@ class Factor:
 
         Raises `SingularMatrixError` if K is singular and ``b`` is not in its range.
         """
-        steps = MAX_STEPS if refine is None else _checked_steps(refine)
-        solver = self._solver
-        solution = solver.solve(b, steps)
+        steps = MAX_STEPS if refine is None else checked_steps(refine)
+        solution = self._solver.solve(b, steps)
         if not solution.accurate:
-            was_certain = solver.certain
-            inconsistent, error = recover(solver, b, steps, solution)
-            if was_certain and not solver.certain:
-                warn_of_uncertain_inertia()
-            if error:
-                warn_of_inaccuracy(error, stacklevel=2)
-            if inconsistent.any():
-                raise SingularMatrixError(
-                    f"K is singular (rank {self.rank} of {solver.n}) and b is not in its range: "
-                    "no solution exists"
-                )
+            finish_solve(self._solver, b, steps, solution)
         return solution.x
 
     __call__ = solve
@@ -138,24 +125,70 @@ class Factor:
 
     def slogdet(self) -> tuple[float, float]:
         """The sign and the natural logarithm of ``|det K|``, as in ``numpy.linalg.slogdet``."""
-        self._stabilize()
+        stabilize(self._solver)
         _, negative, zero = self._solver.inertia()
         if zero:
             return 0.0, -np.inf
         return (-1.0) ** negative, log_abs_determinant(*self._solver.pivots())
 
-    def _stabilize(self) -> None:
-        was_certain = self._solver.certain
-        self._solver.stabilize()
-        if was_certain and not self._solver.certain:
-            warn_of_uncertain_inertia(stacklevel=4)
+    def rcond(self) -> float:
+        """An estimate of ``1 / cond(K)`` in the 1-norm, from a few solves; 0 if K is singular."""
+        return singular.reciprocal_condition(self._solver)
+
+    def null_space(self) -> Floats:
+        """An orthonormal basis of K's null space, as ``inertia.zero`` dense columns."""
+        return self._null_space().copy()
+
+    def lstsq(self, b: MatrixLike) -> NDArray[Any]:
+        """The shortest ``x`` that minimizes ``|K x - b|``, for a vector or a matrix ``b``."""
+        return singular.least_squares(self._solver, self._null_space, b)
+
+    def inverse_diagonal(self) -> Floats:
+        """The diagonal of K's inverse, by selected inversion.
+
+        Raises
+        ------
+        SingularMatrixError
+            If K is singular.
+        """
+        return inverse.diagonal(self._with_tree())
+
+    def inverse_entries(self, pattern: MatrixLike | None = None) -> sp.csc_array:
+        """K's inverse on a sparse pattern, by selected inversion.
+
+        Parameters
+        ----------
+        pattern : matrix of K's shape, optional
+            The stored entries of a sparse matrix, or the nonzeros of a dense one. By default K's,
+            in both triangles. Those outside the pattern of L cost a solve for each column.
+
+        Raises
+        ------
+        SingularMatrixError
+            If K is singular.
+        """
+        return inverse.entries(self._with_tree(), pattern)
+
+    def _cached(self, name: str, make: Callable[[], Any]) -> Any:
+        version, cache = self._solver.version, self._cache
+        if cache is None or cache[0] != version:
+            cache = self._cache = version, {}
+        if name not in cache[1]:
+            cache[1][name] = make()
+        return cache[1][name]
+
+    def _null_space(self) -> Floats:
+        basis: Floats = self._cached("null space", lambda: singular.null_space(self._solver))
+        return basis
+
+    def _with_tree(self) -> Solver:
+        solver: Solver = self._cached("tree", lambda: inverse.fit(self._solver, self._options))
+        return solver
 
     def _explicit(self) -> Explicit:
-        self._stabilize()
-        cache = self._cache
-        if cache is None or cache[0] != self._solver.version:
-            cache = self._cache = self._solver.version, self._solver.explicit()
-        return cache[1]
+        stabilize(self._solver)
+        factors: Explicit = self._cached("explicit", self._solver.explicit)
+        return factors
 
     @property
     def L(self) -> sp.csc_array:
@@ -189,17 +222,7 @@ class Factor:
         return f"<blockldl.Factor of order {self._solver.n}>"
 
 
-def warn_of_uncertain_inertia(stacklevel: int = 3) -> None:
-    message = "K is so close to singular that its inertia is uncertain"
-    warnings.warn(message, LinAlgWarning, stacklevel=stacklevel)
-
-
-def warn_of_inaccuracy(error: float, stacklevel: int) -> None:
-    message = f"the solution may be inaccurate: its backward error is {error:.1e}"
-    warnings.warn(message, LinAlgWarning, stacklevel=stacklevel + 1)
-
-
-def _checked_steps(refine: Any) -> int:
+def checked_steps(refine: Any) -> int:
     if refine is True:
         return MAX_STEPS
     if not hasattr(refine, "__index__") or operator.index(refine) < 0:

@@ -7,6 +7,7 @@ import numpy as np
 
 from blockldl._analysis import metis
 from blockldl._driver.setup import Setup
+from blockldl._driver.solver import Solver
 
 _TRIANGLES = ("lower", "upper")
 _METHODS = ("auto", "block", "sparse")
@@ -22,6 +23,16 @@ class Options(NamedTuple):
 
     def setup(self) -> Setup:
         return Setup(*self)
+
+    def sparse_twin(self, solver: Solver, threshold: float | None = None) -> Solver:
+        """The same matrix, factored on the sparse route with this pivot threshold."""
+        K = solver.copy_of_matrix()
+        twin = Solver(Options(None, "sparse", self.ordering, threshold, self.threads).setup())
+        if solver.has_tree and not solver.is_unsymmetric:
+            twin.factor_like(K, solver.analysis(), must_fit=True)
+        else:
+            twin.factor(K, as_stored=True)
+        return twin
 
 
 def _permutation(ordering: Any) -> Any:

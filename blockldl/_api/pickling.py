@@ -25,8 +25,7 @@ def _arrays(matrix: Any) -> dict[str, Any]:
 
 def _state(solver: Solver, options: Options) -> dict[str, Any]:
     if solver.is_inexact:  # the format holds factors of K itself
-        K, solver = solver.copy_of_matrix(), Solver(Options(method="sparse").setup())
-        solver.factor(K)
+        solver = options.sparse_twin(solver)
     factors, statistics = solver.explicit(), solver.statistics()
     return {
         "format": FORMAT,

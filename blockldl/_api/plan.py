@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from typing import Any, Literal
 
-from blockldl._api.factor import Factor, MatrixLike, warn_of_uncertain_inertia
+from blockldl._api.checked import warn_of_uncertain_inertia
+from blockldl._api.factor import Factor, MatrixLike
 from blockldl._api.options import Options, checked_options
 from blockldl._driver.setup import Analysis, Setup, analyse
 from blockldl._driver.solver import Solver

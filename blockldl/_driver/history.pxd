@@ -2,7 +2,8 @@ from blockldl._analysis.planner cimport Planner
 from blockldl._analysis.zeros cimport Zeros
 from blockldl._driver.ladder cimport Climb
 from blockldl._driver.strategy cimport Strategy
-from blockldl._matrix.storage cimport Pattern
+from blockldl._matrix.storage cimport Matrix, Pattern
+from blockldl._numeric.factorization cimport Factorization
 from blockldl._runtime.types cimport off
 
 
@@ -15,10 +16,14 @@ cdef class Track:
     cdef int patience  # the wait after the next failure
     cdef bint was_singular
     cdef Track older
+    cdef Factorization idle  # its last one, kept for its memory, scale and pairs if it is small
+    cdef Matrix idle_matrix
 
     cdef Strategy resume(self) noexcept
     cdef int borrow(self, Planner other, Zeros made_for) except -1
     cdef off bytes(self) noexcept
+    cdef void set_aside(self, Factorization factors, Matrix K) noexcept
+    cdef Factorization take_up(self, Matrix K)
     cdef int record(self, Climb climb, bint from_start) except -1
 
 

@@ -15,7 +15,9 @@ from blockldl._numeric.factorization cimport FIXED
 cdef enum:
     TRACKS = 4  # with and without a shift of H, and of the constraints
     FIRST_WAIT = 2
-    LONGEST_WAIT = 32
+    LONGEST_WAIT = 64
+    BACKOFF = 4
+    SMALL = 2000000  # entries of L
 
 CHEAPEST = Strategy(BLOCK, False, FIXED, False)
 
@@ -37,19 +39,29 @@ cdef class Track:
         return 0
 
     cdef off bytes(self) noexcept:
-        cdef off total = self.planner.bytes()
+        cdef off total = self.planner.bytes() + (0 if self.idle is None
+                                                 else self.idle.nnz * sizeof(double))
         if self.older is None:
             return total
         return total + self.older.bytes() - self.planner.bytes_shared_with(self.older.planner)
+
+    cdef void set_aside(self, Factorization factors, Matrix K) noexcept:
+        if factors is not None and factors.nnz <= SMALL:
+            self.idle, self.idle_matrix = factors, K
+
+    cdef Factorization take_up(self, Matrix K):
+        factors = self.idle if self.idle_matrix is K else None
+        self.idle = self.idle_matrix = None
+        return factors
 
     cdef int record(self, Climb climb, bint from_start) except -1:
         if climb.planner is not self.planner:
             self.planner, self.ordered_for = climb.planner, climb.planner.zeros
             self.borrowed = False
         if climb.slipped:
-            self.wait, self.patience = self.patience, min(2 * self.patience, <int>LONGEST_WAIT)
+            self.wait, self.patience = self.patience, min(BACKOFF * self.patience, <int>LONGEST_WAIT)
         elif from_start:
-            self.wait, self.patience = 0, max(self.patience // 2, <int>FIRST_WAIT)
+            self.wait, self.patience = 0, max(self.patience // BACKOFF, <int>FIRST_WAIT)
         elif self.was_singular and not climb.factors.zero:
             self.wait = 1
         else:

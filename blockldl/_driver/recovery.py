@@ -17,9 +17,9 @@ MAX_STEPS = 12
 _MAX_TURNS = 12
 # A singular system is consistent if it is solved to this backward error. It is looser than
 # ACCURATE because a redundant row collects the rounding errors of all the rows it depends on.
-_CONSISTENT = 1e-10
+CONSISTENT = 1e-10
 # At the top of the ladder, a singular system that is solved to half the digits is only inaccurate.
-_INCONSISTENT = 1.5e-8
+INCONSISTENT = 1.5e-8
 _CONVERGED = 1e-6  # a step of refinement, over x
 
 
@@ -43,7 +43,7 @@ def recover(solver: Solver, b: Any, steps: int, solution: Solution) -> tuple[Any
     inconsistent = np.zeros(len(errors), bool)
     for _ in range(_MAX_TURNS):
         if solver.zero:
-            errors[loud <= _CONSISTENT] = 0
+            errors[loud <= CONSISTENT] = 0
             if (errors > ACCURATE).any():
                 inconsistent = (errors > ACCURATE) & _has_converged(solver, b, x)
         else:
@@ -64,6 +64,6 @@ def recover(solver: Solver, b: Any, steps: int, solution: Solution) -> tuple[Any
             x[:, columns] = again.x[:, better]
             errors[columns], loud[columns] = again.errors[better], again.loud_errors[better]
     if solver.zero:
-        inconsistent |= (errors > ACCURATE) & (loud > _INCONSISTENT)
+        inconsistent |= (errors > ACCURATE) & (loud > INCONSISTENT)
     alarming = (errors > ACCURATE) & (loud > 2 * ACCURATE) & ~inconsistent
     return inconsistent, float(errors[alarming].max(initial=0))

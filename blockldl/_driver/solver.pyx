@@ -61,19 +61,6 @@ cdef inline bint same_rung(Strategy a, Strategy b) noexcept:
 @cython.final
 @cython.no_gc
 cdef class Solver:
-    cdef Setup setup
-    cdef Matrix matrix
-    cdef Track track  # None for loaded factors
-    cdef Factorization factors  # None after a factorization that failed half-way
-    cdef Strategy strategy
-    cdef readonly idx n
-    cdef readonly bint certain  # of the inertia
-    cdef readonly object signs  # rows of K that were negated to make it symmetric, or None
-    cdef readonly long long version  # counts the changes to the factors
-    cdef readonly object lock  # whoever holds it sees no change to the factors
-    cdef bint writing
-    cdef int readers
-
     def __cinit__(self, Setup setup not None):
         self.setup, self.lock = setup, RLock()
 
@@ -117,27 +104,28 @@ cdef class Solver:
                                      track.planner, settings, start)
         climb.borrowed = track.borrowed
         if in_place:
-            if (self.factors is not None and track is self.track
-                    and self.strategy.route != ONE_FRONT
-                    and (track.wait == 0 or same_rung(start, self.strategy))):
-                climb.factors, climb.strategy = self.factors, self.strategy
-                climb.strategy.fresh = False
+            if self.track is not None and self.track is not track:
+                self.track.set_aside(self.factors, self.matrix)
+            climb.factors = self.factors if self.track is track else track.take_up(self.matrix)
+            if climb.factors is not None and track.strategy.route != ONE_FRONT and track.wait != 1:
+                climb.strategy, climb.strategy.fresh = track.strategy, False
+            else:
+                climb.factors = None
             self.factors, self.track = None, track
-        elif self.track is not None and self.track.planner.pattern is loaded.pattern:
-            self.track = track  # track_for has reordered the list
         loaded.fill(climb.matrix, team)
         climb.run(team)
         track.record(climb, from_start)
         self.track, self.signs = track, loaded.signs
         return self.adopt(climb)
 
-    def factor(self, K):
-        """If K is rejected, the previous factors stay."""
+    def factor(self, K, *, bint as_stored=False):
+        """If K is rejected, the previous factors stay. as_stored says that it was accepted once."""
+        cdef Reading reading = self.setup.reading
         cdef Team team = self.begin_writing()
         cdef Loaded loaded
         try:
-            loaded = load(K, self.setup.reading,
-                          None if self.matrix is None else self.matrix.pattern, team)
+            reading.as_stored = as_stored
+            loaded = load(K, reading, None if self.matrix is None else self.matrix.pattern, team)
             self.factor_loaded(
                 loaded, track_for(self.track, loaded.pattern, loaded.values, self.setup.ordering,
                                   self.setup.settings.forced), team)
@@ -292,6 +280,11 @@ cdef class Solver:
         """Whether L and D are those of a nearby matrix."""
         return self.current().inexact
 
+    @property
+    def has_tree(self):
+        """Whether blockldl._driver.queries can work on these factors."""
+        return self.current().whole_tree() is not None
+
     cdef object read(self, method):
         self.readers += 1
         try:
@@ -309,6 +302,9 @@ cdef class Solver:
 
     def pivots(self):
         return self.read(self.current().pivots)
+
+    def zero_rows(self):
+        return self.read(self.current().zero_rows)
 
     def entries(self):
         return self.read(self.current().entries)

@@ -15,12 +15,12 @@ from blockldl._runtime.types cimport idx, off
 from blockldl._runtime.log import logger
 
 cdef enum:
-    CONTRACTION_STEPS = 14
+    CONTRACTION_STEPS = 12
     PROJECTION_STEPS = 3
 
 cdef double CONTRACTION = 0.1  # a step
 # A null vector has a margin of about 1, and all but never starts with less than this share.
-cdef double HIDDEN_SHARE = 1e-6
+cdef double HIDDEN_SHARE = 1e-4
 # Entries of K are taken as uncertain by this much. Without it, the rounding errors of a singular K
 # now and then agree with those of M for a few steps.
 cdef double ROUNDING = 2 * DBL_EPSILON

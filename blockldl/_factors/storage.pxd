@@ -26,6 +26,7 @@ cdef class Factors:
     # The other columns. A front's first rows are its own pivots.
     cdef idx front_count
     cdef Front* fronts
+    cdef idx* parent  # of each front, or -1; NULL if there is only one
     cdef idx tallest
     cdef idx subtree_count
     cdef Subtree* subtrees
@@ -43,6 +44,8 @@ cdef class Factors:
     cdef off nnz
 
     cdef bint invert_pivots(self) noexcept nogil
+    cdef idx* positions(self, Pool pool) except NULL nogil
+    cdef idx* nodes(self, Pool pool) except NULL nogil
 
 
 cdef Factors new_factors(idx n, idx front_count, bint two_by_two)

@@ -50,6 +50,30 @@ cdef class Factors:
             self.tallest = max(self.tallest, self.fronts[j].height)
         return isfinite(poison)
 
+    cdef idx* positions(self, Pool pool) except NULL nogil:
+        """The inverse of perm."""
+        cdef idx* position = pool.indices(self.n)
+        cdef idx j
+        for j in range(self.n):
+            position[self.perm[j]] = j
+        return position
+
+    cdef idx* nodes(self, Pool pool) except NULL nogil:
+        """By column of L: its own number if it is thin, or else thin plus that of its front."""
+        cdef idx* node = pool.indices(self.n)
+        cdef idx j, f
+        for j in range(self.thin):
+            node[j] = j
+        for f in range(self.front_count):
+            for j in range(self.fronts[f].width):
+                node[self.fronts[f].rows[j]] = self.thin + f
+        return node
+
+    def permutation(self):
+        perm = np.empty(self.n, np.int32)
+        memcpy(data_of(perm), self.perm, self.n * sizeof(idx))
+        return perm
+
     def pivots(self):
         """The diagonal and the subdiagonal of D, each of length n, and the scale."""
         d, e, scale = np.empty(self.n), np.zeros(self.n), np.ones(self.n)

@@ -19,3 +19,5 @@ cdef struct Residual:
 
 
 cdef void residual(Matrix K, Residual* job, Team team) noexcept nogil
+cdef void subtract_columns(Matrix K, const idx* columns, idx count, const double* x, double* result,
+                           Team team) noexcept nogil

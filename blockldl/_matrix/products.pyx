@@ -4,7 +4,7 @@ from libc.math cimport fabs
 from libc.string cimport memcpy, memset
 
 from blockldl._kernels.dispatch cimport kernels
-from blockldl._matrix.storage cimport column_length, column_rows, passes_in_parts
+from blockldl._matrix.storage cimport column_length, column_rows, first_at_least, passes_in_parts
 from blockldl._runtime.types cimport off
 
 cdef enum:
@@ -12,6 +12,7 @@ cdef enum:
     GATHERED = 4096  # doubles of x that are gathered at a time
     DEPTH = GATHERED // MAX_VECTORS
     WIDTH = 16
+    SLICE = 384  # rows
     ROUGH_DEPTH = 64  # terms in a rough bound
 
 
@@ -211,3 +212,49 @@ cdef void residual(Matrix K, Residual* job, Team team) noexcept nogil:
         rows_between(K, job, 0, job.count)
     else:
         team.run(residual_part, &parts, parts.count)
+
+
+cdef struct Columns:
+    void* matrix
+    const idx* columns
+    idx count
+    const double* x
+    double* result
+
+
+cdef void subtract_slice(Matrix K, Columns* job, idx top) noexcept nogil:
+    """The rows top:top + SLICE. Columns with one pattern are summed before they are scattered."""
+    cdef double total[SLICE]
+    cdef const idx* rows
+    cdef idx j, t, first, length, shared, q = 0
+    while q < job.count:
+        j = job.columns[q]
+        rows, shared = column_rows(K, j), K.row_start[j]
+        first = first_at_least(rows, column_length(K, j), top)
+        length = first_at_least(rows + first, column_length(K, j) - first, top + SLICE)
+        memset(total, 0, length * sizeof(double))
+        while q < job.count and K.row_start[job.columns[q]] == shared:
+            j = job.columns[q]
+            kernels.axpy(length, job.x[j], K.values + K.start[j] + first, total)
+            q += 1
+        for t in range(length):
+            job.result[rows[first + t]] -= total[t]
+
+
+cdef void slice_task(void* context, idx index, int worker) noexcept nogil:
+    subtract_slice(<Matrix>(<Columns*>context).matrix, <Columns*>context, index * SLICE)
+
+
+cdef void subtract_columns(Matrix K, const idx* columns, idx count, const double* x, double* result,
+                           Team team) noexcept nogil:
+    """result -= K x for an x that is zero outside these columns, none of them empty.
+
+    It reads only them, which pays if they are few and K is dense.
+    """
+    cdef Columns job = Columns(<void*>K, columns, count, x, result)
+    cdef idx index, slices = (K.n + SLICE - 1) // SLICE
+    if passes_in_parts(K, team) > 1:
+        team.run(slice_task, &job, slices)
+    else:
+        for index in range(slices):
+            slice_task(&job, index, 0)

@@ -54,6 +54,7 @@ cdef class Factorization:
     cdef off workspace(self, idx k) noexcept nogil
     cdef void solve(self, const double* b, double* x, idx k, double* work, Team team) noexcept nogil
     cdef void masses(self, double* mass) noexcept nogil
+    cdef Factors whole_tree(self)
     cdef const double* scaling(self) noexcept nogil
 
 

@@ -6,6 +6,8 @@ from blockldl._factors cimport solve as triangular
 from blockldl._factors.audit cimport LANES, audit
 from blockldl._matrix.scaling cimport equilibrate
 
+from blockldl._factors.explicit import is_zero_pivot
+
 
 @cython.no_gc
 cdef class Factorization:
@@ -49,6 +51,15 @@ cdef class Factorization:
         """The scale under which the pivots were chosen, or NULL."""
         return NULL
 
+    cdef Factors whole_tree(self):
+        """All of L with the pattern that elimination gives it, or None if it is not held so."""
+        return None
+
+    def zero_rows(self):
+        """The rows of K whose pivots are zero."""
+        factors = self.explicit()
+        return factors.perm[is_zero_pivot(factors.d, factors.e)]
+
 
 @cython.no_gc
 cdef class DirectFactorization(Factorization):
@@ -86,6 +97,12 @@ cdef class DirectFactorization(Factorization):
 
     cdef const double* scaling(self) noexcept nogil:
         return self.factors.scale
+
+    cdef Factors whole_tree(self):
+        return self.factors
+
+    def zero_rows(self):
+        return self.factors.permutation()[is_zero_pivot(*self.factors.pivots()[:2])]
 
     cdef off workspace(self, idx k) noexcept nogil:
         return triangular.solve_workspace(self.factors, k)

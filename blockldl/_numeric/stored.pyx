@@ -20,6 +20,9 @@ cdef class Stored(DirectFactorization):
     cdef bint is_stable(self) except -1:
         return self.stable
 
+    cdef Factors whole_tree(self):
+        return None  # its zeros are gone
+
     def statistics(self):
         return {**self.stored_statistics, "nbytes": self.pool.bytes + self.factors.pool.bytes}
 

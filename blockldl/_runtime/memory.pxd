@@ -36,6 +36,7 @@ cdef struct Store:
     bint filled  # nearly all of it is written, so huge pages waste nothing
 
 
+cdef void* allocate(off count, off size) except NULL nogil
 cdef void* push(Store* store, off bytes) noexcept nogil
 cdef idx* push_indices(Store* store, off count) except NULL nogil
 cdef void pop_to(Store* store, void* address) noexcept nogil

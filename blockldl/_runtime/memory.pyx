@@ -1,4 +1,4 @@
-"""The two owners of raw memory: a Pool frees all at once, a Store is a growing stack."""
+"""The two usual owners of raw memory: a Pool frees all at once, a Store is a growing stack."""
 
 cimport cython
 from cpython.mem cimport PyMem_RawFree, PyMem_RawMalloc
@@ -90,6 +90,15 @@ cdef class Pool:
         for i in range(count):
             array[i] = 1
         return array
+
+
+cdef void* allocate(off count, off size) except NULL nogil:
+    """For blocks that come and go in no order. The caller frees them with PyMem_RawFree."""
+    cdef void* block = PyMem_RawMalloc(count * size) if <double>count * size < LARGEST else NULL
+    if not block:
+        raise_memory_error(<double>count * size)
+    prefer_huge_pages(block, count * size)
+    return block
 
 
 cdef Chunk* new_chunk(Store* store, off bytes) noexcept nogil:

@@ -9,7 +9,7 @@ from libc.string cimport memcpy
 
 from blockldl._numeric.block.search cimport Pivots
 from blockldl._kernels.dispatch cimport kernels
-from blockldl._matrix.products cimport Residual, residual
+from blockldl._matrix.products cimport Residual, residual, subtract_columns
 
 cdef enum:
     SHORT = 12  # entries for which a plain loop beats a call
@@ -173,7 +173,12 @@ cdef void block_solve(Stage stage, Factorization tail, const double* b, double* 
     each_block(stage, &job, meet_constraints, team)
     for t in range(stage.partition.free_count):
         clear_row(x + <off>free[t] * k, k)
-    residual(stage.matrix, &product, team)
+    if (k == 1 and 2 * stage.rank <= stage.partition.member_count
+            and 4 * <off>stage.matrix.nnz > <off>stage.matrix.n * stage.matrix.n):
+        memcpy(job.rest, b, size * sizeof(double))
+        subtract_columns(stage.matrix, stage.basics, stage.rank, x, job.rest, team)
+    else:
+        residual(stage.matrix, &product, team)
 
     each_block(stage, &job, project, team)
     for t in range(stage.partition.free_count):

@@ -261,6 +261,9 @@ cdef Multifrontal new_multifrontal(SparsePlan plan, bint pivots, int threads):
     factors.thin, factors.thin_start = plan.thin, plan.thin_start
     factors.thin_rows = plan.thin_rows
     factors.thin_values = pool.reals(plan.thin_start[plan.thin])
+    factors.parent = pool.indices(plan.front_count)
+    for t in range(plan.front_count):
+        factors.parent[t] = plan.fronts[t].parent
     if pivots:
         factors.perm, self.renumbered = pool.indices(plan.n), pool.indices(plan.n)
         self.column_scale = pool.reals(plan.n)

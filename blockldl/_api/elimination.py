@@ -1,0 +1,61 @@
+"""Eliminating all of a matrix but some rows: what schur and blockldl.mpi share."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from blockldl._api import checked
+from blockldl._driver.queries import complement_of
+from blockldl._driver.solver import Solver
+from blockldl._runtime.annotations import Floats, Integers
+
+_SOUND = 1e-12  # error of the product on a probe, over the size of its terms
+
+
+def split(K: Any, keep: Integers) -> tuple[Integers, Any, Any, Any]:
+    """The other rows, and K's three parts: on those, from those to keep, and on keep.
+
+    K is a csr_array. Stored zeros stay, so that the parts' patterns depend on K's alone.
+    """
+    is_kept = np.zeros(K.shape[0], bool)
+    is_kept[keep] = True
+    rest = np.flatnonzero(~is_kept)
+    upper = K[rest]
+    return rest, upper[:, rest], sp.csr_array(upper[:, keep]), K[keep][:, keep]
+
+
+def _by_solves(solver: Solver, border: Any) -> tuple[Floats, Floats]:
+    order, width = border.shape[1], checked.chunk_width(solver.n)
+    product, mass, by_columns = np.zeros((order, order)), np.zeros(order), border.tocsc()
+    for first in range(0, order, width):
+        columns = by_columns[:, first : first + width].toarray("C")
+        x = checked.solve(solver, columns)
+        product[:, first : first + width] = by_columns.T @ x
+        mass[first : first + width] = abs(columns * x).sum(axis=0)
+    return (product + product.T) / 2, mass
+
+
+def _is_accurate(solver: Solver, border: Any, product: Floats) -> bool:
+    """Against a refined solve, which growth in the factors does not spoil."""
+    size = np.sqrt(abs(product).max(axis=0, initial=0))
+    probe = np.random.default_rng(0).uniform(0.5, 1.5, len(product)) / np.where(size > 0, size, 1)
+    x = checked.solve(solver, border @ probe)
+    terms = abs(border.T) @ abs(x) + abs(product) @ probe
+    return bool((abs(border.T @ x - product @ probe) <= _SOUND * terms).all())
+
+
+def product_with_inverse(solver: Solver, border: Any) -> tuple[Floats, Floats]:
+    """B' inverse(K) B for a regular K, and the size of the terms in its diagonal."""
+    for careful in (False, True):
+        if not solver.has_tree:
+            break
+        version = solver.version
+        product, mass, _ = complement_of(solver, border, np.ones(border.shape[1]))
+        if _is_accurate(solver, border, product):
+            return product, mass
+        if not careful:
+            checked.stabilize(solver)
+        if solver.version == version or solver.zero:
+            break
+    return _by_solves(solver, border)

@@ -1,0 +1,76 @@
+"""Sweeps over a Solver's tree of fronts, other than solves. It must have one."""
+
+from blockldl._driver.setup cimport Setup
+from blockldl._driver.solver cimport Solver
+from blockldl._factors.complement cimport Complement, form_complement
+from blockldl._factors.inverse cimport select_inverse
+from blockldl._factors.storage cimport Factors
+from blockldl._matrix.load cimport Loaded, load
+from blockldl._matrix.storage cimport Csc, Matrix, new_matrix
+from blockldl._numeric.factorization cimport Factorization
+from blockldl._runtime.arrays cimport data_of
+from blockldl._runtime.team cimport Team, new_team
+from blockldl._runtime.types cimport idx
+
+import numpy as np
+
+
+cdef Factors tree_of(Factorization factors, rows):
+    cdef Factors tree = factors.whole_tree()
+    if tree is None or tree.n != rows:
+        raise RuntimeError("another thread has refactored this Factor meanwhile")
+    return tree
+
+
+def inverse_on(Solver solver not None, pattern):
+    """The inverse's diagonal, and its entries on a sorted, symmetric CSC or CSR pattern. Those
+    outside L's pattern are NaN."""
+    cdef Factorization factors = solver.current()
+    cdef Factors tree = tree_of(factors, pattern.shape[0])
+    cdef Team team = new_team(solver.setup.settings.threads)
+    indptr, indices = (np.ascontiguousarray(a, np.int32) for a in (pattern.indptr, pattern.indices))
+    diagonal, entries = np.empty(tree.n), np.empty(len(indices))
+    cdef Csc wanted = Csc(tree.n, <idx*>data_of(indptr), <idx*>data_of(indices), NULL)
+    solver.readers += 1
+    try:
+        select_inverse(tree, &wanted, <double*>data_of(entries), <double*>data_of(diagonal), team)
+    finally:
+        solver.readers -= 1
+        team.close()
+    return diagonal, entries
+
+
+def complement_of(Solver solver not None, border, weights):
+    """The three results of a Complement, for a clean csr_array with a row for each of K's."""
+    cdef Factorization factors = solver.current()
+    cdef Factors tree = tree_of(factors, border.shape[0])
+    cdef Team team = new_team(1)
+    columns = border.shape[1]
+    indptr, indices = (np.ascontiguousarray(a, np.int32) for a in (border.indptr, border.indices))
+    data, weights = (np.ascontiguousarray(a, np.float64) for a in (border.data, weights))
+    product, mass, multipliers = np.zeros((columns, columns)), np.zeros(columns), np.zeros(tree.n)
+    cdef Csc rows = Csc(tree.n, <idx*>data_of(indptr), <idx*>data_of(indices),
+                        <double*>data_of(data))
+    cdef Complement result = Complement(<double*>data_of(product), <double*>data_of(mass),
+                                        <double*>data_of(weights), <double*>data_of(multipliers))
+    solver.readers += 1
+    try:
+        form_complement(tree, &rows, columns, &result, team)
+    finally:
+        solver.readers -= 1
+        team.close()
+    return (product + product.T) / 2, mass, multipliers
+
+
+def full_matrix(K, Setup setup not None):
+    """K as ldl would read it, checked and with both triangles: its symmetric part, by rows."""
+    cdef Team team = new_team(setup.settings.threads)
+    cdef Loaded loaded
+    cdef Matrix matrix
+    try:
+        loaded = load(K, setup.reading, None, team)
+        matrix = new_matrix(loaded.pattern)
+        loaded.fill(matrix, team)
+    finally:
+        team.close()
+    return matrix.to_scipy()

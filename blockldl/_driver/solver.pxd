@@ -1,0 +1,33 @@
+from blockldl._driver.history cimport Track
+from blockldl._driver.ladder cimport Climb
+from blockldl._driver.setup cimport Setup
+from blockldl._driver.strategy cimport Strategy
+from blockldl._matrix.load cimport Loaded
+from blockldl._matrix.storage cimport Matrix
+from blockldl._numeric.factorization cimport Evidence, Factorization
+from blockldl._runtime.team cimport Team
+from blockldl._runtime.types cimport idx
+
+
+cdef class Solver:
+    cdef Setup setup
+    cdef Matrix matrix
+    cdef Track track  # None for loaded factors
+    cdef Factorization factors  # None after a factorization that failed half-way
+    cdef Strategy strategy
+    cdef readonly idx n
+    cdef readonly bint certain  # of the inertia
+    cdef readonly object signs  # rows of K that were negated to make it symmetric, or None
+    cdef readonly long long version  # counts the changes to the factors
+    cdef readonly object lock  # whoever holds it sees no change to the factors
+    cdef bint writing
+    cdef int readers
+
+    cdef Team begin_writing(self)
+    cdef int end_writing(self, Team team) except -1
+    cdef Factorization current(self)
+    cdef int adopt(self, Climb climb) except -1
+    cdef int factor_loaded(self, Loaded loaded, Track track, Team team) except -1
+    cdef Climb climb_from(self, Strategy strategy)
+    cdef bint improve(self, Evidence evidence, long long version) except -1
+    cdef object read(self, method)

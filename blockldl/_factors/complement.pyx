@@ -1,0 +1,200 @@
+"""B' inverse(K) B = Y' inverse(D) Y for a sparse B, with Y = inverse(L) B.
+
+Y' inverse(D) is what B's rows would be in L, had they been carried through the factorization. A
+column of B reaches only the nodes on its paths to the root. So each node works on the columns that
+reach it, and hands the rest of its rows on to the node that holds the first of them.
+"""
+
+cimport cython
+from cpython.mem cimport PyMem_RawFree
+from libc.math cimport fabs
+from libc.string cimport memcpy, memset
+
+from blockldl._factors.front cimport Front
+from blockldl._factors.solve cimport forward_many
+from blockldl._kernels.dispatch cimport kernels
+from blockldl._runtime.memory cimport Pool, allocate
+from blockldl._runtime.types cimport idx, off
+
+
+# Rows of a right-hand side on their way up. One allocation holds it, its values and its columns.
+cdef struct Parcel:
+    Parcel* next
+    double* values  # row by row
+    idx* columns
+    const idx* rows
+    idx column_count
+    idx row_count
+
+
+@cython.final
+@cython.no_gc
+cdef class Sweep:
+    cdef Pool pool
+    cdef Factors factors
+    cdef Csc* border  # B's rows
+    cdef off order  # of the product
+    cdef Complement* result
+    cdef const idx* node_of
+    cdef Parcel** waiting  # by node
+    cdef idx node_count
+    cdef idx* place  # a row's, in the node in hand
+    cdef idx* slot  # a column's, or -1
+    cdef idx* active  # the columns in hand
+    cdef idx count
+    cdef Pool buffers
+    cdef double* buffer
+    cdef off room
+
+    def __dealloc__(self):
+        cdef idx node
+        for node in range(self.node_count):
+            self.drop_parcels(node)
+
+    cdef void drop_parcels(self, idx node) noexcept nogil:
+        cdef Parcel* parcel
+        while self.waiting[node]:
+            parcel = self.waiting[node]
+            self.waiting[node] = parcel.next
+            PyMem_RawFree(parcel)
+
+    cdef inline void activate(self, const idx* columns, idx count) noexcept nogil:
+        cdef idx t
+        for t in range(count):
+            if self.slot[columns[t]] < 0:
+                self.slot[columns[t]], self.active[self.count] = self.count, columns[t]
+                self.count += 1
+
+    cdef int gather(self, idx node, const idx* rows, idx first, idx width,
+                    idx below) except -1 nogil:
+        """The pivots are first:first + width, and rows lists the others. Leave height x count
+        values in the buffer, with room behind them for the products."""
+        cdef const idx* start = self.border.start
+        cdef Parcel* parcel = self.waiting[node]
+        cdef idx j, t, row, height = width + below
+        cdef double* target
+        self.count = 0
+        for j in range(first, first + width):
+            row = self.factors.perm[j]
+            self.activate(self.border.rows + start[row], start[row + 1] - start[row])
+        while parcel:
+            self.activate(parcel.columns, parcel.column_count)
+            parcel = parcel.next
+        cdef off k = self.count
+        if not k:
+            return 0
+        if (height + width + k) * k > self.room:
+            self.buffers.clear()
+            self.room = 2 * (height + width + k) * k
+            self.buffer = self.buffers.reals(self.room)
+        memset(self.buffer, 0, height * k * sizeof(double))
+        for j in range(width):
+            row, self.place[first + j] = self.factors.perm[first + j], j
+            for t in range(start[row], start[row + 1]):
+                self.buffer[j * k + self.slot[self.border.rows[t]]] += self.border.values[t] * (
+                    self.factors.scale[row] if self.factors.scale else 1)
+        for j in range(below):
+            self.place[rows[j]] = width + j
+        parcel = self.waiting[node]
+        while parcel:
+            for t in range(parcel.column_count):
+                parcel.columns[t] = self.slot[parcel.columns[t]]
+            for j in range(parcel.row_count):
+                target = self.buffer + self.place[parcel.rows[j]] * k
+                for t in range(parcel.column_count):
+                    target[parcel.columns[t]] += parcel.values[<off>j * parcel.column_count + t]
+            parcel = parcel.next
+        self.drop_parcels(node)
+        return 0
+
+    cdef void add_product(self, idx first, idx width, double* scaled) noexcept nogil:
+        cdef const double* y = self.buffer
+        cdef const double* d = self.factors.inverse_d + first
+        cdef const double* e = self.factors.inverse_e + first if self.factors.two_by_two else NULL
+        cdef off a, b, j, k = self.count
+        cdef double* product = scaled + width * k
+        cdef double* target
+        cdef double largest
+        cdef idx row
+        for j in range(width):
+            for a in range(k):
+                scaled[j * k + a] = y[j * k + a] * d[j]
+            if e and e[j] != 0:
+                kernels.axpy(k, e[j], y + (j + 1) * k, scaled + j * k)
+            elif e != NULL and j > 0 and e[j - 1] != 0:
+                kernels.axpy(k, e[j - 1], y + (j - 1) * k, scaled + j * k)
+            largest, row = 0, self.factors.perm[first + j]
+            for a in range(k):
+                self.result.mass[self.active[a]] += fabs(scaled[j * k + a] * y[j * k + a])
+                largest = max(largest, fabs(scaled[j * k + a]) * self.result.weights[self.active[a]])
+            self.result.multipliers[row] = largest * (self.factors.scale[row]
+                                                      if self.factors.scale else 1)
+        memset(product, 0, k * k * sizeof(double))
+        kernels.multiply(k, k, width, 1, scaled, k, y, k, 1, product, k)
+        for b in range(k):
+            target = self.result.product + self.active[b] * self.order
+            for a in range(k):
+                target[self.active[a]] += product[a + b * k]
+
+    cdef int send(self, const idx* rows, idx below, const double* values) except -1 nogil:
+        cdef off size = <off>below * self.count * sizeof(double)
+        cdef Parcel* parcel = <Parcel*>allocate(sizeof(Parcel) + size + self.count * sizeof(idx), 1)
+        cdef idx t, lowest = rows[0]
+        for t in range(below):
+            lowest = min(lowest, rows[t])
+        parcel[0] = Parcel(self.waiting[self.node_of[lowest]], <double*>(parcel + 1),
+                           <idx*>(<char*>(parcel + 1) + size), rows, self.count, below)
+        self.waiting[self.node_of[lowest]] = parcel
+        memcpy(parcel.values, values, size)
+        memcpy(parcel.columns, self.active, self.count * sizeof(idx))
+        return 0
+
+    cdef int visit(self, idx node) except -1 nogil:
+        cdef Front* front = NULL
+        cdef idx t, first = node, width = 1, below
+        cdef const idx* rows
+        if node < self.factors.thin:
+            rows = self.factors.thin_rows + self.factors.thin_start[node]
+            below = <idx>(self.factors.thin_start[node + 1] - self.factors.thin_start[node])
+        else:
+            front = &self.factors.fronts[node - self.factors.thin]
+            if not front.width:
+                return 0
+            first, width, below = front.rows[0], front.width, front.height - front.width
+            rows = front.rows + width
+        self.gather(node, rows, first, width, below)
+        cdef off k = self.count
+        if not k:
+            return 0
+        if front:
+            forward_many(front, self.count, self.buffer)
+        else:
+            kernels.multiply(k, below, 1, -1, self.buffer, k,
+                             self.factors.thin_values + self.factors.thin_start[node], 0, 1,
+                             self.buffer + k, k)
+        self.add_product(first, width, self.buffer + (width + below) * k)
+        if below:
+            self.send(rows, below, self.buffer + width * k)
+        for t in range(k):
+            self.slot[self.active[t]] = -1
+        return 0
+
+
+cdef int form_complement(Factors factors, Csc* border, int columns, Complement* result,
+                         Team team) except -1:
+    """border holds B by rows. The result's arrays start as zero."""
+    cdef Sweep sweep = Sweep.__new__(Sweep)
+    cdef Pool pool = Pool.__new__(Pool)
+    cdef idx node
+    sweep.pool, sweep.buffers, sweep.factors = pool, Pool.__new__(Pool), factors
+    sweep.border, sweep.order, sweep.result = border, columns, result
+    sweep.waiting = <Parcel**>pool.cleared(factors.thin + factors.front_count, sizeof(Parcel*))
+    sweep.node_count = factors.thin + factors.front_count
+    with nogil:
+        sweep.node_of, sweep.place = factors.nodes(pool), pool.indices(factors.n)
+        sweep.slot, sweep.active = pool.filled(columns, -1), pool.indices(columns)
+        for node in range(sweep.node_count):
+            sweep.visit(node)
+            if sweep.count and (node >= factors.thin or node & 63 == 0):
+                team.poll()
+    return 0

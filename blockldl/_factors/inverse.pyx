@@ -1,0 +1,222 @@
+"""Entries of Z = inverse(L D L') on the pattern of L, from the root of the tree down.
+
+Each front gets Z on its rows below the pivots from its parent, completes it, and passes parts of
+it on to its children. Thin columns follow last, one by one.
+"""
+
+cimport cython
+from cpython.mem cimport PyMem_RawFree
+from libc.math cimport NAN
+from libc.string cimport memset
+
+from blockldl._factors.front cimport Front
+from blockldl._factors.inverse_front cimport Hands, invert_front, scratch_size
+from blockldl._kernels.dispatch cimport kernels
+from blockldl._matrix.storage cimport first_at_least
+from blockldl._runtime.memory cimport Pool, allocate
+from blockldl._runtime.team cimport Job
+from blockldl._runtime.types cimport idx, off
+
+cdef double FLOPS_PER_ENTRY = 100  # of L, at least
+
+
+@cython.final
+@cython.no_gc
+cdef class Inversion(Job):
+    cdef Pool pool
+    cdef Factors factors
+    cdef Team team
+    cdef Csc* wanted
+    cdef double* entries
+    cdef double* diagonal  # by column of L
+    cdef idx* position
+    cdef double** squares  # by front: its Z, from its parent's turn until its own is over
+    cdef idx count
+    # Each front lists its children, and the thin columns whose last rows lie in it.
+    cdef idx* first_below
+    cdef idx* next_below  # by node
+    cdef double* thin  # Z, shaped like the thin columns of L
+    cdef idx* places  # n a worker: a row's place in the front in hand, or -1
+    cdef idx* maps  # tallest a worker
+    cdef double* sums  # likewise
+    cdef Hands hands
+
+    def __dealloc__(self):
+        cdef idx f
+        for f in range(self.count):
+            PyMem_RawFree(self.squares[f])
+
+    cdef int pass_down(self, idx child, Front* front, const double* z,
+                       int worker) except -1 nogil:
+        cdef Front* own = &self.factors.fronts[child]
+        cdef const idx* place = self.places + <off>worker * self.factors.n
+        cdef idx* map = self.maps + <off>worker * self.factors.tallest
+        cdef const double* source
+        cdef double* target
+        cdef off i, j
+        self.squares[child] = <double*>allocate(<off>own.height * own.height, sizeof(double))
+        for i in range(own.width, own.height):
+            map[i] = place[own.rows[i]]
+        for j in range(own.width, own.height):
+            source, target = z + <off>map[j] * front.height, self.squares[child] + j * own.height
+            for i in range(own.width, own.height):
+                target[i] = source[map[i]]
+        return 0
+
+    cdef void start_thin(self, idx j, Front* front, const double* z, int worker) noexcept nogil:
+        """The share of the column's rows that lie in this front: -Z l."""
+        cdef const idx* place = self.places + <off>worker * self.factors.n
+        cdef const idx* rows = self.factors.thin_rows
+        cdef const double* l = self.factors.thin_values
+        cdef double* total = self.sums + <off>worker * self.factors.tallest
+        cdef off a, b, first = self.factors.thin_start[j], end = self.factors.thin_start[j + 1]
+        cdef const double* column
+        while rows[first] < self.factors.thin:
+            first += 1
+        if 6 * (end - first) >= front.height >= 16:
+            memset(total, 0, front.height * sizeof(double))
+            for a in range(first, end):
+                kernels.axpy(front.height, -l[a], z + <off>place[rows[a]] * front.height, total)
+            for a in range(first, end):
+                self.thin[a] = total[place[rows[a]]]
+            return
+        for a in range(first, end):
+            column = z + <off>place[rows[a]] * front.height
+            for b in range(first, end):
+                self.thin[a] -= column[place[rows[b]]] * l[b]
+
+    cdef int visit(self, idx f, Hands* hands) except -1 nogil:
+        cdef Front* front = &self.factors.fronts[f]
+        cdef idx* place = self.places + <off>hands.worker * self.factors.n
+        cdef idx c, t, column, at, node = self.first_below[f]
+        if not self.squares[f]:  # a root
+            self.squares[f] = <double*>allocate(<off>front.height * front.height, sizeof(double))
+        cdef double* z = self.squares[f]
+        if front.width:
+            invert_front(front, self.factors.inverse_d, self.factors.inverse_e, z, hands)
+        self.team.check()
+        for t in range(front.height):
+            place[front.rows[t]] = t
+        for c in range(front.width):
+            self.diagonal[front.rows[c]] = z[c + <off>c * front.height]
+            column = self.factors.perm[front.rows[c]]
+            for t in range(self.wanted.start[column], self.wanted.start[column + 1]):
+                at = place[self.position[self.wanted.rows[t]]]
+                self.entries[t] = z[at + <off>c * front.height] if at >= 0 else NAN
+        while node >= 0:
+            if node < self.factors.thin:
+                self.start_thin(node, front, z, hands.worker)
+            else:
+                self.pass_down(node - self.factors.thin, front, z, hands.worker)
+            node = self.next_below[node]
+        for t in range(front.height):
+            place[front.rows[t]] = -1
+        PyMem_RawFree(z)
+        self.squares[f] = NULL
+        return self.team.poll() if f & 63 == 0 else 0
+
+    cdef int work(self, idx index, int worker) except -1:
+        cdef Hands hands = self.hands
+        cdef idx f
+        hands.worker, hands.may_split = worker, False
+        with nogil:
+            for f in range(self.factors.subtrees[index].last,
+                           self.factors.subtrees[index].first - 1, -1):
+                self.visit(f, &hands)
+        return 0
+
+    cdef void finish_thin(self, idx j) noexcept nogil:
+        """A thin row r of column j has a column of its own, which holds all of j's later rows."""
+        cdef const off* start = self.factors.thin_start
+        cdef const idx* rows = self.factors.thin_rows
+        cdef const double* l = self.factors.thin_values
+        cdef double* z = self.thin
+        cdef off a, b, at, end = start[j + 1]
+        cdef idx t, row, column = self.factors.perm[j]
+        for a in range(start[j], end):
+            if rows[a] >= self.factors.thin:
+                break
+            at = start[rows[a]]
+            z[a] -= self.diagonal[rows[a]] * l[a]
+            for b in range(a + 1, end):
+                at += first_at_least(rows + at, <idx>(start[rows[a] + 1] - at), rows[b])
+                z[a] -= z[at] * l[b]
+                z[b] -= z[at] * l[a]
+        self.diagonal[j] = self.factors.inverse_d[j]
+        for a in range(start[j], end):
+            self.diagonal[j] -= z[a] * l[a]
+        for t in range(self.wanted.start[column], self.wanted.start[column + 1]):
+            row = self.position[self.wanted.rows[t]]
+            at = start[j] + first_at_least(rows + start[j], <idx>(end - start[j]), row)
+            self.entries[t] = z[at] if at < end and rows[at] == row else NAN
+
+    cdef int link_nodes(self) except -1 nogil:
+        cdef const idx* node_of = self.factors.nodes(self.pool)
+        cdef idx node, above, thin = self.factors.thin
+        cdef off at
+        self.first_below = self.pool.filled(self.count, -1)
+        self.next_below = self.pool.indices(thin + self.count)
+        for node in range(thin + self.count):
+            above = -1
+            if node >= thin and self.factors.parent != NULL:
+                above = self.factors.parent[node - thin]
+            elif node < thin:
+                at = self.factors.thin_start[node]
+                while at < self.factors.thin_start[node + 1] and above < 0:
+                    above = node_of[self.factors.thin_rows[at]] - thin
+                    at += 1
+            if above >= 0:
+                self.next_below[node], self.first_below[above] = self.first_below[above], node
+        return 0
+
+    cdef int unscale(self, double* diagonal) except -1 nogil:
+        """Go back to K's rows and units. Of two mirror entries, the earlier column's is right."""
+        cdef const double* scale = self.factors.scale
+        cdef idx* cursor = self.pool.filled(self.factors.n, 0)
+        cdef idx i, j, t, mirror
+        cdef double value
+        for j in range(self.factors.n):
+            diagonal[j] = self.diagonal[self.position[j]] * (scale[j] if scale else 1)
+            diagonal[j] *= scale[j] if scale else 1
+            for t in range(self.wanted.start[j] + cursor[j], self.wanted.start[j + 1]):
+                i = self.wanted.rows[t]
+                mirror = self.wanted.start[i] + cursor[i]
+                cursor[i] += 1
+                value = self.entries[t if self.position[j] < self.position[i] else mirror]
+                if scale:
+                    value = value * scale[i] * scale[j]
+                self.entries[t] = self.entries[mirror] = diagonal[j] if i == j else value
+        return 0
+
+
+cdef int select_inverse(Factors factors, Csc* wanted, double* entries, double* diagonal,
+                        Team team) except -1:
+    """wanted is sorted and symmetric. Its entries outside L's pattern become NaN."""
+    cdef Inversion job = Inversion.__new__(Inversion)
+    cdef Pool pool = Pool.__new__(Pool)
+    cdef idx f, j
+    team.engage(FLOPS_PER_ENTRY * factors.nnz)
+    job.pool, job.factors, job.team, job.wanted, job.entries = pool, factors, team, wanted, entries
+    job.squares = <double**>pool.cleared(factors.front_count, sizeof(double*))
+    job.count = factors.front_count
+    with nogil:
+        job.diagonal, job.position = pool.reals(factors.n), factors.positions(pool)
+        job.thin = <double*>pool.cleared(factors.thin_start[factors.thin] if factors.thin else 0,
+                                         sizeof(double))
+        job.places = pool.filled(<off>team.size * factors.n, -1)
+        job.maps = pool.indices(<off>team.size * factors.tallest)
+        job.sums = pool.reals(<off>team.size * factors.tallest)
+        job.hands = Hands(<void*>team, 0, True, pool.reals(team.size * scratch_size()),
+                          pool.ones(factors.tallest))
+        job.link_nodes()
+        for f in range(factors.front_count - 1, -1, -1):
+            if not factors.subtree_count or factors.subtree_of[f] < 0:
+                job.visit(f, &job.hands)
+    team.run_job(job, factors.subtree_count)
+    with nogil:
+        for j in range(factors.thin - 1, -1, -1):
+            job.finish_thin(j)
+            if j & 0xFFFF == 0:
+                team.poll()
+        job.unscale(diagonal)
+    return 0

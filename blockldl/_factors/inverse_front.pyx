@@ -1,0 +1,119 @@
+"""Takahashi's recurrences in one front. With J a panel of pivots and R the rows below it,
+
+    U = L[R, J] inverse(L[J, J]),    Z[R, J] = -Z[R, R] U,
+    Z[J, J] = inverse(L[J, J] D L[J, J]') - U' Z[R, J].
+"""
+
+from libc.string cimport memset
+
+from blockldl._kernels.dispatch cimport PACKED_DEPTH, PACKED_MARGIN, kernels
+from blockldl._runtime.types cimport idx
+
+cdef enum:
+    PANEL = 96  # or one more, to keep a 2x2 pivot whole
+    SMALL_PANEL = 24
+    ROWS = 384  # of one task
+    WORTH_PACKING = 192  # rows
+    TRIANGLE = (PANEL + 1) * (PANEL + 1)
+    PACKING = PACKED_DEPTH * (PACKED_MARGIN + PANEL + 8)
+
+
+cdef struct Step:
+    const double* l  # at L[R, J]
+    double* z  # at Z[J, J]
+    const double* transposed  # inverse(L[J, J])'
+    off ld
+    idx width
+    idx below
+    Hands* hands
+
+
+cdef off scratch_size() noexcept nogil:
+    return 2 * TRIANGLE + PACKING
+
+
+cdef void form_u(void* context, idx index, int worker) noexcept nogil:
+    """U' goes to Z[J, R], until the mirror of Z[R, J] replaces it."""
+    cdef Step* s = <Step*>context
+    cdef idx t, top = index * ROWS, count = min(<idx>ROWS, s.below - top)
+    cdef double* u = s.z + (s.width + top) * s.ld
+    for t in range(count):
+        memset(u + t * s.ld, 0, s.width * sizeof(double))
+    kernels.multiply(s.width, count, s.width, 1, s.transposed, s.width, s.l + top, s.ld, 1, u, s.ld)
+
+
+cdef void form_below(void* context, idx index, int worker) noexcept nogil:
+    cdef Step* s = <Step*>context
+    cdef idx c, top = index * ROWS, count = min(<idx>ROWS, s.below - top)
+    cdef const double* u = s.z + s.width * s.ld
+    cdef double* target = s.z + s.width + top
+    for c in range(s.width):
+        memset(target + c * s.ld, 0, count * sizeof(double))
+    if s.below >= WORTH_PACKING and s.width >= SMALL_PANEL:
+        kernels.schur_packed(count, s.width, s.below, u + s.width + top, u, s.ld, s.hands.ones, NULL,
+                             False, target, s.ld, False,
+                             s.hands.scratch + worker * scratch_size() + 2 * TRIANGLE)
+    else:
+        kernels.multiply(count, s.width, s.below, -1, u + s.width + top, s.ld, u, s.ld, 1, target,
+                         s.ld)
+
+
+cdef void mirror(void* context, idx index, int worker) noexcept nogil:
+    cdef Step* s = <Step*>context
+    cdef off t, c
+    for t in range(s.width + index * ROWS, s.width + min((index + 1) * ROWS, s.below)):
+        for c in range(s.width):
+            s.z[c + t * s.ld] = s.z[t + c * s.ld]
+
+
+cdef void each_slice(void (*task)(void*, idx, int) noexcept nogil, Step* s) noexcept nogil:
+    cdef idx index, count = (s.below + ROWS - 1) // ROWS
+    if s.hands.may_split and count > 1:
+        (<Team>s.hands.team).run(task, s, count)
+    else:
+        for index in range(count):
+            task(s, index, s.hands.worker)
+
+
+cdef void invert_panel(Front* front, idx first, idx width, const double* d, const double* e,
+                       double* z, Hands* hands) noexcept nogil:
+    cdef off i, j, ld = front.height
+    cdef const double* l = front.values + first * (ld + 1)
+    cdef double* transposed = hands.scratch + hands.worker * scratch_size()
+    cdef double* scaled = transposed + TRIANGLE  # that times inverse(D)
+    cdef Step s = Step(l + width, z + first * (ld + 1), transposed, ld, width,
+                       front.height - first - width, hands)
+    memset(transposed, 0, width * width * sizeof(double))
+    for j in range(width):
+        kernels.combine(j, j, -1, transposed, width, l + j, ld, transposed + j * width)
+        transposed[j + j * width] = 1
+    for j in range(width):
+        for i in range(width):
+            scaled[i + j * width], s.z[i + j * ld] = transposed[i + j * width] * d[j], 0
+        if e and e[j] != 0:
+            kernels.axpy(width, e[j], transposed + (j + 1) * width, scaled + j * width)
+        elif e != NULL and j > 0 and e[j - 1] != 0:
+            kernels.axpy(width, e[j - 1], transposed + (j - 1) * width, scaled + j * width)
+    kernels.multiply(width, width, width, 1, scaled, width, transposed, width, 1, s.z, ld)
+    each_slice(form_u, &s)
+    each_slice(form_below, &s)
+    kernels.multiply(width, width, s.below, -1, s.z + width * ld, ld, s.z + width, 1, ld, s.z, ld)
+    for j in range(width):  # rounding would leave it unsymmetric, and that error can grow
+        for i in range(j):
+            s.z[i + j * ld] = s.z[j + i * ld]
+    each_slice(mirror, &s)
+
+
+cdef void invert_front(Front* front, const double* inverse_d, const double* inverse_e, double* z,
+                       Hands* hands) noexcept nogil:
+    """z is square, on the front's rows. Its part after the pivots is given, and the rest is set."""
+    cdef idx first, last = front.width, column = front.rows[0]
+    while last > 0:
+        first = max(last - (PANEL if front.height - last >= 2 * WORTH_PACKING else SMALL_PANEL), 0)
+        if first > 0 and inverse_e != NULL and inverse_e[column + first - 1] != 0:
+            first -= 1
+        invert_panel(front, first, last - first, inverse_d + column + first,
+                     inverse_e + column + first if inverse_e else NULL, z, hands)
+        last = first
+        if front.height > WORTH_PACKING and (<Team>hands.team).interrupted(hands.worker):
+            return

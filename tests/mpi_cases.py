@@ -1,0 +1,146 @@
+"""What test_mpi.py runs under mpiexec. Every rank builds the whole problem, to check its share."""
+
+import os
+import sys
+import warnings
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from checks import backward_error
+from matrices import bordered, eigenvalue_inertia, two_stage
+from mpi4py import MPI
+
+import blockldl
+from blockldl import mpi
+from blockldl.mpi._group import Group
+
+RANK, RANKS = MPI.COMM_WORLD.Get_rank(), MPI.COMM_WORLD.Get_size()
+LAST = RANKS - 1
+SHARED = 6
+
+
+def problem(count=5):
+    blocks, borders = zip(*(two_stage(k, SHARED, 14 + k, 9) for k in range(count)), strict=True)
+    return list(blocks), list(borders), np.eye(SHARED)
+
+
+def own(items):
+    """With three ranks, rank 0 has none."""
+    owners = [LAST - min(k % 3, 1, LAST) for k in range(len(items))]
+    return [item for item, owner in zip(items, owners, strict=True) if owner == RANK]
+
+
+def solved(F, blocks, b, **options):
+    *bs, c = np.split(b, np.cumsum([block.shape[0] for block in blocks]))
+    xs, y = F.solve(own(bs), c, **options)
+    parts = dict(zip(own(range(len(blocks))), xs, strict=True))
+    for theirs in MPI.COMM_WORLD.allgather(parts):
+        parts |= theirs
+    return np.concatenate([*(parts[k] for k in range(len(blocks))), y])
+
+
+def check(blocks, borders, corner, F=None):
+    if F is None:
+        F = mpi.ldl(own(blocks), own(borders), corner)
+    else:
+        F.refactor(own(blocks), own(borders), corner)
+    K, rng = bordered(blocks, borders, corner), np.random.default_rng(0)
+    n = K.shape[0]
+    assert F.inertia == eigenvalue_inertia(K)
+    for b in (rng.standard_normal(n), rng.standard_normal((n, 3)) * (1 + 1j)):
+        b = K @ b if F.inertia.zero else b
+        assert backward_error(K, solved(F, blocks, b), b) <= (1e-10 if F.inertia.zero else 1e-12)
+    if not F.inertia.zero:
+        units = np.c_[np.eye(n)[:, [0, -1]], np.zeros(n)]
+        expected = np.linalg.solve(K.toarray(), units)
+        np.testing.assert_allclose(solved(F, blocks, units), expected, atol=1e-9)
+    return F
+
+
+def regular():
+    blocks, borders, corner = problem()
+    F = check(blocks, borders, corner)
+    K = bordered(blocks, borders, corner)
+    b = np.ones(K.shape[0])
+    assert backward_error(K, solved(F, blocks, b, refine=0), b) < 1e-9
+    check([-2 * block for block in blocks], borders, 0 * corner - 3 * np.eye(SHARED), F)
+    check([B.toarray() for B in blocks[:3]], [B.tocsc() for B in borders[:3]], corner, F)
+    check(blocks, [B[:0] for B in borders], corner[:0, :0], F)
+
+
+def singular_blocks():
+    for gap in (0, 1e-15, 1e-13, 1e-11, 1e-8):
+        blocks, borders, corner = problem()
+        for k in (0, 1):
+            rng = np.random.default_rng(k)
+            Q = np.linalg.qr(rng.standard_normal((7, 7)))[0]
+            block = (Q * [gap, -gap, 1, 2, -1, 3, -2]) @ Q.T
+            blocks[k], borders[k] = (block + block.T) / 2, rng.standard_normal((SHARED, 7))
+        check(blocks, borders, corner, check(blocks, borders, corner))
+
+
+def singular_whole():
+    blocks, borders, corner = problem()
+    K = bordered(blocks, borders, corner).toarray()
+    complement = np.linalg.inv(np.linalg.inv(K)[-SHARED:, -SHARED:])
+    corner = corner - complement + np.diag([1.0, -1, 2, 0, 0, 3])
+    corner = (corner + corner.T) / 2
+    F = mpi.ldl(own(blocks), own(borders), corner)
+    assert F.inertia.zero == 2
+    with pytest.raises(blockldl.SingularMatrixError):
+        solved(F, blocks, np.random.default_rng(0).standard_normal(len(K)))
+    blocks, borders, corner = problem()
+    blocks[0], borders[0] = np.ones((2, 2)), np.ones((SHARED, 2))
+    assert check(blocks, borders, corner).inertia.zero == 1
+
+
+def errors():
+    blocks, borders, corner = problem()
+    F, good = check(blocks, borders, corner), (own(blocks), own(borders), corner)
+    corrupt = blocks[0].copy()
+    corrupt.indices[3] = corrupt.shape[0]
+    for kind, cause, bad in (
+        (ValueError, "finite", ([np.nan * blocks[0]], borders[:1], corner)),
+        (ValueError, "corrupt", ([corrupt], borders[:1], corner)),
+        (ValueError, "shape", (blocks[:1], borders[1:2], corner)),
+        (ValueError, "1 blocks but 0 borders", (blocks[:1], [], corner)),
+        (ValueError, "corner", ([], [], np.ones((2, 3)))),
+        (TypeError, "list", (blocks[0], borders[0], corner)),
+        *[(ValueError, "corner differs", ([], [], 2 * corner))] * (RANKS > 1),
+    ):
+        with pytest.raises(kind, match=f"on rank {LAST}: .*{cause}"):
+            F.refactor(*(bad if RANK == LAST else good))
+    assert F.inertia == eigenvalue_inertia(bordered(blocks, borders, corner))
+    with pytest.raises(ValueError, match=f"on rank {LAST}: bs has 0 items"):
+        F.solve([np.ones(B.shape[0]) for B in good[0] if RANK != LAST], np.ones(SHARED))
+    with pytest.raises(ValueError, match=f"on rank {LAST}: .*not symmetric"):
+        F.refactor(*(([sp.tril(blocks[0])], borders[:1], corner) if RANK == LAST else good))
+    with pytest.raises(RuntimeError, match="did not finish"):
+        F.solve([], np.ones(SHARED))
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(MemoryError, match=f"rank {LAST}"):
+        if RANK == LAST:
+            patch.setattr("blockldl.mpi._share.product_with_inverse", lambda *_: bytes(2**60))
+        F.refactor(*good)
+    check(blocks, borders, corner, F)
+
+
+def inaccuracy_warns():
+    F = mpi.ldl(own([np.eye(2) * 1e-200]), own([np.zeros((1, 2))]), np.eye(1))
+    with pytest.warns(match="may be inaccurate"):
+        F.solve(own([np.full(2, 1e200)]), np.ones(1))
+
+
+def threads_and_communicators():
+    assert Group(None).thread_share() <= max(1, os.cpu_count() // RANKS)
+    blocks, borders, corner = problem(RANK + 1)
+    F = mpi.ldl(blocks, borders, corner, MPI.COMM_SELF)
+    assert F.inertia == eigenvalue_inertia(bordered(blocks, borders, corner))
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("error")
+    for name in sys.argv[1:]:
+        globals()[name]()
+    MPI.COMM_WORLD.Barrier()
+    print("passed", flush=True)

@@ -1,0 +1,86 @@
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from checks import backward_error
+from matrices import eigenvalue_inertia, grid_laplacian, paper_kkt, saddle
+from test_queries import REGULAR
+
+import blockldl
+
+
+def dense_complement(K, keep):
+    K = K.toarray()
+    rest = np.setdiff1d(np.arange(len(K)), keep)
+    inner, border = K[np.ix_(rest, rest)], K[np.ix_(rest, keep)]
+    return K[np.ix_(keep, keep)] - border.T @ np.linalg.solve(inner, border), inner
+
+
+@pytest.mark.parametrize("name", REGULAR)
+def test_against_numpy(instruction_set, rng, name):
+    K, options = REGULAR[name]
+    K, n = sp.csc_array(K), K.shape[0]
+    keep = [0, 335] if name == "wide pairs" else n - 1 - rng.permutation(n // 3)[:40]
+    S = blockldl.schur(K, keep, **options)
+    for factor in (1, -3):
+        S.refactor(factor * K)
+        expected, inner = dense_complement(factor * K, keep)
+        tolerance = 1e-14 * np.linalg.cond(inner) * abs(expected).max()
+        np.testing.assert_allclose(S.matrix, expected, rtol=0, atol=tolerance)
+        assert S.inertia == eigenvalue_inertia(sp.csc_array(inner))
+        for b in (rng.standard_normal(n), rng.standard_normal((n, 3)) * 1j):
+            y = np.linalg.solve(S.matrix, S.reduce(b))
+            x = S.expand(y, b)
+            np.testing.assert_array_equal(x[keep], y)
+            assert backward_error(factor * K, x, b) < 1e-10
+
+
+@pytest.mark.parametrize("options", [{"threads": 3}, {"pivot_threshold": 0.3}])
+def test_the_sweep_needs_no_solves_to_fall_back_on(monkeypatch, rng, options):
+    monkeypatch.delattr("blockldl._api.elimination._by_solves")
+    shift = 3.9 if "pivot_threshold" in options else 0
+    K, keep = sp.csc_array(grid_laplacian(40) - shift * sp.eye_array(1600)), rng.permutation(1600)
+    expected = dense_complement(K, keep[:90])[0]
+    found = blockldl.schur(K, keep[:90], **options).matrix
+    np.testing.assert_allclose(found, expected, atol=1e-9 * abs(expected).max())
+
+
+def test_options_and_extremes(rng):
+    K = paper_kkt([(6, 2), (5, 3)])
+    S = blockldl.schur(sp.tril(K), [15, 2], triangle="lower", ordering=rng.permutation(16))
+    np.testing.assert_allclose(S.matrix, dense_complement(K, [15, 2])[0], rtol=1e-9)
+    np.testing.assert_array_equal(blockldl.schur(K, range(16)).matrix, K.toarray())
+    S = blockldl.schur(K, [])
+    assert (S.matrix.shape, S.inertia) == ((0, 0), (11, 5, 0))
+    assert backward_error(K, S.expand([], np.ones(16)), np.ones(16)) <= 1e-12
+
+
+def test_a_singular_eliminated_part():
+    K = saddle(np.eye(2), [[1.0, 0]])
+    with pytest.raises(blockldl.SingularMatrixError, match="eliminated part"):
+        blockldl.schur(K, [0])
+    S = blockldl.schur(K, [2])
+    with pytest.raises(ValueError, match="finite"):
+        S.refactor(np.nan * K)
+    assert S.matrix == [[-1]]
+    with pytest.raises(blockldl.SingularMatrixError):
+        S.refactor(0 * K)
+    with pytest.raises(RuntimeError, match="did not finish"):
+        S.reduce(np.ones(3))
+
+
+@pytest.mark.parametrize("keep", [[0, 0], [3], [-1], [0.5], [[0]], 1, [True, False, True]])
+def test_bad_keep(keep):
+    with pytest.raises(ValueError, match="keep"):
+        blockldl.schur(np.eye(3), keep)
+
+
+def test_bad_vectors():
+    S = blockldl.schur(np.eye(3), [1])
+    for call, cause in (
+        (lambda: S.reduce(np.ones(2)), "wrong length"),
+        (lambda: S.reduce([1, np.nan, 1]), "finite"),
+        (lambda: S.expand([1, 2], np.ones(3)), "y must have the shape"),
+        (lambda: S.refactor(np.eye(4)), "keep its order"),
+    ):
+        with pytest.raises(ValueError, match=cause):
+            call()
