@@ -1,7 +1,7 @@
 """This build's time over another's, in one run. The two take turns on each case.
 
-    pip install --no-deps --target OTHER path/to/older/checkout
-    python benchmarks/against.py OTHER
+pip install --no-deps --target OTHER path/to/older/checkout
+python benchmarks/against.py OTHER
 """
 
 import os

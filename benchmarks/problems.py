@@ -1,4 +1,4 @@
-"""The suites: three generated here, and three of public systems from a data folder."""
+"""The suites: five generated here, and three of public systems from a data folder."""
 
 import argparse
 import re
@@ -15,6 +15,7 @@ import scipy.sparse as sp
 # The benchmarks share the tests' generators and their measure of accuracy.
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 import checks
+import large
 import matrices
 
 backward_error = checks.backward_error
@@ -22,7 +23,7 @@ backward_error = checks.backward_error
 Shapes = list[tuple[int, int]]  # variables and constraints of each block
 Makers = dict[str, Callable[[], Any]]
 
-GENERATED = ("paper", "blocks")
+GENERATED = ("paper", "blocks", "regularized", "large")
 FOLDERS = {"maros": "maros-meszaros", "sqd": "sqd", "nlp": "nlp"}
 
 EQUAL_BLOCKS: dict[str, Shapes] = {
@@ -79,7 +80,12 @@ def _makers(suite: str, data: Path | None) -> Makers:
         return {name: partial(matrices.paper_kkt, blocks) for name, blocks in shapes.items()}
     if suite == "blocks":
         return _block_makers()
+    if suite == "regularized":
+        chosen = [*_makers("paper", None).items()][2::3] + [*_block_makers().items()][4:6]
+        return {n: partial(lambda make: matrices.regularized(make(), 1e-8), m) for n, m in chosen}
     if suite == "large":
+        return large.MAKERS
+    if suite == "huge":
         return {
             "grid of 50x50x50": partial(matrices.grid_laplacian, 50, 3),
             "grid of 1000x1000": partial(matrices.grid_laplacian, 1000),
@@ -116,8 +122,8 @@ def selection_parser(description: str | None) -> argparse.ArgumentParser:
     parser.add_argument(
         "--suites",
         nargs="+",
-        choices=[*GENERATED, *FOLDERS, "large"],
-        help="default: all that are at hand but large",
+        choices=[*GENERATED, *FOLDERS, "huge"],
+        help="default: all that are at hand but huge",
     )
     parser.add_argument("--match", default="", metavar="REGEX", help="only cases of such a name")
     return parser

@@ -1,6 +1,6 @@
 modules = {
   '_runtime': ['memory', 'team'],
-  '_kernels': ['dispatch'],
+  '_kernels': ['blas', 'dispatch'],
   '_matrix': ['load', 'products', 'scaling', 'screen', 'storage', 'symmetry'],
   '_factors': ['audit', 'complement', 'inverse', 'inverse_front', 'solve', 'storage'],
   '_analysis': ['amd', 'blocks', 'coarsen', 'coupling', 'deferral', 'detect', 'dissection', 'graph',
@@ -13,6 +13,12 @@ modules = {
   '_driver': ['history', 'ladder', 'queries', 'refine', 'setup', 'solver', 'strategy', 'trust'],
   'backends': ['_ma97'],
 }
+
+# These only call others, and compile in two thirds of the time with less optimization.
+cold = ['_analysis/ordering', '_analysis/planner', '_driver/history', '_driver/ladder',
+  '_driver/queries', '_driver/setup', '_driver/solver', '_driver/strategy', '_numeric/block/pieces',
+  '_numeric/block/factorization', '_numeric/sparse/factorization', '_numeric/stored']
+light = get_option('optimization') in ['2', '3'] ? ['optimization=1'] : []
 
 sources = []
 outputs = []

@@ -1,5 +1,7 @@
 """The block route: the paper's figures, its pivot rule, detection and hard blocks."""
 
+import pickle
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -12,6 +14,7 @@ from matrices import (
     dense_hessian,
     eigenvalue_inertia,
     paper_kkt,
+    regularized,
     rescaled,
     saddle,
     shuffled,
@@ -199,3 +202,28 @@ def test_large_blocks_and_tail(instruction_set, rng, threads, shift):
     b = rng.standard_normal((1240, 37))
     assert np.linalg.norm(K @ F.solve(b, refine=0) - b) <= 1e-8 * np.linalg.norm(b)
     assert_solves(F, K)
+
+
+@pytest.mark.parametrize("exact_zeros", [paper_kkt([(20, 6)] * 8), chain_kkt(40, 10, 6)])
+@pytest.mark.parametrize("delta", [1e-10, 1e-8])
+def test_regularized_blocks_answer_for_k_itself(rng, exact_zeros, delta):
+    K = regularized(exact_zeros, delta)
+    F, dense, b = blockldl.ldl(K), K.toarray(), rng.standard_normal((K.shape[0], 2))
+    assert (F.info.method, F.inertia) == ("block", eigenvalue_inertia(K))
+    exact = np.linalg.solve(dense, b)
+    for G in (F, pickle.loads(pickle.dumps(F))):
+        np.testing.assert_allclose(G.solve(b), exact, atol=1e-10 * abs(exact).max())
+    np.testing.assert_allclose(F.solve(b, refine=0), exact, atol=1e-10 * abs(exact).max())
+    assert F.info.method == "block"
+    assert F.slogdet() == pytest.approx(tuple(np.linalg.slogdet(dense)), abs=1e-9)
+    assert_right(F, K, eigenvalue_inertia(K))
+
+
+def test_a_diagonal_that_changes_the_inertia_leaves_the_block_route(rng):
+    """The reduced Hessian is definite, but H + A'A / delta is not."""
+    K = paper_kkt([(20, 8)] * 4).toarray()
+    A = K[80:, :80]
+    K[:80, :80] = np.eye(80) - 3e6 * A.T @ A
+    K = regularized(sp.csc_array((K + K.T) / 2), 1e-6)
+    F = blockldl.ldl(K)
+    assert (F.info.method, F.inertia) == ("sparse", (48, 64, 0))

@@ -87,3 +87,32 @@ def test_cvxpys_own_problems(name):
     family, problem = name.split(".")
     check = getattr(getattr(helpers, f"StandardTest{family}"), problem)
     check(solver="CVXOPT", kktsolver=cvxpy_kktsolver)
+
+
+@pytest.mark.parametrize("name", "PGA")
+def test_duplicate_entries_are_summed(name):
+    plain = {"P": np.eye(3) + 1, "G": -np.eye(3), "A": np.ones((1, 3))}
+    M = sp.csr_array(plain[name])
+    halves = sp.csr_array((np.repeat(M.data / 2, 2), np.repeat(M.indices, 2), 2 * M.indptr))
+    given = plain["P"], [1.0, 0, -1], plain["G"], np.zeros(3), plain["A"], [1.0]
+    given = [*map(cvxopt.matrix, given)]
+    ours = cvxopt.solvers.qp(*given, kktsolver=kktsolver(**plain | {name: halves}), **QUIET)
+    assert_same_solution(ours, cvxopt.solvers.qp(*given, **QUIET))
+
+
+@pytest.mark.parametrize("scale", [1e-6, 1, 1e6])
+@pytest.mark.parametrize(("gap", "status"), [(0, "optimal"), (1, "infeasible")])
+def test_redundant_rows_of_any_scale(rng, scale, gap, status):
+    cp = pytest.importorskip("cvxpy")
+    A = rng.standard_normal((3, 9))
+    A, x = scale * np.vstack([A, A[0] - 2 * A[2]]), cp.Variable(9, nonneg=True)
+    problem = cp.Problem(cp.Minimize(cp.sum(x)), [A @ x == A @ rng.random(9) + gap * scale])
+    problem.solve(solver="CVXOPT", kktsolver=cvxpy_kktsolver)
+    assert problem.status == status
+
+
+def test_a_breakdown_is_what_both_hosts_catch():
+    solve = kktsolver(-np.eye(2))({"d": cvxopt.matrix([1.0, 1.0])})
+    for expected in (ArithmeticError, ValueError):
+        with pytest.raises(expected, match="finite"):
+            solve(cvxopt.matrix([np.nan, 1]), cvxopt.matrix(0.0, (0, 1)), cvxopt.matrix([1.0, 1]))

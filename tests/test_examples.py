@@ -62,3 +62,28 @@ def test_importing_the_source_folder_says_what_to_do():
     run = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     assert "ImportError: blockldl was imported from its source folder" in run.stderr
     assert "pip install ." in run.stderr
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
+def test_snippets_run_as_pasted(page):
+    snippets = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.S)
+    names = {}
+    exec("".join(snippets), names)
+    assert names["F"].inertia.zero == 0
+
+
+def test_standard_errors():
+    example = run_example("standard_errors")
+    covariance = np.linalg.pinv((example["J"].T @ example["J"]).toarray(), 1e-10)
+    np.testing.assert_allclose(example["errors"], 0.01 * np.sqrt(np.diag(covariance)), rtol=1e-8)
+
+
+def test_redundant_constraints():
+    example = run_example("redundant")
+    rest = np.delete(example["A"].toarray(), example["redundant"], axis=0)
+    assert len(rest) == np.linalg.matrix_rank(rest) == 6
+
+
+def test_hanging_chain():
+    pytest.importorskip("casadi")
+    assert run_example("ipopt_casadi")["sag"] == pytest.approx(0.7964, abs=1e-3)  # the catenary's

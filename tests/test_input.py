@@ -1,6 +1,7 @@
 """Input as people build it gives the clean result, and bad input a clear error."""
 
 import copy
+import os
 
 import numpy as np
 import pytest
@@ -204,3 +205,38 @@ def test_corrupt_arrays_never_reach_a_kernel(K, seed):
     ):
         with pytest.raises(ValueError, match="corrupt"):
             call(bad)
+
+
+@pytest.mark.filterwarnings("ignore")
+@settings(max_examples=300)
+@given(st.integers(0, 2**32 - 1))
+def test_tiny_entries_without_a_mirror_image(seed):
+    """They may be missing opposite, or stored as zeros: either way no stage may see one side only."""
+    rng = np.random.default_rng(seed)
+    clean = (CLEAN if seed % 4 else LONG_COLUMNS).toarray()
+    n = len(clean)
+    hollowed = rng.integers(0, n, rng.integers(0, 5))
+    clean[hollowed, hollowed] = 0
+    dense, (i, j) = clean.copy(), rng.integers(0, n, (2, rng.integers(1, 9)))
+    dense[i, j] += rng.choice([1e-20, -1e-300, 5e-324]) * (i != j)
+    stored = np.nonzero((dense != 0) | (rng.random((n, n)) < rng.choice([0, 0.1, 1])))
+    K = sp.coo_array((dense[stored], stored), shape=(n, n)).asformat(rng.choice(["csc", "csr"]))
+    expected = eigenvalue_inertia(sp.csc_array(clean))
+    for method in ("auto", "block", "sparse"):
+        F = blockldl.ldl(K, method=method)
+        F.refactor(K)
+        assert expected is None or expected[2] or F.inertia == expected
+    b = clean @ np.ones(n)
+    np.testing.assert_allclose(K @ blockldl.spsolve(K, b), b, atol=1e-8 * abs(b).max())
+
+
+@pytest.mark.skipif("asan" in os.environ.get("LD_PRELOAD", ""), reason="it would touch the pages")
+def test_too_many_entries():
+    K, count = sp.csc_array((2**16, 2**16)), 2**30 + 1
+    try:
+        K.data, K.indices = np.zeros(count), np.zeros(count, np.int32)  # never written or read
+    except MemoryError:
+        pytest.skip("too little address space")
+    K.indptr[1:] = count
+    with pytest.raises(ValueError, match="limit is 1073741824"):
+        blockldl.ldl(K)

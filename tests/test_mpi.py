@@ -24,3 +24,11 @@ def test_under_mpiexec(ranks):
 def test_importing_starts_no_mpi():
     code = "import sys, blockldl.mpi; assert 'mpi4py' not in sys.modules"
     subprocess.run([sys.executable, "-c", code], cwd=Path(__file__).parent, check=True)
+
+
+@pytest.mark.skipif(not (MPIEXEC and find_spec("mpi4py")), reason="needs mpi4py and mpiexec")
+def test_the_example():
+    folder = Path(__file__).parents[1] / "docs" / "examples"
+    command = [MPIEXEC, "-n", "2", sys.executable, "scenarios_mpi.py"]
+    run = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=300)
+    assert "[0.8 0.8 0.8]" in run.stdout, run.stderr

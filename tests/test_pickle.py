@@ -74,3 +74,10 @@ def test_damaged_state(damage, cause):
     damage(state)
     with pytest.raises(ValueError, match=cause):
         blockldl.Factor.__new__(blockldl.Factor).__setstate__(state)
+
+
+def test_the_paths_that_old_pickles_name():
+    inertia = pickle.loads(b"cblockldl._factor\nInertia\n(I3\nI2\nI0\ntR.")
+    assert (type(inertia), inertia) == (blockldl.Inertia, (3, 2, 0))
+    assert pickle.loads(b"cblockldl._factor\nInfo\n.") is blockldl.Info
+    assert pickle.loads(b"cblockldl._eqp\nEQPResult\n.") is blockldl.EQPResult

@@ -33,7 +33,10 @@ REGULAR = {
     "delays": (grid_laplacian(20) - 3.9 * sp.eye_array(400), {"pivot_threshold": 0.3}),
     "wide pairs": (saddle(np.zeros((330, 330)), RNG.standard_normal((330, 330))), {}),
     "subtrees": (grid_laplacian(12, 3) - 2.9 * sp.eye_array(12**3), {"threads": 3}),
-    "growth": (sp.csc_array([[1e-13, 1, 1], [1, 0.7, 0.2], [1, 0.2, 0.3]]), {"ordering": "natural"}),
+    "growth": (
+        sp.csc_array([[1e-13, 1, 1], [1, 0.7, 0.2], [1, 0.2, 0.3]]),
+        {"ordering": "natural"},
+    ),
 }
 
 

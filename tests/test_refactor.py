@@ -1,3 +1,4 @@
+import pickle
 import tracemalloc
 
 import numpy as np
@@ -121,3 +122,55 @@ def test_a_rejected_matrix_leaves_the_old_factors(fault):
     with pytest.raises(ValueError):
         F.refactor(bad)
     assert_right(F, K, (18, 9, 0))
+
+
+def with_corner(K, variables, value):
+    """The same pattern for every value."""
+    result = sp.csc_array(K + sp.diags_array(1.0 * (np.arange(K.shape[0]) >= variables)))
+    result.setdiag(np.r_[K.diagonal()[:variables], np.full(K.shape[0] - variables, value)])
+    return result
+
+
+@pytest.mark.parametrize("values", [(0, -1e-8, 0), (0, -0.5, 0), (-0.5, 0), (-1e-8, -0.5, 0)])
+def test_the_block_route_returns(values):
+    K = paper_kkt([(12, 5)] * 6)
+    F = blockldl.ldl(with_corner(K, 72, values[0]))
+    for value in values:
+        F.refactor(with_corner(K, 72, value))
+        assert F.info.method == ("sparse" if value == -0.5 else "block")
+        assert_solves(F, with_corner(K, 72, value))
+
+
+def test_the_level_comes_down_once_the_cause_has_gone():
+    hard, easy = (sp.csc_array(grid_laplacian(12) - s * sp.eye_array(144)) for s in (4 - 1e-15, -1))
+    F = blockldl.ldl(hard)
+    assert F.info.pivoting != "fixed"
+    for _ in range(2):
+        F.refactor(easy)
+    assert F.info.pivoting == "fixed"
+
+
+def test_switching_the_regularization_orders_nothing_again(log, rng):
+    K = saddle(grid_laplacian(20), full_rank_constraints(100, 400, rng))
+    F = blockldl.ldl(with_corner(K, 400, 0))
+    entries = F.nnz
+    for value in (-1e-4, 0, -1e-2, 0, -1e-4):
+        F.refactor(with_corner(K, 400, value))
+        assert F.nnz == entries
+        assert_solves(F, with_corner(K, 400, value))
+    assert log.text.count("route:") == 2  # blocks are sought once for each set of zeros
+
+
+def test_a_rejected_matrix_leaves_a_loaded_factor():
+    K = chain_kkt(6, 5, 2)
+    F = pickle.loads(pickle.dumps(blockldl.ldl(with_corner(K, 30, 0), method="block")))
+    with pytest.raises(ValueError, match="needs constraint blocks"):
+        F.refactor(with_corner(K, 30, -0.5))
+    assert_right(F, K, (30, 12, 0))
+
+
+def test_redundant_constraints_need_no_second_opinion(log):
+    A = grid_laplacian(30)
+    assert blockldl.ldl(saddle(sp.eye_array(900), sp.vstack([A, A]))).inertia == (900, 900, 900)
+    assert "matched" not in log.text
+    assert "other scaling" not in log.text

@@ -55,6 +55,7 @@ def test_threads_share_a_factor_even_during_refactor(rng, name):
 
 def test_thread_limits(monkeypatch):
     monkeypatch.setattr(limits, "_processors", lambda: 16)
+    monkeypatch.setattr(limits, "_quota", lambda: None)
     for name in limits._LIMIT_VARIABLES:
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setattr(limits, "_blas_threads", lambda: 64)
@@ -181,3 +182,62 @@ def test_peak_memory_on_the_papers_problems(share):
     b = np.ones(K.shape[0])
     peak = traced(lambda: blockldl.ldl(K, threads=2).solve(b))[1]
     assert K.data.nbytes < peak <= 1.5 * (K.data.nbytes + 4 * K.nnz)
+
+
+def test_blas_threads_are_never_touched():
+    def counts():
+        return [library["num_threads"] for library in threadpoolctl.threadpool_info()]
+
+    before, seen = counts(), []
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(lambda: [blockldl.ldl(K) for K in LARGE.values()])
+        while not running.done():
+            seen.append(counts())
+    assert seen == [before] * len(seen) != []
+
+
+FORK_WHILE_FACTORING = """
+import os, threading, numpy as np, blockldl, matrices
+G = np.random.default_rng(0).standard_normal((900, 900))
+K = matrices.saddle(G + G.T, matrices.block_constraints([(90, 5)] * 10, np.random.default_rng(1)))
+b, results = np.ones(950), set()
+def work():
+    results.update(blockldl.ldl(K).solve(b).tobytes() for _ in range(4))
+workers = [threading.Thread(target=work) for _ in range(2)]
+for worker in workers:
+    worker.start()
+while workers[0].is_alive():
+    os.waitpid(os.fork() or os._exit(0), 0)
+workers[1].join()
+work()
+print(len(results))
+"""
+
+
+@posix
+def test_an_indefinite_dense_tail_keeps_its_bits_beside_threads_and_forks():
+    command = [sys.executable, "-c", FORK_WHILE_FACTORING]
+    run = subprocess.run(command, cwd=Path(__file__).parent, capture_output=True, timeout=300)
+    assert run.stdout.strip() == b"1", run.stderr
+
+
+def test_a_finished_factor_holds_no_large_workspace():
+    F = blockldl.ldl(grid_laplacian(28, 3), threads=2)
+    assert F.info.nbytes < 2 * 8 * F.nnz
+
+
+@pytest.mark.parametrize(
+    ("files", "expected"),
+    [
+        ({"cpu.max": "250000 100000"}, 3),
+        ({"cpu.max": "max 100000", "job/cpu.max": "max 100000"}, None),
+        ({"cpu.max": "200000 100000", "job/cpu.max": "400000 100000"}, 2),
+        ({"cpu/cpu.cfs_quota_us": "50000", "cpu/cpu.cfs_period_us": "100000"}, 1),
+        ({"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, None),
+    ],
+)
+def test_a_containers_quota(tmp_path, files, expected):
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(text + "\n")
+    assert limits.cpu_quota(tmp_path, "0::/job\n") == expected

@@ -47,6 +47,7 @@ RIGHT_HAND_SIDES = {
     "short": B[1:],
     "empty": np.zeros(0),
     "nan": np.full(N, np.nan),
+    "np.matrix": B.view(np.matrix),
 }
 
 

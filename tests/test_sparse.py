@@ -13,7 +13,6 @@ from matrices import (
     eigenvalue_inertia,
     grid_laplacian,
     indefinite,
-    random_sparse,
     saddle,
 )
 
@@ -27,7 +26,7 @@ def bare_residual(F, K, columns):
     return abs(K @ x - b).max() / (abs(K).max() * abs(x).max())
 
 
-@pytest.mark.parametrize("ordering", ["auto", "amd", "metis", "natural", "given"])
+@pytest.mark.parametrize("ordering", ["auto", "amd", "dissection", "metis", "natural", "given"])
 @pytest.mark.parametrize("family", [indefinite, barrier])
 def test_orderings(rng, ordering, family):
     if ordering == "metis":
@@ -52,16 +51,6 @@ def test_minimum_degree_fills_no_more_than_superlus(side, dimensions):
     K = grid_laplacian(side, dimensions)
     reference = spla.splu(K, permc_spec="MMD_AT_PLUS_A", options={"SymmetricMode": True})
     assert blockldl.ldl(K, ordering="amd").L.nnz <= 1.1 * reference.L.nnz
-
-
-def test_metis_is_used_only_where_it_repays(log, rng):
-    pytest.importorskip("pymetis")
-    blockldl.ldl(grid_laplacian(30))
-    assert "METIS" not in log.text
-    off = random_sparse(6000, 6000, 4, rng)
-    K = sp.csc_array(off + off.T + 30 * sp.eye_array(6000))
-    assert_solves(blockldl.ldl(K), K)
-    assert "METIS" in log.text
 
 
 def test_missing_metis_names_the_extra(monkeypatch):
@@ -120,7 +109,7 @@ def test_growth_that_hides_the_inertia_escalates(log, rng):
     G = rng.standard_normal((60, 60))
     K = sp.csc_array((G + G.T) * (1 - np.eye(60)) + 1e-18 * np.eye(60))
     F = blockldl.ldl(K)
-    assert F.info.pivoting == "equilibrated"  # and its root goes to sytrf
+    assert F.info.pivoting == "equilibrated"
     assert "equilibrated" in log.text
     assert_right(F, K, eigenvalue_inertia(K))
 

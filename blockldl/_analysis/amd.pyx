@@ -17,7 +17,7 @@ from blockldl._analysis.quotient cimport (
 
 cdef enum:
     FIRST_STAMP = 4
-    POLL_WORK = 1 << 20
+    POLL_WORK = 1 << 18
     DORMANT = -1  # as Node.degree
     HEAVY = 64  # list entries, and times the mean
     HEAVY_OVER_MEAN = 8
@@ -369,6 +369,8 @@ cdef int minimum_degree(Graph* K, idx interior, Waits waits, idx* order, Fill* f
     s.graph.order, s.graph.waits, s.graph.interior = order, waits, interior
     start_quotient(K, &s.graph, pool)
     if s.graph.live:
+        if K.n > POLL_WORK // 16:
+            team.poll()
         eliminate_all(K, &s, pool, team)
     if s.graph.ordered < interior:
         append_the_rest(&s.graph, pool)

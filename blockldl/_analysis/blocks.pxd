@@ -3,6 +3,7 @@ from blockldl._analysis.detect cimport Partition
 from blockldl._analysis.zeros cimport Zeros
 from blockldl._matrix.storage cimport Pattern
 from blockldl._runtime.memory cimport Pool
+from blockldl._runtime.team cimport Team
 from blockldl._runtime.types cimport idx, off
 
 
@@ -21,6 +22,6 @@ cdef class BlockPlan:
     cdef off bytes(self) noexcept
 
 
-cdef BlockPlan plan_blocks(Pattern K, Zeros zeros, bint forced)
+cdef BlockPlan plan_blocks(Pattern K, Zeros zeros, bint forced, Team team)
 cdef BlockPlan lay_out_blocks(Partition partition, Coupling coupling, Zeros zeros,
                               const idx* ranks, bint dense)

@@ -130,19 +130,21 @@ cdef BlockPlan lay_out_blocks(Partition partition, Coupling coupling, Zeros zero
     return plan
 
 
-cdef BlockPlan plan_blocks(Pattern K, Zeros zeros, bint forced):
+cdef BlockPlan plan_blocks(Pattern K, Zeros zeros, bint forced, Team team):
     """None if the sparse route is predicted to be faster, unless forced."""
     if not forced and K.n < WORTH_DETECTION:
         return None
     cdef double room = BLOCK_ROOM_PER_ENTRY * K.nnz + (FORCED_BLOCK_ROOM if forced else BLOCK_ROOM)
-    cdef Partition partition = find_blocks(K, zeros, room)
+    cdef Partition partition = find_blocks(K, zeros, room, team)
     cdef Coupling coupling = None
     if partition is not None:
+        team.poll()
         coupling = find_coupling(K, partition) if forced else coupling_if_cheaper(K, partition)
     if coupling is not None:
+        team.poll()
         return lay_out_blocks(partition, coupling, zeros, NULL, coupling.dense)
     if zeros.loose is not None:
-        return plan_blocks(K, zeros.loose, forced)
+        return plan_blocks(K, zeros.loose, forced, team)
     if forced:
         raise ValueError('method="block" needs constraint blocks, and K has none: no rows '
                          "with a zero diagonal that form blocks small enough to hold")

@@ -1,6 +1,7 @@
 from blockldl._analysis.zeros cimport Zeros
 from blockldl._matrix.storage cimport Pattern
 from blockldl._runtime.memory cimport Pool
+from blockldl._runtime.team cimport Team
 from blockldl._runtime.types cimport idx
 
 
@@ -25,4 +26,4 @@ cdef class Partition:
     cdef bint constraints_last  # every variable of a block precedes every other row
 
 
-cdef Partition find_blocks(Pattern K, Zeros zeros, double largest_block)
+cdef Partition find_blocks(Pattern K, Zeros zeros, double largest_block, Team team)

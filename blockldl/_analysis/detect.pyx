@@ -163,7 +163,7 @@ cdef bint is_linking(Pattern K, Zeros zeros, idx i, idx* parent, const char* use
 
 
 cdef int join_variables(Pattern K, Zeros zeros, Rows* found, idx* parent, idx* anchor, char* used,
-                        Pool pool) except -1 nogil:
+                        Pool pool, Team team) except -1 nogil:
     """Union the variables of each constraint but the linking ones. anchor is one of them."""
     cdef idx* spread = measure_spread(K, zeros, found, pool)
     cdef idx* order = sorted_by(found.list, found.count, spread, pool)
@@ -172,6 +172,8 @@ cdef int join_variables(Pattern K, Zeros zeros, Rows* found, idx* parent, idx* a
     cdef idx suspects = found.count - max(<idx>FEW_ROWS, found.count // 10)
     cdef const idx* rows
     for q in range(found.count):
+        if q & 0xFFFF == 0:
+            team.poll()
         i = order[q]
         if found.repeats[i]:  # the stable sort has put it after its twin
             found.is_constraint[i], anchor[i] = found.is_constraint[i - 1], anchor[i - 1]
@@ -196,7 +198,7 @@ cdef int join_variables(Pattern K, Zeros zeros, Rows* found, idx* parent, idx* a
 
 
 cdef int gather_blocks(Pattern K, Zeros zeros, Partition p, Rows* found, double largest_block,
-                       Pool scratch) except -1 nogil:
+                       Pool scratch, Team team) except -1 nogil:
     cdef idx* parent = scratch.filled(K.n, -1)
     cdef idx* anchor = scratch.indices(K.n)
     cdef char* used = <char*>scratch.cleared(K.n, 1)
@@ -207,7 +209,7 @@ cdef int gather_blocks(Pattern K, Zeros zeros, Partition p, Rows* found, double 
     cdef idx* rows
     cdef double size
     cdef Block* block
-    join_variables(K, zeros, found, parent, anchor, used, scratch)
+    join_variables(K, zeros, found, parent, anchor, used, scratch, team)
     for q in range(found.count):
         i = found.list[q]
         if found.is_constraint[i]:
@@ -220,6 +222,7 @@ cdef int gather_blocks(Pattern K, Zeros zeros, Partition p, Rows* found, double 
             number[root], roots[p.block_count] = p.block_count, root
             p.block_count += 1
             constraints += row_count[root]
+    team.poll()
     if p.block_count == 0:
         return 0
     p.blocks = <Block*>p.pool.take(p.block_count, sizeof(Block))
@@ -252,7 +255,7 @@ cdef int gather_blocks(Pattern K, Zeros zeros, Partition p, Rows* found, double 
     return 0
 
 
-cdef Partition find_blocks(Pattern K, Zeros zeros, double largest_block):
+cdef Partition find_blocks(Pattern K, Zeros zeros, double largest_block, Team team):
     """None if there are none. A block that takes over largest_block doubles stays free."""
     if not zeros.count:
         return None
@@ -262,6 +265,7 @@ cdef Partition find_blocks(Pattern K, Zeros zeros, double largest_block):
     partition.pool = Pool.__new__(Pool)
     with nogil:
         choose_constraints(K, zeros, &found, scratch)
+        team.poll()
         if found.count and <double>found.shortest * found.shortest <= largest_block:
-            gather_blocks(K, zeros, partition, &found, largest_block, scratch)
+            gather_blocks(K, zeros, partition, &found, largest_block, scratch, team)
     return partition if partition.block_count else None

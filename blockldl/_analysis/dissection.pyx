@@ -12,7 +12,7 @@ from blockldl._analysis.amd cimport minimum_degree
 from blockldl._analysis.graph cimport expand, merge_twins
 from blockldl._analysis.quotient cimport Fill, Waits
 from blockldl._analysis.separator cimport SEPARATOR, bisect
-from blockldl._runtime.memory cimport pop_to, push_indices, release
+from blockldl._runtime.memory cimport give_back, pop_to, push_indices
 from blockldl._runtime.types cimport off
 
 cdef enum:
@@ -58,8 +58,8 @@ cdef class Dissection(Job):
     def __dealloc__(self):
         cdef int t
         for t in range(self.hand_count):
-            release(&self.hands[t].parts)
-            release(&self.hands[t].scratch)
+            give_back(&self.hands[t].parts)
+            give_back(&self.hands[t].scratch)
 
     cdef bint split(self, Part* part, Part* halves, Hand* hand) except -1 nogil:
         """Place the separator. False if the part is a leaf, or has no useful separator."""
@@ -157,6 +157,7 @@ cdef class Dissection(Job):
         cdef idx i
         with nogil:
             merge_twins(&self.given, &self.groups, self.pool)
+            self.team.poll()
             self.leaf_size = min(max(whole.n // LEAVES, SMALLEST_LEAF), LARGEST_LEAF)
             self.order, self.part_count = self.pool.indices(whole.n), 2
             self.parts = <Part*>self.pool.take(2, sizeof(Part))

@@ -198,7 +198,7 @@ cdef int match_and_scale(Matrix K, double* scale, idx* partner, Team team) excep
         for j in range(K.n):
             if s.row_of[j] < 0:
                 augment(K, &s, j)
-            if s.work > 1 << 20:
+            if s.work > 1 << 18:
                 s.work = 0
                 team.poll()
         for j in range(K.n):

@@ -24,7 +24,7 @@ cdef class Planner:
     cdef object pairs  # that paired_plan is for
 
     cdef bint may_order(self) except -1
-    cdef BlockPlan blocks(self, bint forced)
+    cdef BlockPlan blocks(self, bint forced, Team team)
     cdef Planner for_tail(self, BlockPlan plan)
     cdef bint has_order(self, Team team) except -1
     cdef SparsePlan fixed(self, Team team)

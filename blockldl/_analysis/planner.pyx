@@ -26,11 +26,11 @@ cdef class Planner:
         """False if the user has chosen the order."""
         return isinstance(self.ordering, str) and self.ordering != "natural"
 
-    cdef BlockPlan blocks(self, bint forced):
+    cdef BlockPlan blocks(self, bint forced, Team team):
         """None if the sparse route is the better one. forced is the same in every call."""
         cdef BlockPlan plan
         if not self.knows_blocks:
-            plan = plan_blocks(self.pattern, self.zeros, forced)
+            plan = plan_blocks(self.pattern, self.zeros, forced, team)
             if plan is not None:
                 self.tail = self.for_tail(plan)
             self.block_plan, self.knows_blocks = plan, True

@@ -187,7 +187,6 @@ cdef class Passes(Job):
         with nogil:
             if index == 0:
                 list_rows(self.pattern, self.plan, self.nodes, self.scratch, self.team)
-                self.team.poll()
                 map_thin_updates(self.plan, self.nodes, self.scratch)
             else:
                 map_wide_entries(self.pattern, self.plan, self.nodes.position)
@@ -207,8 +206,11 @@ cdef SparsePlan analyse(Pattern K, Tree tree, bint allow_thin, Team team):
         find_supernodes(tree, allow_thin, &found, scratch)
         s.thin, s.front_count = found.thin, found.count
         lay_out_fronts(s, &found)
-        team.poll()
+        if team.engaged:
+            team.poll()
         renumber(s, tree, &found, &nodes, scratch)
+        if team.engaged:
+            team.poll()
         make_room_for_wide_entries(K, s)
     passes.pattern, passes.plan, passes.nodes, passes.scratch = K, s, &nodes, scratch
     passes.team = team

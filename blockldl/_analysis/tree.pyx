@@ -37,7 +37,7 @@ cdef bint walk_row_subtrees(Pattern K, Tree tree, idx* seen) noexcept nogil:
     return True
 
 
-cdef void find_parents(Pattern K, Tree tree, idx* shortcut) noexcept nogil:
+cdef int find_parents(Pattern K, Tree tree, idx* shortcut, Team team) except -1 nogil:
     cdef const idx* rows
     cdef idx i, j, t, above
     for i in range(K.n):
@@ -50,6 +50,9 @@ cdef void find_parents(Pattern K, Tree tree, idx* shortcut) noexcept nogil:
                 if above < 0:
                     tree.parent[j] = i
                 j = above
+        if i & 0xFFFF == 0xFFFF:
+            team.poll()
+    return 0
 
 
 cdef int postorder(idx n, const idx* parent, idx* visits, Pool scratch) except -1 nogil:
@@ -71,7 +74,7 @@ cdef int postorder(idx n, const idx* parent, idx* visits, Pool scratch) except -
     return 0
 
 
-cdef int count_by_weights(Pattern K, Tree tree, Pool scratch) except -1 nogil:
+cdef int count_by_weights(Pattern K, Tree tree, Pool scratch, Team team) except -1 nogil:
     """Count in nearly O(nnz(K)) time (Gilbert, Ng and Peyton).
 
     A row subtree's indicator is the subtree sum of weights: +1 at each of its entries, -1 where
@@ -104,6 +107,8 @@ cdef int count_by_weights(Pattern K, Tree tree, Pool scratch) except -1 nogil:
         if tree.parent[j] >= 0:
             merged[j] = tree.parent[j]
             weight[tree.parent[j]] += weight[j]
+        if visit & 0xFFFF == 0xFFFF:
+            team.poll()
     return 0
 
 
@@ -120,15 +125,12 @@ cdef class Tree:
             for j in range(self.n):
                 self.position[self.order[j]] = j
             if expected > LOW_FILL * <double>K.nnz or not walk_row_subtrees(K, self, marks):
-                team.poll()
-                find_parents(K, self, marks)
-                team.poll()
-                count_by_weights(K, self, scratch)
+                find_parents(K, self, marks, team)
+                count_by_weights(K, self, scratch, team)
             for j in range(self.n):
                 height = self.below[j] + 1
                 entries += height
                 flops += height * height
-            team.poll()
         self.flops, self.entries = flops, entries
         return 0
 

@@ -92,7 +92,9 @@ def _warn_if_singular(solver: Solver) -> None:
 def _solve_sparse(solver: Solver, b: Any) -> Any:
     width, lenient, parts = chunk_width(solver.n), Lenient(solver), []
     for first in range(0, b.shape[1], width):
-        parts.append(sp.csc_array(_solve(solver, b[:, first : first + width].toarray("C"), lenient)))
+        parts.append(
+            sp.csc_array(_solve(solver, b[:, first : first + width].toarray("C"), lenient))
+        )
     if lenient.was_inconsistent and lenient.scipy_refuses():
         raise _exactly_singular(solver)
     return sp.hstack(parts, format="csc") if parts else b

@@ -36,23 +36,25 @@ def _by_solves(solver: Solver, border: Any) -> tuple[Floats, Floats]:
     return (product + product.T) / 2, mass
 
 
-def _is_accurate(solver: Solver, border: Any, product: Floats) -> bool:
+def _is_accurate(solver: Solver, border: Any, product: Floats, tolerance: float) -> bool:
     """Against a refined solve, which growth in the factors does not spoil."""
     size = np.sqrt(abs(product).max(axis=0, initial=0))
     probe = np.random.default_rng(0).uniform(0.5, 1.5, len(product)) / np.where(size > 0, size, 1)
     x = checked.solve(solver, border @ probe)
     terms = abs(border.T) @ abs(x) + abs(product) @ probe
-    return bool((abs(border.T @ x - product @ probe) <= _SOUND * terms).all())
+    return bool((abs(border.T @ x - product @ probe) <= tolerance * terms).all())
 
 
-def product_with_inverse(solver: Solver, border: Any) -> tuple[Floats, Floats]:
+def product_with_inverse(
+    solver: Solver, border: Any, tolerance: float = _SOUND
+) -> tuple[Floats, Floats]:
     """B' inverse(K) B for a regular K, and the size of the terms in its diagonal."""
     for careful in (False, True):
         if not solver.has_tree:
             break
         version = solver.version
         product, mass, _ = complement_of(solver, border, np.ones(border.shape[1]))
-        if _is_accurate(solver, border, product):
+        if _is_accurate(solver, border, product, tolerance):
             return product, mass
         if not careful:
             checked.stabilize(solver)

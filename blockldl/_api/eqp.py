@@ -6,20 +6,32 @@ from typing import Any, Literal
 import numpy as np
 import scipy.sparse as sp
 
-from blockldl._runtime.errors import NotSymmetricError, SingularMatrixError
-from blockldl._runtime.annotations import Floats
 from blockldl._api.factor import MatrixLike, ldl
 from blockldl._matrix.convert import checked_copy, is_sparse, real_matrix
+from blockldl._runtime.annotations import Floats
+from blockldl._runtime.errors import NotSymmetricError, SingularMatrixError
 
 
 @dataclass(frozen=True)
 class EQPResult:
-    """Without a minimum, x and multipliers are NaN, and fun is -inf or, if infeasible, inf."""
+    """The result of `solve_eqp`.
+
+    Attributes
+    ----------
+    x, multipliers : ndarray
+        One minimizer, with ``H x + c = A' multipliers``. NaN if there is none.
+    fun : float
+        Its value; -inf if unbounded, and inf if infeasible.
+    success : bool
+        Whether ``status`` is "optimal".
+    status : str
+        "optimal", "unbounded" or "infeasible".
+    """
 
     __module__ = "blockldl"
 
     x: Floats
-    multipliers: Floats  # H x + c = A' multipliers
+    multipliers: Floats
     fun: float
     success: bool
     status: Literal["optimal", "unbounded", "infeasible"]

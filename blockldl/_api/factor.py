@@ -36,7 +36,30 @@ Inertia.__module__ = "blockldl"
 
 @dataclass(frozen=True)
 class Info:
-    """How a factorization went. docs/api.md describes the fields."""
+    """How a factorization went.
+
+    Attributes
+    ----------
+    method : str
+        The route taken: "block" or "sparse".
+    blocks : int
+        Constraint blocks eliminated.
+    tail : str
+        "dense" or "sparse": how what the blocks left was factored.
+    tail_size : int
+        Its order.
+    pivoting : str
+        In the tail: "fixed", "sytrf", "threshold", "equilibrated", "matched" or "strict".
+    two_by_two : int
+        The 2x2 pivots.
+    delayed : int
+        The times that a column was passed up to a later front.
+    growth : float
+        The larger of the growth in the blocks' null-space bases and the largest diagonal entry of
+        ``|L| |D| |L'|`` after equilibration. A dense reduced Hessian does not count.
+    nbytes : int
+        Memory held, with the copy of K and the analysis.
+    """
 
     __module__ = "blockldl"
 
@@ -68,13 +91,21 @@ class Factor:
         raise TypeError("a Factor comes from blockldl.ldl(K)")
 
     def solve(self, b: MatrixLike, refine: int | None = None) -> NDArray[Any]:
-        """Solve ``K x = b`` for a vector or a matrix ``b``, real or complex.
+        """Solve ``K x = b`` for a vector or a matrix ``b``: real or complex, dense or sparse.
 
         The solution is refined until its componentwise backward error is below 1e-12. If that
         stalls, K is factored again more carefully; if that fails too, a ``LinAlgWarning`` gives
-        the error reached. ``refine`` limits the steps, and 0 gives the bare, unchecked solve.
+        the error reached. The result is dense, of ``b``'s shape. ``F(b)`` is the same call.
 
-        Raises `SingularMatrixError` if K is singular and ``b`` is not in its range.
+        Parameters
+        ----------
+        refine : int, optional
+            The most steps of refinement, by default 12. With 0 the solve is bare and unchecked.
+
+        Raises
+        ------
+        SingularMatrixError
+            If K is singular and ``b`` is not in its range.
         """
         steps = MAX_STEPS if refine is None else checked_steps(refine)
         solution = self._solver.solve(b, steps)
@@ -97,6 +128,7 @@ class Factor:
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The shape of K."""
         return self._solver.n, self._solver.n
 
     @property
@@ -111,6 +143,7 @@ class Factor:
 
     @property
     def rank(self) -> int:
+        """The number of nonzero eigenvalues of K."""
         positive, negative, _ = self._solver.inertia()
         return positive + negative
 
@@ -121,6 +154,7 @@ class Factor:
 
     @property
     def info(self) -> Info:
+        """The route, the pivoting and the memory."""
         return Info(**self._solver.statistics())
 
     def slogdet(self) -> tuple[float, float]:
@@ -244,13 +278,19 @@ def ldl(
     Parameters
     ----------
     K : sparse matrix or array, or dense array
+        Of real or integer values. It is copied and never changed. Sorted CSC or CSR in float64 is
+        the fastest to read.
     triangle : None, "lower" or "upper"
-        Read only that half of K. By default K must be symmetric, to rounding.
+        Read only that half of K. By default K must be symmetric to 512 rounding units, or 16 of
+        single precision for float32. Its symmetric part is then factored, and solves are refined
+        against K as given.
     method : "auto", "block" or "sparse"
-        "block" eliminates block-diagonal constraints first, and is an error if K has none.
-        "auto" picks by predicted cost.
-    ordering : "auto", "amd", "metis", "natural" or a permutation
-        The fill-reducing order of the sparse engine.
+        "block" eliminates block-diagonal constraints first, and is an error if K has none, also in
+        a later ``refactor``. "sparse" skips the search for them. "auto" picks by predicted cost.
+    ordering : "auto", "amd", "dissection", "metis", "natural" or a permutation
+        The fill-reducing order of the sparse route. "auto" picks between minimum degree ("amd")
+        and our nested dissection by predicted cost. "metis" needs the extra ``metis``. The last two
+        turn ``method="auto"`` into "sparse", and ``method="block"`` ignores them.
     pivot_threshold : float in [0, 1]
         On the block route, the share of its row's largest entry that a pivot must reach
         (default 0.1). On the sparse route, pivot so that ``|L| <= 1 / min(threshold, 0.5)``;

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from blockldl._factors.explicit import Explicit
-from blockldl._matrix.convert import checked_copy
+from blockldl._analysis import metis
 from blockldl._api.options import Options, checked_options
 from blockldl._driver.solver import Solver
-from blockldl._analysis import metis
+from blockldl._factors.explicit import Explicit
+from blockldl._matrix.convert import checked_copy
 
 FORMAT = 1
 

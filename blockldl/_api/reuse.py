@@ -44,10 +44,11 @@ def factor(A: Any) -> Solver:
     """Factor a CSC or CSR matrix, which may be symmetric only once some rows are negated."""
     solver = Solver(_SETUP)
     key = getattr(A.indptr, "size", 0), getattr(A.indices, "size", 0)
-    for entry in _kept:
+    kept = _kept
+    for entry in kept:
         if entry[0] == key:
             solver.factor_like(A, entry[1], False)
-            if _kept[:1] != (entry,) or not solver.uses(entry[1], entry[2]):
+            if entry is not kept[0] or not solver.uses(entry[1], entry[2]):
                 _keep(key, solver.analysis())
             return solver
     solver.factor(A)

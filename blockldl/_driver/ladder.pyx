@@ -28,12 +28,12 @@ cdef tuple ROUTES = ("the block route", "one dense front", "the sparse route", "
 cdef tuple LEVELS = ("fixed", "equilibrated", "matched")
 
 
-cdef Factorization prepare(Climb climb, Pivoting pivoting):
+cdef Factorization prepare(Climb climb, Pivoting pivoting, Team team):
     """None if the strategy does not apply."""
     cdef Settings* settings = &climb.settings
     if climb.strategy.route == BLOCK:
         if settings.may_use_blocks:
-            return new_block(climb.matrix, climb.planner, pivoting, settings.forced)
+            return new_block(climb.matrix, climb.planner, pivoting, settings.forced, team)
     elif climb.strategy.route == ONE_FRONT:
         if settings.may_skip_analysis and 0 < climb.matrix.n <= TINY_ORDER:
             return new_one_front(climb.matrix)
@@ -52,7 +52,7 @@ cdef class Climb:
     cdef Evidence attempt(self, bint optional, Team team) except *:
         """Factor by the present strategy, and leave the pivots as they come."""
         if self.factors is None:
-            self.factors = prepare(self, pivoting_of(self, optional))
+            self.factors = prepare(self, pivoting_of(self, optional), team)
         return UNFIT if self.factors is None else self.factors.factor(team)
 
     cdef int run(self, Team team) except -1:

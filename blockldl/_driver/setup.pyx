@@ -88,9 +88,11 @@ cdef Cost sparse_cost(Planner planner, bint pivots, Team team) except *:
 
 cdef Cost first_cost(Planner planner, Settings settings, Team team) except *:
     """Of the first strategy that applies."""
-    cdef BlockPlan plan = planner.blocks(settings.forced) if settings.may_use_blocks else None
+    cdef BlockPlan plan = None
     cdef Cost cost
     cdef idx b
+    if settings.may_use_blocks:
+        plan = planner.blocks(settings.forced, team)
     if plan is None:
         if settings.may_skip_analysis and planner.pattern.n <= TINY_ORDER:
             return dense_cost(planner.pattern.n)

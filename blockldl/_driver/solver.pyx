@@ -97,7 +97,7 @@ cdef class Solver:
         cdef bint in_place = (self.matrix is not None and self.matrix.pattern is loaded.pattern
                               and not self.readers)
         if settings.forced:  # it may reject K, and the old factors must then stay
-            track.planner.blocks(True)
+            track.planner.blocks(True, team)
         # A Factor that is refactored once will be again, and that repays an analysis.
         settings.may_skip_analysis &= self.version == 0
         cdef Climb climb = new_climb(self.matrix if in_place else new_matrix(loaded.pattern),

@@ -6,7 +6,8 @@ cdef extern from "blockldl/_kernels/kernels.h":
 
 def available():
     """Instruction sets, widest first."""
-    return [name for name in ("avx512", "avx2", "portable") if blockldl_kernels(name.encode())]
+    names = "avx512", "avx2", "neon", "portable"
+    return [name for name in names if blockldl_kernels(name.encode())]
 
 
 def select(name):

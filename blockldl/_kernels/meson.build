@@ -1,9 +1,12 @@
 # The kernels are compiled once per instruction set; select.c picks one at run time.
 instruction_sets = {'portable': []}
-if host_machine.cpu_family() == 'x86_64' and cc.get_argument_syntax() == 'gcc'
+if host_machine.cpu_family() == 'aarch64'
+  instruction_sets += {'neon': []}
+elif host_machine.cpu_family() == 'x86_64'
+  like_gcc = cc.get_argument_syntax() == 'gcc'
   foreach name, flags : {
-    'avx2': ['-mavx2', '-mfma'],
-    'avx512': ['-mavx512f', '-mavx512vl', '-mavx512dq', '-mfma'],
+    'avx2': like_gcc ? ['-mavx2', '-mfma'] : ['/arch:AVX2'],
+    'avx512': like_gcc ? ['-mavx512f', '-mavx512vl', '-mavx512dq', '-mfma'] : ['/arch:AVX512'],
   }
     if cc.has_multi_arguments(flags)
       instruction_sets += {name: flags}
@@ -20,3 +23,5 @@ foreach name, flags : instruction_sets
 endforeach
 py.extension_module('dispatch', translated[index_of[folder / 'dispatch']], 'select.c',
   c_args: built, link_with: tables, kwargs: extension, subdir: 'blockldl' / folder)
+py.extension_module('blas', translated[index_of[folder / 'blas']], kwargs: extension,
+  subdir: 'blockldl' / folder)

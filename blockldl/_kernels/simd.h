@@ -1,4 +1,4 @@
-/* One vocabulary over AVX-512, AVX2 and plain C. A mask selects the first lanes of a vector. */
+/* One vocabulary over AVX-512, AVX2, NEON and plain C. A mask selects a vector's first lanes. */
 #include <math.h>
 
 #if defined(KERNELS_avx512)
@@ -62,6 +62,35 @@ static inline vec zero_below(vec v, vec limit) {
     return _mm256_and_pd(_mm256_cmp_pd(v, limit, _CMP_GE_OQ), v);
 }
 
+#elif defined(KERNELS_neon)
+#include <arm_neon.h>
+enum { LANES = 2, TILE_COLUMNS = 8 };
+typedef float64x2_t vec;
+typedef int mask;
+#define splat vdupq_n_f64
+#define load vld1q_f64
+#define store vst1q_f64
+#define add vaddq_f64
+#define mul vmulq_f64
+#define larger vmaxq_f64
+#define magnitude vabsq_f64
+#define sum_of vaddvq_f64
+#define max_of vmaxvq_f64
+static inline vec mul_add(vec a, vec b, vec c) { return vfmaq_f64(c, a, b); }
+static inline vec mul_sub(vec a, vec b, vec c) { return vfmsq_f64(c, a, b); }
+static inline vec load_apart(const double *p, offset_t step) {
+    return vcombine_f64(vld1_f64(p), vld1_f64(p + step));
+}
+static inline mask first_lanes(int count) { return count; }
+static inline vec load_some(const double *p, mask k) {
+    return k > 1 ? load(p) : k > 0 ? vld1q_lane_f64(p, splat(0), 0) : splat(0);
+}
+static inline void store_some(double *p, mask k, vec v) {
+    if (k > 1) store(p, v);
+    else if (k > 0) vst1q_lane_f64(p, v, 0);
+}
+static inline vec zero_below(vec v, vec limit) { return vbslq_f64(vcgeq_f64(v, limit), v, splat(0)); }
+
 #else
 enum { LANES = 1, TILE_COLUMNS = 4 };
 typedef double vec;
@@ -84,12 +113,12 @@ static inline void store_some(double *p, mask k, vec v) { if (k) *p = v; }
 static inline vec zero_below(vec v, vec limit) { return v >= limit ? v : 0; }
 #endif
 
-#if defined(__GNUC__)
+#if defined(__GNUC__) || defined(__clang__)
 #define INLINE static inline __attribute__((always_inline))
 #define UNROLL _Pragma("GCC unroll 8")
 #define FETCH __builtin_prefetch
 #else
-#define INLINE static inline
+#define INLINE static __forceinline
 #define UNROLL
 #define FETCH(address) ((void)0)
 #endif

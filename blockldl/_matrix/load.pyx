@@ -196,6 +196,8 @@ cdef Loaded load(object K, Reading reading, Pattern known, Team team):
         arrays = read(clean, reading.triangle)
         pattern = pattern_of(arrays, known, team)
     data = arrays.data
+    if team.engaged:
+        team.poll()
     if reading.within_known and pattern is not known:
         pattern, data = known, embedded(arrays, known)
     symmetry = compare_triangles(pattern, <double*>cnp.PyArray_DATA(data), team)

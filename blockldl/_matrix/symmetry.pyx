@@ -19,6 +19,7 @@ cdef extern from "blockldl/_runtime/platform.h" nogil:
 
 cdef enum:
     LONG_COLUMNS = 48  # above this mean length, a list of pairs costs more than it saves
+    MANY_ENTRIES = 1000000  # ... and above this many, too much memory
     PANEL = 48
     AHEAD = 4  # rows whose mirror entries are requested early: each lies in another page
     MAX_PARTS = 8
@@ -138,7 +139,9 @@ cdef Symmetry compare_triangles(Pattern K, const double* values, Team team) exce
     job.unequal_values = job.unequal_pattern = False
     if not K.pairs:
         scratch = Pool.__new__(Pool)
-        if K.nnz > <off>LONG_COLUMNS * K.n:
+        if K.nnz > min(<off>LONG_COLUMNS * K.n, <off>MANY_ENTRIES):
+            if K.nnz <= <off>LONG_COLUMNS * K.n:  # each part starts with a search in every column
+                job.parts = min(job.parts, team.size)
             job.cursors = scratch.indices(<off>job.parts * K.n)
             with nogil:
                 team.run(walk_part, &job, job.parts)

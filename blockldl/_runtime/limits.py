@@ -5,8 +5,11 @@ with every other thread's threadpoolctl context.
 """
 
 import ctypes
+import functools
+import math
 import os
 from collections.abc import Callable
+from pathlib import Path
 
 import scipy.linalg.cython_blas
 
@@ -20,9 +23,12 @@ _LIMIT_VARIABLES = (
 )
 _BLAS_THREAD_COUNTS = (
     "scipy_openblas_get_num_threads",
+    "scipy_openblas_get_num_threads64_",
     "openblas_get_num_threads",
+    "openblas_get_num_threads64_",
     "MKL_Get_Max_Threads",
     "flexiblas_get_num_threads",
+    "bli_thread_get_num_threads",  # -1 unless it was set
 )
 
 
@@ -32,8 +38,38 @@ def _processors() -> int:
     return os.cpu_count() or 1
 
 
+def _share(*files: Path) -> float:
+    """The files hold a quota and a period. "max" and -1 mean none."""
+    try:
+        quota, period = " ".join(file.read_text() for file in files).split()
+        return int(quota) / int(period) if int(quota) > 0 else math.inf
+    except (OSError, ValueError, ZeroDivisionError):
+        return math.inf
+
+
+def cpu_quota(root: Path, memberships: str) -> int | None:
+    """The processors that control groups allow: version 2's own group and those above it, or
+    version 1's as a container sees it."""
+    own = [Path(line[3:].lstrip("/")) for line in memberships.splitlines() if line[:3] == "0::"]
+    groups = {Path(), *own, *(parent for group in own for parent in group.parents)}
+    share = min(
+        _share(root / "cpu/cpu.cfs_quota_us", root / "cpu/cpu.cfs_period_us"),
+        *(_share(root / group / "cpu.max") for group in groups),
+    )
+    return None if share == math.inf else math.ceil(share)
+
+
+@functools.cache
+def _quota() -> int | None:
+    try:
+        return cpu_quota(Path("/sys/fs/cgroup"), Path("/proc/self/cgroup").read_text())
+    except OSError:
+        return None
+
+
 def _find_blas_threads() -> Callable[[], int]:
-    # A lookup in an extension module also searches the libraries that it links.
+    # A lookup in an extension module also searches the libraries that it links, except on
+    # Windows. There, and with Accelerate, which has no such call, only the variables count.
     library = ctypes.PyDLL(str(scipy.linalg.cython_blas.__file__))
     for name in _BLAS_THREAD_COUNTS:
         if hasattr(library, name):
@@ -46,7 +82,7 @@ _blas_threads = _find_blas_threads()
 
 def default_threads() -> int:
     """The smallest of the available processors and every thread limit that is set."""
-    limit = min(_processors(), _blas_threads())
+    limit = min(count for count in (_processors(), _blas_threads(), _quota() or 0) if count > 0)
     for name in _LIMIT_VARIABLES:
         value = os.environ.get(name, "").partition(",")[0].strip()
         if value.isdecimal() and int(value) > 0:

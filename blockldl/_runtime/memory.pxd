@@ -42,3 +42,4 @@ cdef idx* push_indices(Store* store, off count) except NULL nogil
 cdef void pop_to(Store* store, void* address) noexcept nogil
 cdef void rewind(Store* store) noexcept nogil
 cdef void release(Store* store) noexcept nogil
+cdef void give_back(Store* store) noexcept nogil

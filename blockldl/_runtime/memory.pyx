@@ -8,6 +8,7 @@ from libc.string cimport memset
 
 cdef extern from "blockldl/_runtime/platform.h" nogil:
     void prefer_huge_pages(void* block, size_t bytes)
+    void return_pages(void* block, size_t bytes)
     const bint BLOCKLDL_CHECKS
 
 cdef enum:
@@ -167,3 +168,12 @@ cdef void release(Store* store) noexcept nogil:
         PyMem_RawFree(chunk)
     store.current = NULL
     store.bytes = 0
+
+
+cdef void give_back(Store* store) noexcept nogil:
+    """release(), for workspace that must not add to a later peak of resident memory."""
+    cdef Chunk* chunk = store.first
+    while chunk:
+        return_pages(chunk.data, chunk.capacity)
+        chunk = chunk.next
+    release(store)

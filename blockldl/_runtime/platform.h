@@ -7,6 +7,14 @@
 #include <time.h>
 #ifdef __linux__
 #include <sys/mman.h>
+#include <unistd.h>
+#endif
+#ifdef _WIN32
+#define WIN32_LEAN_AND_MEAN
+#ifndef NOMINMAX
+#define NOMINMAX
+#endif
+#include <windows.h>
 #endif
 
 /* Faulting in a large block 4 KiB at a time costs more than filling it. */
@@ -19,6 +27,16 @@ static inline void prefer_huge_pages(void *block, size_t bytes) {
 #endif
 }
 
+/* malloc may keep a freed block resident. This lets the system have its pages. */
+static inline void return_pages(void *block, size_t bytes) {
+#if defined(__linux__) && defined(MADV_DONTNEED)
+    if (bytes >= (size_t)1 << 18) {
+        uintptr_t page = (uintptr_t)sysconf(_SC_PAGESIZE), skip = page - (uintptr_t)block % page;
+        madvise((char *)block + skip, (bytes - skip) / page * page, MADV_DONTNEED);
+    }
+#endif
+}
+
 #ifdef __GNUC__
 #define prefetch __builtin_prefetch
 #else
@@ -26,13 +44,16 @@ static inline void prefer_huge_pages(void *block, size_t bytes) {
 #endif
 
 static inline double seconds_now(void) {
-    struct timespec now;
-#ifdef CLOCK_MONOTONIC
-    clock_gettime(CLOCK_MONOTONIC, &now);
+#ifdef _WIN32
+    LARGE_INTEGER ticks, rate;
+    QueryPerformanceCounter(&ticks);
+    QueryPerformanceFrequency(&rate);
+    return (double)ticks.QuadPart / (double)rate.QuadPart;
 #else
-    timespec_get(&now, TIME_UTC);
-#endif
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
     return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
+#endif
 }
 
 #endif

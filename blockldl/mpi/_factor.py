@@ -142,7 +142,9 @@ def ldl(
     factor._group = group = Group(comm)
     share = group.thread_share()
     with group.together():
-        options = checked_options(None, "sparse", "auto", None, share if threads is None else threads)
+        options = checked_options(
+            None, "sparse", "auto", None, share if threads is None else threads
+        )
     factor._system, factor._usable = System(group, options), False
     factor.refactor(blocks, borders, corner)
     return factor

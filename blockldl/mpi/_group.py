@@ -71,7 +71,9 @@ class Group:
         reference = self.comm.bcast(fingerprint)
         with self.together():
             if fingerprint != reference:
-                raise ValueError(f"{name} differs from rank 0's, and must be the same on every rank")
+                raise ValueError(
+                    f"{name} differs from rank 0's, and must be the same on every rank"
+                )
 
     def thread_share(self) -> int:
         """This rank's part of the processors that it shares with other ranks."""

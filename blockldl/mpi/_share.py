@@ -16,6 +16,9 @@ from blockldl._runtime.annotations import Floats, Integers
 from blockldl._runtime.errors import NotSymmetricError
 from blockldl.mpi._input import Stack
 
+# Refinement makes up for the complement's error, which need only stay far below the eigenvalues of
+# a border that counts as plainly regular.
+_GOOD_ENOUGH = 1e-9
 _UNSTABLE = 1e5  # an entry of L in the border, in equilibrated units
 _MOST_PROMOTED = 2000  # for instability, in one round: the border is dense
 
@@ -79,7 +82,7 @@ class Share:
         while True:  # each turn promotes a row at least
             corner = self._factor_rest()
             if not self.solver.zero:
-                product, mass = product_with_inverse(self.solver, self._coupling)
+                product, mass = product_with_inverse(self.solver, self._coupling, _GOOD_ENOUGH)
             if not self.solver.zero:
                 break
             self._promote(self.solver.zero_rows())

@@ -4,7 +4,6 @@ from pathlib import Path
 
 import numpy as np
 import scipy.linalg
-import scipy.sparse as sp
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 

@@ -21,7 +21,6 @@ from blockldl._numeric.factorization cimport (
 )
 from blockldl._numeric.sparse.factorization cimport new_sparse
 from blockldl._runtime.memory cimport Pool
-from blockldl._runtime.team cimport Team
 from blockldl._runtime.types cimport idx, off
 
 from blockldl._numeric.block.explicit import block_factors, block_pivots
@@ -194,9 +193,9 @@ cdef class BlockFactorization(Factorization):
         return result
 
 
-cdef Factorization new_block(Matrix K, Planner planner, Pivoting pivoting, bint forced):
+cdef Factorization new_block(Matrix K, Planner planner, Pivoting pivoting, bint forced, Team team):
     """None if the planner has no blocks for K."""
-    if planner.blocks(forced) is None:
+    if planner.blocks(forced, team) is None:
         return None
     cdef BlockFactorization self = BlockFactorization.__new__(BlockFactorization)
     self.n, self.planner, self.pivoting, self.forced = K.n, planner, pivoting, forced

@@ -8,10 +8,11 @@ from libc.string cimport memset
 
 from blockldl._factors.front cimport Front
 from blockldl._factors.storage cimport new_dense_factors
+from blockldl._kernels.blas cimport LARGEST_SYTRF
 from blockldl._matrix.storage cimport column_length, column_rows
 from blockldl._numeric.dense.crew cimport Crew
 from blockldl._numeric.dense.fixed cimport factor_fixed
-from blockldl._numeric.dense.sytrf cimport LARGEST_SYTRF, factor_sytrf
+from blockldl._numeric.dense.sytrf cimport factor_sytrf
 from blockldl._numeric.dense.threshold cimport Rule, factor_threshold
 from blockldl._numeric.dense.update cimport scratch_size
 from blockldl._numeric.factorization cimport BREAKDOWN, STABLE_GROWTH, Evidence
@@ -103,6 +104,7 @@ cdef DenseFactorization new_dense_tail(idx n, const double* inherited):
 
 
 cdef void allow_pivoting(DenseFactorization tail) noexcept:
+    """On a larger tail, our threshold kernel is also the faster one."""
     tail.kernel = SYTRF if tail.n <= LARGEST_SYTRF else THRESHOLD
 
 

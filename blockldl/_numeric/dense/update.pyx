@@ -1,18 +1,15 @@
 """Schur complement updates C -= L D L', split into tiles for threads.
 
 The vector kernels do their own products. The portable ones call BLAS, in pieces too small for it
-to start threads: those would compete with ours, change the bits, and hang another thread's fork.
+to start threads.
 """
 
-from scipy.linalg.cython_blas cimport dgemm
-
+from blockldl._kernels.blas cimport LARGEST_GEMM, gemm
 from blockldl._kernels.dispatch cimport PACKED_DEPTH, PACKED_MARGIN, TAPER, kernels, vectorized
 from blockldl._kernels.trapezoid cimport trapezoid_column
 from blockldl._runtime.team cimport Team
-from blockldl._runtime.types cimport blas_int
 
 cdef enum:
-    BLAS_PIECE = 64  # OpenBLAS stays on one thread up to 64**3 multiplications
     WORTH_BLAS = 2000  # multiplications
     WORTH_PACKING = 160  # rows
     NARROW_STRIP = 256  # columns of a tile; wide ones pack less often, but need more scratch
@@ -46,18 +43,13 @@ cdef off scratch_size(idx height) noexcept nogil:
 
 cdef void blas_product(idx m, idx n, idx k, double alpha, const double* a, off lda, const double* b,
                        off step_k, off step_n, double* c, off ldc) noexcept nogil:
-    cdef blas_int ld_a = <blas_int>lda, ld_c = <blas_int>ldc, rows, columns, depth
-    cdef blas_int ld_b = <blas_int>max(step_k, step_n)
-    cdef double one = 1
-    cdef int i, j, p
-    for j from 0 <= j < n by BLAS_PIECE:
-        for p from 0 <= p < k by BLAS_PIECE:
-            for i from 0 <= i < m by BLAS_PIECE:
-                rows, columns = min(m - i, <idx>BLAS_PIECE), min(n - j, <idx>BLAS_PIECE)
-                depth = min(k - p, <idx>BLAS_PIECE)
-                dgemm("N", "N" if step_k == 1 else "T", &rows, &columns, &depth, &alpha,
-                      <double*>a + i + p * lda, &ld_a, <double*>b + p * step_k + j * step_n, &ld_b,
-                      &one, c + i + j * ldc, &ld_c)
+    cdef idx i, j, p
+    for j from 0 <= j < n by LARGEST_GEMM:
+        for p from 0 <= p < k by LARGEST_GEMM:
+            for i from 0 <= i < m by LARGEST_GEMM:
+                gemm(step_k != 1, min(m - i, <idx>LARGEST_GEMM), min(n - j, <idx>LARGEST_GEMM),
+                     min(k - p, <idx>LARGEST_GEMM), alpha, a + i + p * lda, lda,
+                     b + p * step_k + j * step_n, max(step_k, step_n), c + i + j * ldc, ldc)
 
 
 cdef void multiply(idx m, idx n, idx k, const double* a, off lda, const double* b, off step_k,
@@ -79,16 +71,16 @@ cdef inline off step_at(Update* u, idx j) noexcept nogil:
 
 
 cdef void blas_tile(Update* u, idx top, idx bottom, idx left, idx right) noexcept nogil:
-    cdef double scaled[BLAS_PIECE * BLAS_PIECE]
+    cdef double scaled[LARGEST_GEMM * LARGEST_GEMM]
     cdef const double* column
     cdef double* target
     cdef idx j, q, first, depth, n, row
     while left < right:
-        n, row = min(right - left, <idx>BLAS_PIECE), max(top, left)
-        for first from 0 <= first < u.k by BLAS_PIECE:
-            depth = min(u.k - first, <idx>BLAS_PIECE)
+        n, row = min(right - left, <idx>LARGEST_GEMM), max(top, left)
+        for first from 0 <= first < u.k by LARGEST_GEMM:
+            depth = min(u.k - first, <idx>LARGEST_GEMM)
             for q in range(first, first + depth):
-                column, target = u.l + left + q * u.ld, scaled + (q - first) * BLAS_PIECE
+                column, target = u.l + left + q * u.ld, scaled + (q - first) * LARGEST_GEMM
                 for j in range(n):
                     target[j] = column[j] * u.d[q]
                 if u.e and u.e[q] != 0:
@@ -96,7 +88,7 @@ cdef void blas_tile(Update* u, idx top, idx bottom, idx left, idx right) noexcep
                 elif u.e != NULL and q > 0 and u.e[q - 1] != 0:
                     kernels.axpy(n, u.e[q - 1], column - u.ld, target)
             blas_product(bottom - row, n, depth, -1, u.l + row + first * u.ld, u.ld, scaled,
-                         BLAS_PIECE, 1, column_of(u, left) + row, step_at(u, left))
+                         LARGEST_GEMM, 1, column_of(u, left) + row, step_at(u, left))
         left += n
 
 

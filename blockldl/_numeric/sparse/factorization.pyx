@@ -104,6 +104,7 @@ cdef class SparseFactorization(DirectFactorization):
         if pivots:
             with nogil:
                 equilibrate(self.matrix, self.audit.inherited, self.scale, self.scale_work)
+            team.poll()
             self.numeric.rule, self.numeric.delay_budget = self.rule(), self.delay_budget(reuses)
         evidence = self.numeric.factor(self.matrix.values, self.scale, team)
         return self.finish(0 if pivots else -1, team) if evidence == SOUND else evidence

@@ -13,7 +13,6 @@ from blockldl._analysis.symbolic cimport SparsePlan
 # Memory of one subtree, or of the top of the tree.
 cdef struct Region:
     Store factors
-    Store root  # its root's contribution, which outlives the thread's stacks
     double extra_flops
     off delayed
 
@@ -34,6 +33,7 @@ cdef class Multifrontal:
     cdef Worker* workers
     cdef Contribution* contributions
     cdef bint thrifty  # workspace goes back as soon as it has served
+    cdef off largest_stacked  # doubles of a contribution
     cdef Pool workspace
     cdef double* scratch
     cdef off scratch_size
@@ -57,8 +57,7 @@ cdef class Multifrontal:
     cdef idx choose_pivots(self, idx f, Crew* crew) noexcept nogil
     cdef void factor_range(self, idx subtree, int worker) noexcept nogil
     cdef int factor_fronts(self, Team team) except -1 nogil
-    cdef void release_children(self, idx f) noexcept nogil
-    cdef void release_stacks(self, int first_worker) noexcept nogil
+    cdef void release_stacks(self) noexcept nogil
     cdef void number_pivots(self) noexcept nogil
 
 

@@ -13,7 +13,7 @@ from blockldl._numeric.dense.threshold cimport factor_threshold
 from blockldl._kernels.trapezoid cimport trapezoid_size
 from blockldl._numeric.dense.update cimport scratch_size, subtract_outer
 from blockldl._factors.storage cimport new_factors
-from blockldl._runtime.memory cimport pop_to, push, release, rewind
+from blockldl._runtime.memory cimport give_back, pop_to, push, release, rewind
 from blockldl._numeric.sparse.assemble cimport (
     Assembly, assemble_children, assemble_elements, assemble_entries,
 )
@@ -23,7 +23,8 @@ from blockldl._numeric.sparse.thin cimport factor_thin
 
 # Stacks are kept for the next run, which spares their page faults, only while they are this small.
 cdef double KEPT_WORKSPACE = 4e6  # bytes
-cdef double KEPT_SHARE = 0.25  # of L
+cdef double KEPT_SHARE = 0.05  # of L
+cdef off LARGEST_STACKED = 1 << 20  # doubles; a larger contribution then goes back once it is used
 
 
 cdef void subtree_task(void* context, idx subtree, int worker) noexcept nogil:
@@ -38,7 +39,9 @@ cdef class Multifrontal:
         if self.regions:
             for t in range(self.schedule.count + 1):
                 release(&self.regions[t].factors)
-                release(&self.regions[t].root)
+        if self.contributions:
+            for t in range(self.plan.front_count):
+                release(&self.contributions[t].own)
         if self.workers:
             for t in range(self.threads):
                 release(&self.workers[t].stacks[0])
@@ -48,7 +51,9 @@ cdef class Multifrontal:
         cdef off total = self.pool.bytes + self.workspace.bytes + self.factors.pool.bytes
         cdef idx t
         for t in range(self.schedule.count + 1):
-            total += self.regions[t].factors.bytes + self.regions[t].root.bytes
+            total += self.regions[t].factors.bytes
+        for t in range(self.plan.front_count):
+            total += self.contributions[t].own.bytes
         for t in range(self.threads):
             total += self.workers[t].stacks[0].bytes + self.workers[t].stacks[1].bytes
         return total
@@ -81,13 +86,6 @@ cdef class Multifrontal:
         own.block = <double*>push(stack, trapezoid_size(size) * sizeof(double))
         return front.values and own.block
 
-    cdef void release_children(self, idx f) noexcept nogil:
-        cdef idx child = self.plan.fronts[f].first_child
-        while child >= 0:
-            if self.schedule.subtree_of[child] >= 0:
-                release(&self.regions[self.schedule.subtree_of[child]].root)
-            child = self.plan.fronts[child].sibling
-
     cdef idx choose_pivots(self, idx f, Crew* crew) noexcept nogil:
         """Factor the fully summed columns. Return how many went, or -1 to stop."""
         cdef Front* front = &self.factors.fronts[f]
@@ -116,11 +114,13 @@ cdef class Multifrontal:
         cdef idx j, pivots, size = layout.height - layout.width, child = layout.first_child
         cdef double* lowest_child = NULL
         cdef double height
-        if subtree_of[f] >= 0 and f == self.schedule.subtrees[subtree_of[f]].last:
-            stack = &region.root
+        if (trapezoid_size(size) > self.largest_stacked
+                or (subtree_of[f] >= 0 and f == self.schedule.subtrees[subtree_of[f]].last)):
+            stack, own.own.filled = &own.own, True
+            rewind(stack)
         while child >= 0:
             job.inherited += self.contributions[child].delayed
-            if not lowest_child and subtree_of[child] == subtree_of[f]:
+            if not lowest_child and not self.contributions[child].own.first:
                 lowest_child = self.contributions[child].block
             child = self.plan.fronts[child].sibling
         if job.inherited:
@@ -135,8 +135,10 @@ cdef class Multifrontal:
         assemble_children(&job, self.plan.thin, crew)
         if lowest_child:
             pop_to(&worker.stacks[1 - self.schedule.side[f]], lowest_child)
-        if self.thrifty and subtree_of[f] < 0:
-            self.release_children(f)
+        child = layout.first_child
+        while child >= 0 and self.thrifty:
+            give_back(&self.contributions[child].own)
+            child = self.plan.fronts[child].sibling
         assemble_entries(&job, self.plan, self.values, self.column_scale)
         if layout.element_count and not assemble_elements(&job, self.plan, self.factors,
                                                           stack, crew):
@@ -172,7 +174,6 @@ cdef class Multifrontal:
             first = self.schedule.subtrees[subtree].first
             last = self.schedule.subtrees[subtree].last
         rewind(&region.factors)
-        rewind(&region.root)
         rewind(&self.workers[worker].stacks[0])
         rewind(&self.workers[worker].stacks[1])
         region.extra_flops = region.delayed = 0
@@ -188,26 +189,23 @@ cdef class Multifrontal:
                 (<Team>self.team).interrupted(worker)
 
     cdef int factor_fronts(self, Team team) except -1 nogil:
-        cdef idx t
         if self.scratch_size and not self.scratch:
             self.scratch = self.workspace.reals(self.threads * self.scratch_size)
         team.run(subtree_task, <void*>self, self.schedule.count)
-        self.release_stacks(1)
+        self.release_stacks()
         self.factor_range(-1, 0)
+        self.release_stacks()
         if self.thrifty:
-            self.release_stacks(0)
-            for t in range(self.schedule.count):
-                release(&self.regions[t].root)
             self.workspace.clear()
             self.scratch = NULL
         return 0
 
-    cdef void release_stacks(self, int first_worker) noexcept nogil:
+    cdef void release_stacks(self) noexcept nogil:
         cdef int t
         if self.thrifty:
-            for t in range(first_worker, self.threads):
-                release(&self.workers[t].stacks[0])
-                release(&self.workers[t].stacks[1])
+            for t in range(self.threads):
+                give_back(&self.workers[t].stacks[0])
+                give_back(&self.workers[t].stacks[1])
 
     cdef void number_pivots(self) noexcept nogil:
         """Rename the rows, which still go by the analysis's columns, in the order eliminated."""
@@ -277,16 +275,17 @@ cdef Multifrontal new_multifrontal(SparsePlan plan, bint pivots, int threads):
         self.regions[t].factors.expected = schedule.subtrees[t].entries * sizeof(double)
     self.regions[schedule.count].factors.expected = schedule.top_entries * sizeof(double)
     for t in range(schedule.count + 1):
-        self.regions[t].factors.filled = self.regions[t].root.filled = True
+        self.regions[t].factors.filled = True
     self.workers = <Worker*>pool.cleared(self.threads, sizeof(Worker))
     for t in range(self.threads):
         self.workers[t].local = pool.indices(plan.n - plan.thin)
         for side in range(2):
             self.workers[t].stacks[side].expected = schedule.stack_bytes[side]
             self.workers[t].stacks[side].filled = True
-    self.contributions = <Contribution*>pool.take(plan.front_count, sizeof(Contribution))
+    self.contributions = <Contribution*>pool.cleared(plan.front_count, sizeof(Contribution))
     self.scratch_size = scratch_size(schedule.tallest)
     self.workspace = Pool.__new__(Pool)
     self.thrifty = (threads * (schedule.stack_bytes[0] + schedule.stack_bytes[1])
                     > KEPT_WORKSPACE + KEPT_SHARE * plan.entries * sizeof(double))
+    self.largest_stacked = LARGEST_STACKED if self.thrifty else <off>plan.n * plan.n
     return self

@@ -1,0 +1,83 @@
+/* Each kernel of the named sets against the portable one, on ragged sizes. Run by .ci/platforms. */
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "blockldl/_kernels/kernels.h"
+#include "blockldl/_runtime/platform.h"
+
+enum { LD = 277, SIZE = LD * LD, KERNEL_COUNT = 20 };
+
+static double a[SIZE], d[LD], e[LD], start[SIZE], results[2][SIZE];
+static double work[PACKED_DEPTH * (LD + PACKED_MARGIN)];
+static index_t map[LD];
+
+static void clear_upper(double *c, int n) {
+    for (int j = 0; j < n; j++) memset(c + j * LD, 0, j * sizeof *c);
+}
+
+static void run(const Kernels *k, int which, int m, int n, double *c) {
+    switch (which) {
+    case 0: k->multiply(m, n, m, -2, a, LD, a + 1, 1, LD, c, LD); break;
+    case 1: k->schur(m, n, m, a, a + 1, LD, d, e, 0, c, LD); break;
+    case 2: k->schur(m, n, n, a, a, LD, d, NULL, 1, c, LD); clear_upper(c, n); break;
+    case 3: k->schur_packed(m, n, m, a, a + 1, LD, d, e, 0, c, LD, 1, work); break;
+    case 4: k->schur_packed(m, n, n, a, a, LD, d, e, 1, c, LD, 0, work); clear_upper(c, n); break;
+    case 5: k->factor_panel(m, n, c, LD, c + SIZE - LD); clear_upper(c, n); break;
+    case 6: k->solve_panel(m, n, c, a, LD, d); break;
+    case 7: k->add_mapped(m, a, map, c); break;
+    case 8: k->forward(m, n, a, LD, c); break;
+    case 9: k->backward(m, n, a, LD, c); break;
+    case 10: k->spread(m, 1 + n % 4, a, d, c, LD); break;
+    case 11: k->axpy(m, 3, a, c); break;
+    case 12: k->scale(m, 3, c); break;
+    case 13: k->combine(m, n, 3, a, LD, d, 1, c); break;
+    case 14: k->sparse_row(m, d, map, n, a, c, c + LD); break;
+    case 15: k->dot_and_bound(m, a, d, c); break;
+    case 16: c[0] = k->largest(m, a); break;
+    case 17: k->magnitudes(m, a, c); break;
+    case 18: c[0] = k->identical(m, a, a, 1) + 2 * k->identical(m, a, a, LD); break;
+    default: k->reduce_rows(n, m, c + 1, LD, a, 0.1, e, c + SIZE - LD, c + SIZE - 2 * LD);
+    }
+}
+
+static int mismatches(const Kernels *tested) {
+    static const int sizes[] = {1, 2, 3, 5, 8, 13, 25, 66, 131, 261};
+    const Kernels *pair[2] = {tested, blockldl_kernels("portable")};
+    int count = 0;
+    for (int which = 0; which < KERNEL_COUNT; which++)
+        for (int i = 0; i < 10; i++)
+            for (int j = 0; j <= i; j++) {
+                int wrong = 0;
+                for (int side = 0; side < 2; side++)
+                    run(pair[side], which, sizes[i], sizes[j], memcpy(results[side], start, sizeof start));
+                for (int t = 0; t < SIZE; t++) wrong |= !(fabs(results[0][t] - results[1][t]) <= 1e-12);
+                if (wrong) printf("kernel %d differs at %d x %d\n", which, sizes[i], sizes[j]);
+                count += wrong;
+            }
+    return count;
+}
+
+int main(int count, char **names) {
+    int failures = 0, tested = 0;
+    for (int t = 0; t < SIZE; t++) {
+        a[t] = 0.1 * rand() / RAND_MAX - 0.05;
+        start[t] = 0.1 * rand() / RAND_MAX - 0.05 + 3 * (t % (LD + 1) == 0);
+    }
+    for (int t = 0; t < LD; t++) {
+        d[t] = (t % 3 ? 1 : -1) * (1 + 0.001 * t);
+        e[t] = t % 5 == 1 ? 0.7 : 0;
+        map[t] = t + t / 20;
+    }
+    for (int i = 1; i < count; i++) {
+        const Kernels *kernels = blockldl_kernels(names[i]);
+        const double begun = seconds_now();
+        const int wrong = kernels ? mismatches(kernels) : 0;
+        if (kernels) printf("%s: %d mismatches in %.1f s\n", names[i], wrong, seconds_now() - begun);
+        else printf("%s: skipped on this processor\n", names[i]);
+        failures += wrong;
+        tested += kernels != NULL;
+    }
+    return failures || !tested;
+}
