@@ -50,7 +50,7 @@ def chain_kkt(count, size, rows, linking=0, seed=0):
 
 def regularized(K, delta):
     """-delta in place of each zero on the diagonal."""
-    return sp.csc_array(K - sp.diags_array(delta * (K.diagonal() == 0)))
+    return sp.csc_array(K - sp.diags_array(float(delta) * (K.diagonal() == 0)))
 
 
 def two_stage(scenario, shared, size, rows):

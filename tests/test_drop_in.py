@@ -1,15 +1,17 @@
 """spsolve and factorized on hard input, with SciPy's as the reference."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 import pytest
 import scipy.linalg
 import scipy.sparse as sp
 import scipy.sparse.linalg as spla
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from matrices import FAMILIES, floating, grid_laplacian, saddle
+from scipy.sparse.csgraph import structural_rank
 from test_scipy_api import outcome
 
 import blockldl
@@ -51,6 +53,7 @@ def normwise_error(A, x, b):
 def test_wherever_scipy_serves(seed):
     A, b = drawn(seed)
     double = A.astype(float)
+    assume(structural_rank(sp.csr_array(A)) == A.shape[0])  # SuperLU can crash on the others
     calls = [(lambda: blockldl.spsolve(A, b), lambda: spla.spsolve(double.copy(), b))]
     if b.dtype.kind != "c" and A.dtype == float:
         calls.append((lambda: blockldl.factorized(A)(b), lambda: spla.factorized(A.copy())(b)))
@@ -61,7 +64,9 @@ def test_wherever_scipy_serves(seed):
             continue
         assert (type(x), x.shape, x.dtype) == (type(expected), expected.shape, expected.dtype), x
         assert warned <= {sp.SparseEfficiencyWarning, spla.MatrixRankWarning}
-        if normwise_error(double, expected, b) <= 1e-12:
+        # Whether SuperLU meets an exact zero differs even between SciPy's two functions.
+        refused = isinstance(outcome(lambda: spla.splu(double.tocsc(copy=True)))[0], RuntimeError)
+        if normwise_error(double, expected, b) <= 1e-12 and not refused:
             assert normwise_error(double, x, b) <= (1e-10 if warned else 1e-12)
         elif not normwise_error(double, x, b) <= 1e-10 and np.isfinite(b).all():
             assert spla.MatrixRankWarning in warned or not np.isfinite(A.data).all()
@@ -90,11 +95,16 @@ def test_large_matrices_keep_their_noise_pivots_without_scipy(monkeypatch):
     assert np.linalg.norm(A @ x) <= 1e-13 * np.linalg.norm(x)
 
 
-def test_repeated_rows_raise_at_any_size(rng):
+def test_repeated_rows_raise_as_in_scipy_at_any_size(rng):
     A = sp.csr_array(sp.random_array((100, 300), density=0.03, random_state=rng))
     A = A + sp.eye_array(100, 300)
-    with pytest.raises(RuntimeError, match="exactly singular"):
-        blockldl.factorized(saddle(sp.eye_array(300), sp.vstack([A, A[[7]]])))
+    raised = []
+    for row in range(12):
+        K = saddle(sp.eye_array(300), sp.vstack([A, A[[row]]]))
+        ours, theirs = (outcome(partial(module.factorized, K))[0] for module in (blockldl, spla))
+        raised.append(isinstance(theirs, RuntimeError))
+        assert isinstance(ours, RuntimeError) == raised[-1]
+    assert any(raised)
 
 
 @pytest.mark.parametrize("n", [8, 13, 30, 100])

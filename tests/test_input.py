@@ -211,7 +211,7 @@ def test_corrupt_arrays_never_reach_a_kernel(K, seed):
 @settings(max_examples=300)
 @given(st.integers(0, 2**32 - 1))
 def test_tiny_entries_without_a_mirror_image(seed):
-    """They may be missing opposite, or stored as zeros: either way no stage may see one side only."""
+    """Opposite them is nothing, or a stored zero. No stage may see one side only."""
     rng = np.random.default_rng(seed)
     clean = (CLEAN if seed % 4 else LONG_COLUMNS).toarray()
     n = len(clean)

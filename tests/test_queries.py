@@ -1,5 +1,6 @@
 """Entries of the inverse, the null space, least squares and the condition number, against NumPy."""
 
+import functools
 import pickle
 import tracemalloc
 
@@ -40,14 +41,20 @@ REGULAR = {
 }
 
 
+@functools.cache
+def dense_inverse(name):
+    return np.linalg.inv(REGULAR[name][0].toarray())
+
+
 @pytest.mark.parametrize("loaded", [False, True])
 @pytest.mark.parametrize("name", REGULAR)
 def test_inverse_and_condition(instruction_set, rng, name, loaded):
     K, options = REGULAR[name]
     K, n = sp.csc_array(K), K.shape[0]
-    F, exact = blockldl.ldl(K, **options), np.linalg.inv(K.toarray())
+    F, exact = blockldl.ldl(K, **options), dense_inverse(name)
     F = pickle.loads(pickle.dumps(F)) if loaded else F
-    tolerance = 1e-14 * np.linalg.cond(K.toarray(), 1) * abs(exact).max()
+    condition = np.linalg.norm(K.toarray(), 1) * np.linalg.norm(exact, 1)
+    tolerance = 1e-14 * condition * abs(exact).max()
     np.testing.assert_allclose(F.inverse_diagonal(), np.diag(exact), rtol=0, atol=tolerance)
     scattered = sp.coo_array((np.zeros(40), rng.integers(0, n, (2, 40))), shape=(n, n))
     for pattern, expected in ((None, K), (scattered, scattered.tocsc())):
@@ -55,7 +62,7 @@ def test_inverse_and_condition(instruction_set, rng, name, loaded):
         assert isinstance(Z, sp.csc_array)
         np.testing.assert_array_equal(Z.indices, expected.indices)
         np.testing.assert_allclose(Z.data, exact[Z.tocoo().coords], rtol=0, atol=tolerance)
-    assert 0.999 <= F.rcond() * np.linalg.cond(K.toarray(), 1) <= 10
+    assert 0.999 <= F.rcond() * condition <= 10
     assert F.null_space().shape == (n, 0)
     np.testing.assert_allclose(F.lstsq(np.ones(n)), exact.sum(axis=1), rtol=0, atol=n * tolerance)
 

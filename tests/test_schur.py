@@ -16,7 +16,7 @@ def dense_complement(K, keep):
 
 
 @pytest.mark.parametrize("name", REGULAR)
-def test_against_numpy(instruction_set, rng, name):
+def test_against_numpy(rng, name):
     K, options = REGULAR[name]
     K, n = sp.csc_array(K), K.shape[0]
     keep = [0, 335] if name == "wide pairs" else n - 1 - rng.permutation(n // 3)[:40]
@@ -35,7 +35,7 @@ def test_against_numpy(instruction_set, rng, name):
 
 
 @pytest.mark.parametrize("options", [{"threads": 3}, {"pivot_threshold": 0.3}])
-def test_the_sweep_needs_no_solves_to_fall_back_on(monkeypatch, rng, options):
+def test_the_sweep_needs_no_solves_to_fall_back_on(instruction_set, monkeypatch, rng, options):
     monkeypatch.delattr("blockldl._api.elimination._by_solves")
     shift = 3.9 if "pivot_threshold" in options else 0
     K, keep = sp.csc_array(grid_laplacian(40) - shift * sp.eye_array(1600)), rng.permutation(1600)

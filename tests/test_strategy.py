@@ -103,6 +103,8 @@ def test_each_rung_alone(instruction_set, name, strategy):
     assert solver.inertia() == eigenvalue_inertia(K)
     assert (solver.statistics()["method"] == "block") == (strategy["route"] == ROUTES["block"])
     steps = np.c_[np.eye(n)[:, [0, -1]], np.arange(n) < n // 2, np.random.default_rng(0).random(n)]
+    # Without pivoting, the backward error is proportional to the growth.
+    growth = solver.statistics()["growth"] if strategy == rung("sparse", "fixed") else 1
     for b in (steps, *steps.T):
         x = solver.solve(b, 0).x
-        assert abs(K @ x - b).max() <= 1e-11 * abs(K).max() * abs(x).max()
+        assert abs(K @ x - b).max() <= max(1e-11, 1e-14 * growth) * abs(K).max() * abs(x).max()

@@ -272,7 +272,8 @@ cdef void wake(Graph* K, State* s) noexcept nogil:
         node = &nodes[i]
         if node.degree == DORMANT:
             continue
-        for t in range(node.start + (node.elements if node.weight else 0), node.start + node.length):
+        end = node.start + node.length
+        for t in range(node.start + (node.elements if node.weight else 0), end):
             other = &nodes[lists[t]]
             if other.degree == DORMANT and node.weight:
                 other.next -= 1

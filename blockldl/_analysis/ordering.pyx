@@ -33,7 +33,7 @@ cdef double ENTRY_COST = 150  # storing, auditing and solving with an entry of L
 # For an entry of K. Dissection saves about half of a factorization that costs more.
 cdef double DISSECTION_COST = 2500
 cdef double DISSECTION_START = 2e7
-cdef double ONE_CLIQUE = 0.8  # share of the flops in one dense front; such a graph has no separators
+cdef double ONE_CLIQUE = 0.8  # share of the flops in one dense front; the graph has no separators
 cdef double TOP_SHARE = 0.25  # a first separator's cube, over the flops; on meshes it is a tenth
 
 # With nearly as many constraints as variables, a subdomain's rows and their matched neighbours form

@@ -69,8 +69,8 @@ cdef class Planner:
         pairs = (<char*>partner)[:self.pattern.n * sizeof(idx)]
         cdef SparsePlan plan = self.paired_plan
         if pairs != self.pairs:
-            plan = analyse(self.pattern,
-                           order_with_pairs(self.pattern, partner, self.ordering, team), False, team)
+            tree = order_with_pairs(self.pattern, partner, self.ordering, team)
+            plan = analyse(self.pattern, tree, False, team)
             self.paired_plan, self.pairs = plan, pairs
         return plan
 

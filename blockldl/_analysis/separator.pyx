@@ -88,7 +88,7 @@ cdef inline void enqueue(Mesh* mesh, Work* w, const char* side, idx i, int other
 
 
 cdef inline double cost_of(const off* weight) noexcept nogil:
-    """The separator's weight, with a mild penalty on unequal sides and a steep one past the limit."""
+    """The separator's weight, with a penalty on unequal sides that is steep past the limit."""
     cdef double total = weight[0] + weight[1] + weight[2]
     cdef double skew = fabs(weight[0] - weight[1]) / total
     return (weight[2] * (1 + skew * skew)

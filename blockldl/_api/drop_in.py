@@ -67,8 +67,11 @@ def _check_permc_spec(permc_spec: Any) -> None:
     spla.spsolve(sp.eye_array(1, format="csc"), np.ones(1), permc_spec, use_umfpack=False)
 
 
-def _solve(solver: Solver, b: Any, lenient: Lenient | None, transposed: bool = False) -> Any:
-    if solver.signs is None and not (transposed and solver.is_unsymmetric):
+def _solve(
+    solver: Solver, b: Any, lenient: Lenient | None, exacting: bool, transposed: bool
+) -> Any:
+    """exacting is for a single-precision matrix, whose asymmetry can matter to the solution."""
+    if solver.signs is None and not ((exacting or transposed) and solver.is_unsymmetric):
         solution = solver.solve(b, MAX_STEPS)
         if solution.accurate:
             return solution.x
@@ -89,11 +92,13 @@ def _warn_if_singular(solver: Solver) -> None:
         warnings.warn(message, spla.MatrixRankWarning, stacklevel=3)
 
 
-def _solve_sparse(solver: Solver, b: Any) -> Any:
+def _solve_sparse(solver: Solver, b: Any, single: bool) -> Any:
     width, lenient, parts = chunk_width(solver.n), Lenient(solver), []
     for first in range(0, b.shape[1], width):
         parts.append(
-            sp.csc_array(_solve(solver, b[:, first : first + width].toarray("C"), lenient))
+            sp.csc_array(
+                _solve(solver, b[:, first : first + width].toarray("C"), lenient, single, False)
+            )
         )
     if lenient.was_inconsistent and lenient.scipy_refuses():
         raise _exactly_singular(solver)
@@ -140,7 +145,12 @@ def spsolve(A: Any, b: Any, permc_spec: Any = None, use_umfpack: bool = True) ->
     if solver is None:
         x = spla.spsolve(_copy_for_scipy(A), b, permc_spec, use_umfpack)
     else:
-        x = type(A)(_solve_sparse(solver, b)) if sparse_b else _solve(solver, b, None)
+        single = A.data.itemsize < _DOUBLE.itemsize
+        x = (
+            type(A)(_solve_sparse(solver, b, single))
+            if sparse_b
+            else _solve(solver, b, None, single, False)
+        )
         _warn_if_singular(solver)
         x = (x.ravel() if is_vector else x).astype(dtype, copy=False)
     return wrap(x) if wrap and sparse_b else x
@@ -181,7 +191,7 @@ def factorized(A: Any) -> Callable[..., Any]:
         if b.shape[:1] != (solver.n,):
             raise ValueError(f"b is of incompatible size: shape {b.shape} for {solver.n} rows")
         zero = solver.zero
-        x = _solve(solver, b, lenient, _TRANSPOSED[trans])
+        x = _solve(solver, b, lenient, dtype != _DOUBLE, _TRANSPOSED[trans])
         if solver.zero > zero:
             _warn_if_singular(solver)
         x = x.astype(_floating(dtype, b.dtype), copy=False)

@@ -11,6 +11,7 @@ from blockldl._driver.solver import Solver
 from blockldl._runtime.annotations import Floats, Integers
 
 _SOUND = 1e-12  # error of the product on a probe, over the size of its terms
+_LUCKY_ROUNDING = 1e-18  # growth times this is an error that a sweep seldom stays below
 
 
 def split(K: Any, keep: Integers) -> tuple[Integers, Any, Any, Any]:
@@ -49,8 +50,10 @@ def product_with_inverse(
     solver: Solver, border: Any, tolerance: float = _SOUND
 ) -> tuple[Floats, Floats]:
     """B' inverse(K) B for a regular K, and the size of the terms in its diagonal."""
+    if solver.has_tree and solver.statistics()["growth"] * _LUCKY_ROUNDING > tolerance:
+        checked.stabilize(solver)
     for careful in (False, True):
-        if not solver.has_tree:
+        if not solver.has_tree or solver.zero:
             break
         version = solver.version
         product, mass, _ = complement_of(solver, border, np.ones(border.shape[1]))

@@ -175,7 +175,8 @@ class Factor:
 
     def lstsq(self, b: MatrixLike) -> NDArray[Any]:
         """The shortest ``x`` that minimizes ``|K x - b|``, for a vector or a matrix ``b``."""
-        return singular.least_squares(self._solver, self._null_space, b)
+        x: NDArray[Any] = singular.least_squares(self._solver, self._null_space, b)
+        return x
 
     def inverse_diagonal(self) -> Floats:
         """The diagonal of K's inverse, by selected inversion.

@@ -15,8 +15,8 @@ from blockldl._runtime.errors import SingularMatrixError
 
 _GROWTH = 100
 _THRESHOLD = 0.25  # the recurrences multiply an error by the square of L's entries
-# Each diagonal entry of K Z = I needs Z only on K's pattern. Relative to its terms, it errs by about
-# eps times the growth of the factors, which pivoting keeps near 100.
+# Each diagonal entry of K Z = I needs Z only on K's pattern. Relative to its terms, it errs by
+# about eps times the growth of the factors, which pivoting keeps near 100.
 _SOUND = 1e-11
 _ALARMING = 1e-8
 

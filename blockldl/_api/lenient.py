@@ -12,12 +12,14 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 import scipy.sparse.linalg as spla
+from scipy.sparse.csgraph import structural_rank
 
 from blockldl._api import reuse
 from blockldl._driver.recovery import MAX_STEPS, recover
 from blockldl._driver.solver import Solver
 from blockldl._matrix.convert import real_columns, right_hand_side
 
+_ROUNDING = 2e-15
 _SMALL = 200  # rows up to which SuperLU takes about a millisecond
 
 
@@ -39,6 +41,9 @@ class Lenient:
 
     @cached_property
     def _scipy(self) -> Callable[..., Any] | None:
+        """None where SuperLU meets an exact zero. It can crash if the pattern alone forces one."""
+        if structural_rank(self._matrix) < self.solver.n:
+            return None
         try:
             return spla.splu(self._matrix).solve
         except RuntimeError:
@@ -46,7 +51,7 @@ class Lenient:
 
     @cached_property
     def _has_repeated_rows(self) -> bool:
-        """Up to a sign and a power of two. They leave an LU factorization an exact zero."""
+        """Up to a sign and a power of two. They often leave SuperLU an exact zero."""
         probe = np.random.default_rng(0).uniform(1, 2, self.solver.n)
         with np.errstate(all="ignore"):
             digits = np.frexp(abs(self._matrix @ probe))[0]
@@ -54,7 +59,7 @@ class Lenient:
 
     def scipy_refuses(self) -> bool:
         """For a singular matrix. Rounding decides whether a pivot is exactly zero, so SciPy is
-        asked if one of ours is, if one of its own must be, or if asking is cheap."""
+        asked if one of ours is, if one of its own may well be, or if asking is cheap."""
         asks = self.solver.n <= _SMALL or self._has_repeated_rows or self._noisy is None
         return asks and self._scipy is None
 
@@ -64,11 +69,17 @@ class Lenient:
         return self._scipy(b, "T" if transposed else "N")
 
     def _with_noise(self, b: Any) -> Any:
-        if not self.scipy_refuses() and self._noisy is not None:
+        if not self._has_repeated_rows and self._noisy is not None:
             solution = self._noisy.solve(b, MAX_STEPS)
             if solution.accurate or (solution.loud_errors <= 1e-12).all():
                 return solution.x
         return self._by_scipy(b, transposed=False)
+
+    def _is_at_rounding(self, x: Any, b: Any) -> Any:
+        """If not, the symmetric part is too poor a guide to the matrix as given."""
+        with np.errstate(all="ignore"):
+            size = (abs(self._matrix) @ abs(x) + abs(b)).max(axis=0)
+            return abs(b - self._matrix @ x).max(axis=0) <= _ROUNDING * size
 
     def _finite_columns(self, b: Any) -> tuple[Any, float]:
         solution = self.solver.solve(b, MAX_STEPS)
@@ -94,8 +105,7 @@ class Lenient:
         if ours.any() and self.solver.is_unsymmetric and not self.solver.zero:
             solution = self.solver.solve(b[:, ours], MAX_STEPS)
             x[:, ours] = solution.x
-            if not solution.accurate:  # the symmetric part is too poor a guide
-                ours[ours] = solution.errors <= 1e-12
+            ours[ours] = self._is_at_rounding(solution.x, b[:, ours])
         elif ours.any():
             x[:, ours], error = self._finite_columns(np.ascontiguousarray(b[:, ours]))
         if not ours.all():

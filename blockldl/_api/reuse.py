@@ -32,7 +32,8 @@ limit = _limit()
 
 def _keep(key: tuple[int, int], analysis: Analysis) -> None:
     global _kept
-    kept, room = [], limit
+    kept: list[tuple[tuple[int, int], Analysis, int]] = []
+    room = limit
     for entry in (key, analysis, analysis.nbytes), *(old for old in _kept if old[0] != key):
         if entry[2] <= room and len(kept) < _MOST:
             kept.append(entry)

@@ -94,7 +94,7 @@ class Schur:
         return Inertia(*self._solver.inertia())
 
     def reduce(self, b: MatrixLike) -> NDArray[Any]:
-        """The right-hand side for `matrix`, from a vector or a matrix with a row for each of K's."""
+        """The right-hand side for `matrix`, from a vector or a matrix as tall as K."""
         given = self._checked_b(b)
         x = checked.solve(self._solver, given[self._rest])
         result: NDArray[Any] = given[self._keep] - self._border.T @ x

@@ -66,7 +66,7 @@ def null_space(solver: Solver) -> Floats:
     for turn in range(_PROJECTIONS):
         basis -= solver.solve(image, 0).x
         if turn:
-            basis = scipy.linalg.qr(basis, mode="economic", check_finite=False)[0]
+            basis[:] = scipy.linalg.qr(basis, mode="economic", check_finite=False)[0]
         image = K @ basis
         error = abs(image).max(initial=0)
         if turn > 1 and error <= _NULL * norm:

@@ -59,7 +59,8 @@ cdef class Track:
             self.planner, self.ordered_for = climb.planner, climb.planner.zeros
             self.borrowed = False
         if climb.slipped:
-            self.wait, self.patience = self.patience, min(BACKOFF * self.patience, <int>LONGEST_WAIT)
+            self.wait = self.patience
+            self.patience = min(BACKOFF * self.patience, <int>LONGEST_WAIT)
         elif from_start:
             self.wait, self.patience = 0, max(self.patience // BACKOFF, <int>FIRST_WAIT)
         elif self.was_singular and not climb.factors.zero:

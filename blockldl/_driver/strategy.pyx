@@ -68,4 +68,5 @@ cpdef Strategy second_opinion(Strategy strategy) noexcept:
     equilibration under barrier terms, a matching along the paths that redundant rows force."""
     if strategy.route == BLOCK:
         return rung(SPARSE, MATCHED)
-    return Strategy(SPARSE, strategy.strict, PIVOTED if strategy.level == MATCHED else MATCHED, True)
+    cdef Level other = PIVOTED if strategy.level == MATCHED else MATCHED
+    return Strategy(SPARSE, strategy.strict, other, True)

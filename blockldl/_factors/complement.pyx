@@ -126,7 +126,8 @@ cdef class Sweep:
             largest, row = 0, self.factors.perm[first + j]
             for a in range(k):
                 self.result.mass[self.active[a]] += fabs(scaled[j * k + a] * y[j * k + a])
-                largest = max(largest, fabs(scaled[j * k + a]) * self.result.weights[self.active[a]])
+                largest = max(largest,
+                              fabs(scaled[j * k + a]) * self.result.weights[self.active[a]])
             self.result.multipliers[row] = largest * (self.factors.scale[row]
                                                       if self.factors.scale else 1)
         memset(product, 0, k * k * sizeof(double))

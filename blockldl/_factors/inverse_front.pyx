@@ -50,8 +50,8 @@ cdef void form_below(void* context, idx index, int worker) noexcept nogil:
     for c in range(s.width):
         memset(target + c * s.ld, 0, count * sizeof(double))
     if s.below >= WORTH_PACKING and s.width >= SMALL_PANEL:
-        kernels.schur_packed(count, s.width, s.below, u + s.width + top, u, s.ld, s.hands.ones, NULL,
-                             False, target, s.ld, False,
+        kernels.schur_packed(count, s.width, s.below, u + s.width + top, u, s.ld, s.hands.ones,
+                             NULL, False, target, s.ld, False,
                              s.hands.scratch + worker * scratch_size() + 2 * TRIANGLE)
     else:
         kernels.multiply(count, s.width, s.below, -1, u + s.width + top, s.ld, u, s.ld, 1, target,

@@ -1,6 +1,6 @@
 """From the user's object to checked values on a private pattern.
 
-Clean CSC or CSR arrays are read where they lie. Anything else goes through blockldl._matrix.convert.
+Clean CSC or CSR arrays are read where they lie. Anything else goes through convert.py.
 """
 
 cimport cython

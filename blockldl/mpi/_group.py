@@ -25,6 +25,8 @@ _KINDS: tuple[type[BaseException], ...] = (
 
 
 class Group:
+    comm: Any
+
     def __init__(self, comm: Any) -> None:
         try:
             from mpi4py import MPI

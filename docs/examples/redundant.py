@@ -6,7 +6,7 @@ import scipy.sparse as sp
 
 import blockldl
 
-# Transport from 3 depots to 4 shops. Supplies and demands have one total, and shop 2 is stated twice.
+# Transport from 3 depots to 4 shops. Supplies and demands have one total; shop 2 is there twice.
 supply, demand = (
     sp.kron(sp.eye_array(3), np.ones((1, 4))),
     sp.kron(np.ones((1, 3)), sp.eye_array(4)),

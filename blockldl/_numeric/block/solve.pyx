@@ -160,8 +160,8 @@ cdef off block_workspace(Stage stage, Factorization tail, idx k) noexcept nogil:
     return (2 * <off>stage.matrix.n + stage.tail_size) * k + tail.workspace(k)
 
 
-cdef void block_solve(Stage stage, Factorization tail, const double* b, double* x, idx k, double* work,
-                      Team team) noexcept nogil:
+cdef void block_solve(Stage stage, Factorization tail, const double* b, double* x, idx k,
+                      double* work, Team team) noexcept nogil:
     """b and x must be different arrays."""
     cdef off t, size = <off>stage.matrix.n * k
     cdef const idx* free = stage.partition.free

@@ -165,7 +165,8 @@ cdef class SparseFactorization(DirectFactorization):
         }
 
 
-cdef Factorization new_sparse(Matrix K, Planner planner, Pivoting pivoting, const double* inherited):
+cdef Factorization new_sparse(Matrix K, Planner planner, Pivoting pivoting,
+                              const double* inherited):
     """inherited is the mass that a tail's rows bring from the block stage, or NULL."""
     cdef SparseFactorization self = SparseFactorization.__new__(SparseFactorization)
     self.pool, self.n, self.matrix = Pool.__new__(Pool), K.n, K
