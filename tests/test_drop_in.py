@@ -53,7 +53,9 @@ def normwise_error(A, x, b):
 def test_wherever_scipy_serves(seed):
     A, b = drawn(seed)
     double = A.astype(float)
-    assume(structural_rank(sp.csr_array(A)) == A.shape[0])  # SuperLU can crash on the others
+    assume(
+        structural_rank(sp.csr_array(A.toarray() != 0)) == A.shape[0]
+    )  # SuperLU can crash on the others
     calls = [(lambda: blockldl.spsolve(A, b), lambda: spla.spsolve(double.copy(), b))]
     if b.dtype.kind != "c" and A.dtype == float:
         calls.append((lambda: blockldl.factorized(A)(b), lambda: spla.factorized(A.copy())(b)))
@@ -121,8 +123,9 @@ def test_nearly_symmetric_float32_is_solved_as_given(n):
     A = sp.diags_array([-1 - 8e-7, 2.0, -1 + 8e-7], offsets=[-1, 0, 1], shape=(n, n), format="csc")
     A, b = A.astype("f4"), np.ones(n)
     exact = spla.splu(A.astype(float))
-    np.testing.assert_allclose(blockldl.spsolve(A, b), exact.solve(b), rtol=1e-6)
-    np.testing.assert_allclose(blockldl.factorized(A)(b, "T"), exact.solve(b, "T"), rtol=1e-6)
+    for x, trans in ((blockldl.spsolve(A, b), "N"), (blockldl.factorized(A)(b, "T"), "T")):
+        expected = exact.solve(b, trans)  # it may change sign, so the error is taken in norms
+        assert abs(x - expected).max() <= 1e-6 * abs(expected).max()
 
 
 @pytest.mark.parametrize("size", [1, 1e-290, 1e100])

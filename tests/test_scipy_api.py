@@ -6,6 +6,7 @@ import warnings
 
 import numpy as np
 import pytest
+import scipy
 import scipy.sparse as sp
 import scipy.sparse.linalg as spla
 from checks import backward_error
@@ -51,6 +52,10 @@ RIGHT_HAND_SIDES = {
 }
 
 
+# Older versions of SciPy convert other formats to csc_matrix. We follow the newer ones.
+CONVERTS_TO_MATRIX = np.lib.NumpyVersion(scipy.__version__) < "1.15.0"
+
+
 def outcome(call):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
@@ -62,7 +67,9 @@ def outcome(call):
 
 
 def assert_same(ours, theirs):
-    assert type(ours[0]) is type(theirs[0]), ours[0]
+    assert type(ours[0]) is type(theirs[0]) or (
+        CONVERTS_TO_MATRIX and (type(ours[0]), type(theirs[0])) == (sp.csc_array, sp.csc_matrix)
+    ), ours[0]
     assert ours[1] == theirs[1]
     if not isinstance(theirs[0], Exception):
         x, expected = (v.toarray() if sp.issparse(v) else v for v in (ours[0], theirs[0]))
