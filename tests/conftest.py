@@ -1,3 +1,5 @@
+import os
+
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
@@ -25,6 +27,13 @@ def instruction_set(request):
     dispatch.select(request.param)
     yield
     dispatch.select(dispatch.available()[0])
+
+
+@pytest.fixture
+def casadi():
+    if "asan" in os.environ.get("LD_PRELOAD", ""):
+        pytest.skip("CasADi loads its plugins with RTLD_DEEPBIND, which AddressSanitizer refuses")
+    pytest.importorskip("casadi")
 
 
 @pytest.fixture

@@ -84,6 +84,5 @@ def test_redundant_constraints():
     assert len(rest) == np.linalg.matrix_rank(rest) == 6
 
 
-def test_hanging_chain():
-    pytest.importorskip("casadi")
+def test_hanging_chain(casadi):
     assert run_example("ipopt_casadi")["sag"] == pytest.approx(0.7964, abs=1e-3)  # the catenary's

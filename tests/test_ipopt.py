@@ -46,14 +46,14 @@ def solve(kind, options):
     "extra", [{}, {"hessian_approximation": "limited-memory", "max_iter": 300}]
 )
 @pytest.mark.parametrize("kind", ["nonconvex", "redundant", "infeasible", "restoration"])
-def test_as_with_mumps(log, kind, extra):
+def test_as_with_mumps(casadi, log, kind, extra):
     ours, theirs = solve(kind, ipopt.options() | extra), solve(kind, extra)
     assert ours[0] == theirs[0]
     assert ours[0] != "Solve_Succeeded" or ours[1] == pytest.approx(theirs[1], rel=1e-6)
     assert "failed" not in log.text
 
 
-def test_options_reach_the_solver(log):
+def test_options_reach_the_solver(casadi, log):
     assert solve("nonconvex", ipopt.options(method="sparse", threads=1))[0] == "Solve_Succeeded"
     assert "route:" not in log.text
     assert solve("nonconvex", ipopt.options())[0] == "Solve_Succeeded"
@@ -64,13 +64,13 @@ def test_options_reach_the_solver(log):
 
 
 @pytest.mark.parametrize("options", [{"ordering": [0, 1]}, {}])
-def test_an_error_becomes_a_status_and_a_log_record(log, options):
+def test_an_error_becomes_a_status_and_a_log_record(casadi, log, options):
     misuse = {} if options else {"ma97_nemin": 10**6}
     assert solve("nonconvex", ipopt.options(**options) | misuse)[0] != "Solve_Succeeded"
     assert "Ipopt's linear solver failed" in log.text
 
 
-def test_repeated_solves_threads_and_release():
+def test_repeated_solves_threads_and_release(casadi):
     gc.collect()
     before, (nlp, arguments) = _ma97.live_handles(), model("nonconvex")
     solvers = [solver_of(nlp, ipopt.options()) for _ in range(3)]
@@ -119,7 +119,7 @@ print(solver.stats()["return_status"])
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
-def test_interrupt_then_solve_again_and_exit_with_a_live_solver():
+def test_interrupt_then_solve_again_and_exit_with_a_live_solver(casadi):
     assert run_script(INTERRUPTED) == ["interrupted", "True", "Solve_Succeeded"]
 
 
