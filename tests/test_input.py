@@ -87,7 +87,7 @@ def test_every_form_gives_the_clean_result(form):
 @pytest.mark.parametrize("layout", ["csc", "csr", "coo"])
 @pytest.mark.parametrize(("triangle", "half"), [("lower", sp.tril), ("upper", sp.triu)])
 def test_only_the_named_triangle_is_read(layout, triangle, half):
-    junk = half(np.full((28, 28), np.nan), -1 if triangle == "lower" else 1).T
+    junk = half(sp.coo_array(np.full((28, 28), np.nan)), -1 if triangle == "lower" else 1).T
     F = blockldl.ldl(half(CLEAN).asformat(layout), triangle=triangle)
     assert_right(F, CLEAN, INERTIA)
     F.refactor((half(2 * CLEAN) + junk).asformat(layout))
