@@ -51,13 +51,14 @@ def membrane(side: int = 110) -> Problem:
     return nlp, {"x0": floor.ravel(), "lbx": floor.ravel(), "ubx": ceiling.ravel()}
 
 
-def growth_fit(steps: int = 6000) -> Problem:
+def growth_fit(steps: int = 2000) -> Problem:
     """Fit two parameters of logistic growth, and its states, to noisy data."""
     x, p, times = ca.SX.sym("x", steps), ca.SX.sym("p", 2), np.linspace(0, 10, steps)
     data = 2 / (1 + 19 * np.exp(-times)) + np.random.default_rng(0).normal(0, 0.1, steps)
     g = x[1:] - x[:-1] - times[1] * p[0] * x[:-1] * (1 - x[:-1] / p[1])
+    lowest = np.r_[np.full(steps, -np.inf), 0.2, 1]
     nlp = {"x": ca.vertcat(x, p), "f": ca.sumsqr(x - data), "g": g}
-    return nlp, {"x0": np.r_[data, 0.3, 3], "lbx": 0, "lbg": 0, "ubg": 0}
+    return nlp, {"x0": np.r_[data, 0.8, 2.5], "lbx": lowest, "lbg": 0, "ubg": 0}
 
 
 def run(problem: Problem, options: dict[str, Any]) -> tuple[str, float, float]:

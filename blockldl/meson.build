@@ -15,9 +15,8 @@ modules = {
 }
 
 # These only call others, and compile in two thirds of the time with less optimization.
-cold = ['_analysis/ordering', '_analysis/planner', '_driver/history', '_driver/ladder',
-  '_driver/queries', '_driver/setup', '_driver/solver', '_driver/strategy', '_numeric/block/pieces',
-  '_numeric/block/factorization', '_numeric/sparse/factorization', '_numeric/stored']
+cold = ['_analysis/ordering', '_analysis/planner', '_driver/queries', '_driver/setup',
+  '_driver/strategy', '_numeric/block/pieces', '_numeric/block/factorization', '_numeric/stored']
 light = get_option('optimization') in ['2', '3'] ? ['optimization=1'] : []
 
 sources = []

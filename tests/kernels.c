@@ -7,9 +7,9 @@
 #include "blockldl/_kernels/kernels.h"
 #include "blockldl/_runtime/platform.h"
 
-enum { LD = 277, SIZE = LD * LD, KERNEL_COUNT = 20 };
+enum { LD = 277, CELLS = LD * LD, KERNEL_COUNT = 20 };
 
-static double a[SIZE], d[LD], e[LD], start[SIZE], results[2][SIZE];
+static double a[CELLS], d[LD], e[LD], start[CELLS], results[2][CELLS];
 static double work[PACKED_DEPTH * (LD + PACKED_MARGIN)];
 static index_t map[LD];
 
@@ -24,7 +24,7 @@ static void run(const Kernels *k, int which, int m, int n, double *c) {
     case 2: k->schur(m, n, n, a, a, LD, d, NULL, 1, c, LD); clear_upper(c, n); break;
     case 3: k->schur_packed(m, n, m, a, a + 1, LD, d, e, 0, c, LD, 1, work); break;
     case 4: k->schur_packed(m, n, n, a, a, LD, d, e, 1, c, LD, 0, work); clear_upper(c, n); break;
-    case 5: k->factor_panel(m, n, c, LD, c + SIZE - LD); clear_upper(c, n); break;
+    case 5: k->factor_panel(m, n, c, LD, c + CELLS - LD); clear_upper(c, n); break;
     case 6: k->solve_panel(m, n, c, a, LD, d); break;
     case 7: k->add_mapped(m, a, map, c); break;
     case 8: k->forward(m, n, a, LD, c); break;
@@ -38,7 +38,7 @@ static void run(const Kernels *k, int which, int m, int n, double *c) {
     case 16: c[0] = k->largest(m, a); break;
     case 17: k->magnitudes(m, a, c); break;
     case 18: c[0] = k->identical(m, a, a, 1) + 2 * k->identical(m, a, a, LD); break;
-    default: k->reduce_rows(n, m, c + 1, LD, a, 0.1, e, c + SIZE - LD, c + SIZE - 2 * LD);
+    default: k->reduce_rows(n, m, c + 1, LD, a, 0.1, e, c + CELLS - LD, c + CELLS - 2 * LD);
     }
 }
 
@@ -52,7 +52,7 @@ static int mismatches(const Kernels *tested) {
                 int wrong = 0;
                 for (int side = 0; side < 2; side++)
                     run(pair[side], which, sizes[i], sizes[j], memcpy(results[side], start, sizeof start));
-                for (int t = 0; t < SIZE; t++) wrong |= !(fabs(results[0][t] - results[1][t]) <= 1e-12);
+                for (int t = 0; t < CELLS; t++) wrong |= !(fabs(results[0][t] - results[1][t]) <= 1e-12);
                 if (wrong) printf("kernel %d differs at %d x %d\n", which, sizes[i], sizes[j]);
                 count += wrong;
             }
@@ -61,7 +61,7 @@ static int mismatches(const Kernels *tested) {
 
 int main(int count, char **names) {
     int failures = 0, tested = 0;
-    for (int t = 0; t < SIZE; t++) {
+    for (int t = 0; t < CELLS; t++) {
         a[t] = 0.1 * rand() / RAND_MAX - 0.05;
         start[t] = 0.1 * rand() / RAND_MAX - 0.05 + 3 * (t % (LD + 1) == 0);
     }

@@ -26,7 +26,7 @@ from blockldl._analysis import metis
 from blockldl._runtime.log import logger
 
 cdef enum:
-    WORTH_A_THREAD = 100000  # entries of K from which two orders are sought side by side
+    WORTH_A_THREAD = 400000  # entries of K from which two orders are sought side by side
 
 # Costs are in flops of a large front.
 cdef double ENTRY_COST = 150  # storing, auditing and solving with an entry of L

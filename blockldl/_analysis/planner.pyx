@@ -21,6 +21,7 @@ cdef inline off bytes_of(SparsePlan plan) noexcept:
 
 @cython.final
 @cython.no_gc
+@cython.freelist(2)
 cdef class Planner:
     cdef bint may_order(self) except -1:
         """False if the user has chosen the order."""

@@ -20,12 +20,16 @@ cdef inline bint is_zero(Pattern K, const double* values, idx j) noexcept:
 
 @cython.final
 @cython.no_gc
+@cython.freelist(2)
 cdef class Zeros:
     cdef bint has_diagonal_of(self, Pattern K, const double* values) noexcept:
+        cdef const idx* offsets = K.diagonal
+        cdef const char* flags = self.diagonal
         cdef bint differs = False
-        cdef idx j
+        cdef idx j, absent = K.nnz
         for j in range(K.n):
-            differs |= is_zero(K, values, j) ^ self.diagonal[j]
+            if offsets[j] != absent:
+                differs |= (values[offsets[j]] == 0) ^ flags[j]
         return not differs
 
     cdef bint equals(self, Zeros other, Pattern K) noexcept:
@@ -107,9 +111,12 @@ cdef Zeros loosened(Pattern K, const double* values, Zeros zeros):
 cdef Zeros find_zeros(Pattern K, const double* values):
     cdef Zeros zeros = new_zeros(K.n)
     cdef idx j
+    cdef bint any_zero = False
     for j in range(K.n):
-        zeros.diagonal[j] = is_zero(K, values, j)
-    record_rows(K, values, zeros)
+        if is_zero(K, values, j):
+            zeros.diagonal[j] = any_zero = True
+    if any_zero:
+        record_rows(K, values, zeros)
     if K.nnz >= BLOCK_LIKE * K.n:
         zeros.loose = loosened(K, values, zeros)
     return zeros

@@ -24,6 +24,7 @@ CHEAPEST = Strategy(BLOCK, False, FIXED, False)
 
 @cython.final
 @cython.no_gc
+@cython.freelist(2)
 cdef class Track:
     cdef Strategy resume(self) noexcept:
         """The strategy to start from."""

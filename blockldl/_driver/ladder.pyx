@@ -48,6 +48,7 @@ cdef inline Pivoting pivoting_of(Climb climb, bint optional) noexcept:
 
 @cython.final
 @cython.no_gc
+@cython.freelist(2)
 cdef class Climb:
     cdef Evidence attempt(self, bint optional, Team team) except *:
         """Factor by the present strategy, and leave the pivots as they come."""

@@ -39,6 +39,7 @@ cnp.import_array()
 
 @cython.final
 @cython.no_gc
+@cython.freelist(2)
 cdef class Solution:
     """x has b's shape. The errors go by real columns, of which a complex one makes two."""
     cdef readonly object x

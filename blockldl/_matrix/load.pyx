@@ -29,8 +29,19 @@ cdef enum:
     FLOPS_PER_ENTRY = 40  # a pass over K takes as long as that many
 
 
+cdef inline int assign(Matrix K, const double* values, Team team) except -1:
+    """A small matrix keeps the GIL: letting go of it takes as long as the pass."""
+    if team.engaged:
+        with nogil:
+            K.assign(values, team)
+    else:
+        K.assign(values, team)
+    return team.check()
+
+
 @cython.final
 @cython.no_gc
+@cython.freelist(2)
 cdef class Loaded:
     cdef int fill(self, Matrix K, Team team) except -1:
         """Copy the values into K, which has this pattern."""
@@ -38,15 +49,13 @@ cdef class Loaded:
             K.unsymmetric = None
         elif K.unsymmetric is None:
             K.unsymmetric = new_matrix(self.pattern)
-        with nogil:
-            K.assign(self.values, team)
-            if self.unsymmetric:
-                K.unsymmetric.assign(self.unsymmetric, team)
-        return team.check()
+        assign(K, self.values, team)
+        return assign(K.unsymmetric, self.unsymmetric, team) if self.unsymmetric else 0
 
 
 @cython.final
 @cython.no_gc
+@cython.freelist(2)
 cdef class Arrays:
     pass
 
@@ -150,7 +159,9 @@ cdef Pattern pattern_of(Arrays arrays, Pattern known, Team team):
         return None
     team.engage(<double>FLOPS_PER_ENTRY * arrays.csc.start[arrays.csc.n])
     cdef bint same = False
-    if known is not None:
+    if known is not None and not team.engaged:
+        same = known.matches(&arrays.csc, team)
+    elif known is not None:
         with nogil:
             same = known.matches(&arrays.csc, team)
         team.check()

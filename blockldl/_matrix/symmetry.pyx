@@ -155,10 +155,12 @@ cdef Symmetry compare_triangles(Pattern K, const double* values, Team team) exce
             K.symmetric = True
             return UNEQUAL_VALUES if job.unequal_values else SYMMETRIC
         pairs = K.pool.indices(<off>K.nnz + K.n)
+        return list_pairs(K, values, pairs, scratch.indices(K.n))
+    if job.parts == 1:
+        compare_pairs(&job, 0, 0)
+    else:
         with nogil:
-            return list_pairs(K, values, pairs, scratch.indices(K.n))
-    with nogil:
-        team.run(compare_pairs, &job, job.parts)
+            team.run(compare_pairs, &job, job.parts)
     team.check()
     return UNEQUAL_VALUES if job.unequal_values else SYMMETRIC
 
