@@ -26,6 +26,11 @@ add_project_arguments(
   language: 'c',
 )
 
+if cc.get_id() == 'gcc'
+  # Cython marks its import code so. Optimizing that would take a sixth of the compiler's time.
+  add_project_arguments('-DCYTHON_SMALL_CODE=__attribute__((cold,optimize("O0")))', language: 'c')
+endif
+
 subdir('blockldl')
 install_subdir('blockldl', install_dir: py.get_install_dir(), install_tag: 'python-runtime',
   exclude_files: 'translate.py')

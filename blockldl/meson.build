@@ -19,19 +19,28 @@ cold = ['_analysis/ordering', '_analysis/planner', '_driver/queries', '_driver/s
   '_driver/strategy', '_numeric/block/pieces', '_numeric/block/factorization', '_numeric/stored']
 light = get_option('optimization') in ['2', '3'] ? ['optimization=1'] : []
 
-sources = []
-outputs = []
-index_of = {}
+# Each batch is one process of Cython. Two keep two cores busy, and more would each start it again.
+batches = [[], []]
 foreach folder, names : modules
   foreach name : names
-    index_of += {folder / name: sources.length()}
-    sources += folder / name + '.pyx'
-    outputs += (folder / name).underscorify() + '.c'
+    batches = [batches[1], batches[0] + [folder / name]]
   endforeach
 endforeach
-translated = custom_target('translate', input: sources, output: outputs, depfile: 'translate.d',
-  command: [py, files('translate.py'), meson.project_source_root(), '@DEPFILE@', directives,
-            '@INPUT@', '@OUTPUT@'])
+translated = {}
+foreach number : range(batches.length())
+  sources = []
+  outputs = []
+  foreach name : batches[number]
+    sources += name + '.pyx'
+    outputs += name.underscorify() + '.c'
+  endforeach
+  batch = custom_target(input: sources, output: outputs, depfile: 'translate@0@.d'.format(number),
+    command: [py, files('translate.py'), meson.project_source_root(), '@DEPFILE@', directives,
+              '@INPUT@', '@OUTPUT@'])
+  foreach index : range(outputs.length())
+    translated += {batches[number][index]: batch[index]}
+  endforeach
+endforeach
 
 extension = {'include_directories': root, 'dependencies': libm, 'install': true}
 foreach folder, names : modules

@@ -1,10 +1,11 @@
-"""A build step: translate all Cython modules in one process.
+"""A build step: translate a batch of Cython modules in one process.
 
 Starting Cython takes several times as long as translating a module.
 
     python translate.py ROOT DEPFILE DIRECTIVES SOURCE... OUTPUT...
 """
 
+import gc
 import sys
 from pathlib import Path
 from typing import Any
@@ -31,6 +32,7 @@ def translate(source: Path, output: Path, root: Path, directives: Any) -> bool:
 
 
 def main(root: str, depfile: str, directives: str, *paths: str) -> int:
+    gc.set_threshold(200_000)  # by default, collecting takes a fifth of the time
     count = len(paths) // 2
     sources, outputs = [*map(Path, paths[:count])], [*map(Path, paths[count:])]
     headers = [*Path(root, "blockldl").rglob("*.pxd"), Path(__file__)]

@@ -21,7 +21,7 @@ foreach name, flags : instruction_sets
     gnu_symbol_visibility: 'hidden')
   built += '-DHAVE_' + name
 endforeach
-py.extension_module('dispatch', translated[index_of[folder / 'dispatch']], 'select.c',
+py.extension_module('dispatch', translated[folder / 'dispatch'], 'select.c',
   c_args: built, link_with: tables, kwargs: extension, subdir: 'blockldl' / folder)
-py.extension_module('blas', translated[index_of[folder / 'blas']], kwargs: extension,
+py.extension_module('blas', translated[folder / 'blas'], kwargs: extension,
   subdir: 'blockldl' / folder)
