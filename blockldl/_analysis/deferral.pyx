@@ -7,7 +7,7 @@ with the one row still waiting that inherits its fill, and a neighbour serves a 
 also reaches outside it, or has no second zero diagonal to cancel against.
 """
 
-from blockldl._matrix.storage cimport column_length, column_rows, first_at_least
+from blockldl._matrix.storage cimport column_length, column_rows, fetch_ahead, first_at_least
 from blockldl._runtime.memory cimport Pool
 from blockldl._runtime.types cimport off
 
@@ -141,6 +141,7 @@ cdef idx defer_zero_diagonals(Pattern K, Zeros zeros, idx* order, Team team) exc
         for i in range(K.n + 1):
             c.heir[i] = i
         for t in range(K.n):
+            fetch_ahead(K, order, t)
             if zeros.diagonal[order[t]]:
                 try_row(K, zeros, &c, order[t])
             else:

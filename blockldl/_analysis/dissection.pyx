@@ -60,6 +60,8 @@ cdef class Dissection(Job):
         for t in range(self.hand_count):
             give_back(&self.hands[t].parts)
             give_back(&self.hands[t].scratch)
+        if self.pool is not None:
+            self.pool.give_back()
 
     cdef bint split(self, Part* part, Part* halves, Hand* hand) except -1 nogil:
         """Place the separator. False if the part is a leaf, or has no useful separator."""

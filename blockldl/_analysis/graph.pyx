@@ -42,7 +42,8 @@ cdef int contract(Graph* graph, const idx* group, idx count, bint alike, Groups*
         for q in range(first[g], first[g] + 1 if alike else first[g + 1]):
             given = neighbours(graph, members[q])
             for t in range(list_length(graph, members[q])):
-                rows[used] = other = group[given[t]]
+                other = group[given[t]]
+                rows[used] = other
                 used += seen[other] != g
                 seen[other] = g
     start[count] = used

@@ -101,6 +101,12 @@ cdef class Contest(Job):
         tree.grow(self.pattern, entries, self.team)
         return tree
 
+    cdef void release(self, Pool scratch) noexcept nogil:
+        if self.team.busy:
+            scratch.give_back()
+        else:
+            scratch.clear()
+
     cdef int find_by_degree(self) except -1:
         cdef Pool scratch = Pool.__new__(Pool)
         if not self.by_degree:
@@ -108,6 +114,7 @@ cdef class Contest(Job):
             with nogil:
                 minimum_degree(&self.graph, self.graph.n, NO_WAITS, self.by_degree, &self.fill,
                                scratch, self.team)
+                self.release(scratch)
         return 0
 
     cdef int find_cautious(self) except -1:
@@ -120,7 +127,7 @@ cdef class Contest(Job):
             if not find_waits(self.pattern, self.zeros, &waits, scratch):
                 return 0
             minimum_degree(&self.graph, tree.n, waits, tree.order, &fill, scratch, self.team)
-            scratch.clear()
+            self.release(scratch)
         tree.grow(self.pattern, fill.entries, self.team)
         self.cautious = tree
         return 0

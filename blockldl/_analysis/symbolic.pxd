@@ -36,7 +36,8 @@ cdef class SparsePlan:
     cdef idx front_count
     cdef Layout* fronts
     cdef idx* elements
-    # K's entries on and below the diagonal in column thin + j, from wide_start[j] on.
+    # K's entries on and below the diagonal in column thin + j, from wide_start[j] on. If they are
+    # consecutive in K and in L, only the first is listed, and then minus their number as a row.
     cdef idx* wide_start
     cdef idx* wide_rows
     cdef idx* wide_source

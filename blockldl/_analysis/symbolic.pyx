@@ -2,16 +2,27 @@
 
 cimport cython
 
-from blockldl._matrix.storage cimport column_length, column_rows, first_at_least
+from blockldl._matrix.storage cimport column_length, column_rows, fetch_ahead, first_at_least
 from blockldl._analysis.supernodes cimport Supernodes, find_supernodes
 from blockldl._runtime.team cimport Job
 
+cdef enum:
+    SHORTEST_RUN = 16
 
-# The tree of thin columns and fronts: front f is node thin + f.
+
+# A thin column or a front, while its rows are listed.
+cdef struct Node:
+    idx parent  # a column, or a front
+    idx latest_row
+    idx cursor  # of a thin column
+
+
 cdef struct Nodes:
     idx* position  # of K's rows in the final order
-    idx* of_column
-    idx* parent
+    idx* front_of  # by column; of a thin one, the nearest above it
+    Node* thin
+    Node* fronts
+    idx* earlier  # room for one column of K
 
 
 @cython.final
@@ -45,63 +56,63 @@ cdef int renumber(SparsePlan s, Tree tree, Supernodes* found, Nodes* nodes,
     cdef idx* moved = scratch.indices(s.n)
     cdef idx j, f, column, thin = 0
     cdef Layout* front
-    nodes.position, nodes.of_column = scratch.indices(s.n), scratch.indices(s.n)
-    nodes.parent = scratch.indices(s.thin + s.front_count)
+    nodes.position, nodes.front_of = scratch.indices(s.n), scratch.indices(s.n)
+    nodes.thin = <Node*>scratch.take(s.thin + <off>s.front_count, sizeof(Node))
+    nodes.fronts, nodes.earlier = nodes.thin + s.thin, moved
     s.order, s.thin_start = s.pool.indices(s.n), s.pool.offsets(s.thin + 1)
     s.thin_start[0] = 0
     for j in range(s.n):
         f = found.front_of[j]
         if f < 0:
-            column = nodes.of_column[thin] = thin
+            column, nodes.thin[thin] = thin, Node(tree.parent[j], -1, <idx>s.thin_start[thin])
             s.thin_start[thin + 1] = s.thin_start[thin] + tree.below[j]
             thin += 1
         else:
             front = &s.fronts[f]
             column = front.rows[front.height] = front.first + front.height
             front.height += 1
-            nodes.of_column[column] = s.thin + f
+            nodes.front_of[column] = f
         moved[j], s.order[column], nodes.position[tree.order[j]] = column, tree.order[j], column
-    for j in range(s.n):
-        if moved[j] < s.thin:
-            column = tree.parent[j]
-            nodes.parent[moved[j]] = nodes.of_column[moved[column]] if column >= 0 else -1
+    for j in range(s.thin - 1, -1, -1):
+        nodes.front_of[j] = -1
+        if nodes.thin[j].parent >= 0:
+            column = moved[nodes.thin[j].parent]
+            nodes.thin[j].parent, nodes.front_of[j] = column, nodes.front_of[column]
     for f in range(s.front_count):
-        nodes.parent[s.thin + f] = s.thin + found.parent[f] if found.parent[f] >= 0 else -1
+        nodes.fronts[f] = Node(found.parent[f], -1, 0)
     return 0
 
 
-cdef int list_rows(Pattern K, SparsePlan s, Nodes* nodes, Pool scratch, Team team) except -1 nogil:
-    """Append each row to the nodes of its row subtree. Going by rows leaves them sorted."""
-    cdef idx* seen = scratch.filled(s.thin + s.front_count, -1)
-    cdef idx* cursor = scratch.indices(s.thin)
-    cdef idx i, j, t, row, node, thin = s.thin, zero = K.nnz
-    cdef idx* thin_rows = s.pool.indices(s.thin_start[thin])
-    cdef idx* source = s.pool.indices(s.thin_start[thin])
+cdef int list_thin_rows(Pattern K, SparsePlan s, Nodes* nodes, Team team) except -1 nogil:
+    """Append each row to the thin columns of its row subtree. Going by rows leaves them sorted."""
+    cdef idx i, j, t, row, limit, zero = K.nnz
+    cdef idx* thin_rows = s.pool.indices(s.thin_start[s.thin])
+    cdef idx* source = s.pool.indices(s.thin_start[s.thin])
+    cdef const idx* position = nodes.position
     cdef const idx* rows
-    cdef Layout* front
-    s.thin_rows, s.entry_source, s.pivot_source = thin_rows, source, s.pool.indices(thin)
-    for j in range(thin):
-        cursor[j], s.pivot_source[j] = <idx>s.thin_start[j], K.diagonal[s.order[j]]
+    cdef Node* columns = nodes.thin
+    cdef Node* node
+    s.thin_rows, s.entry_source, s.pivot_source = thin_rows, source, s.pool.indices(s.thin)
+    if not s.thin:
+        return 0
+    for j in range(s.thin):
+        s.pivot_source[j] = K.diagonal[s.order[j]]
     for i in range(s.n):
-        row = s.order[i]
-        rows, seen[nodes.of_column[i]] = column_rows(K, row), i
+        fetch_ahead(K, s.order, i)
+        row, limit = s.order[i], min(i, s.thin)
+        rows = column_rows(K, row)
         for t in range(column_length(K, row)):
-            j = nodes.position[rows[t]]
-            if j >= i:
+            j = position[rows[t]]
+            if j >= limit:
                 continue
-            node = nodes.of_column[j]
-            while seen[node] != i:
-                seen[node] = i
-                if node < thin:
-                    thin_rows[cursor[node]], source[cursor[node]] = i, zero
-                    cursor[node] += 1
-                else:
-                    front = &s.fronts[node - thin]
-                    front.rows[front.height] = i
-                    front.height += 1
-                node = nodes.parent[node]
-            if j < thin:
-                source[cursor[j] - 1] = K.start[row] + t
+            node = &columns[j]
+            while node.latest_row != i:
+                thin_rows[node.cursor], source[node.cursor], node.latest_row = i, zero, i
+                node.cursor += 1
+                if node.parent >= limit:
+                    break
+                node = &columns[node.parent]
+            source[columns[j].cursor - 1] = K.start[row] + t
         if i & 0xFFFF == 0xFFFF:
             team.poll()
     return 0
@@ -121,7 +132,7 @@ cdef int map_thin_updates(SparsePlan s, Nodes* nodes, Pool scratch) except -1 no
         while a < end and rows[a] < s.thin:
             a += 1
             count += end - a
-        owner[j] = nodes.of_column[rows[a]] - s.thin if a < end else -1
+        owner[j] = nodes.front_of[rows[a]] if a < end else -1
         if a < end:
             s.fronts[owner[j]].element_count += 1
     s.targets, count = s.pool.indices(count), 0
@@ -160,17 +171,47 @@ cdef int make_room_for_wide_entries(Pattern K, SparsePlan s) except -1 nogil:
     return 0
 
 
-cdef void map_wide_entries(Pattern K, SparsePlan s, const idx* position) noexcept nogil:
-    cdef idx i, j, t, row, count = 0
+cdef inline bint is_run(const idx* rows, const idx* source, idx count) noexcept nogil:
+    cdef idx t, differs = 0
+    if count < SHORTEST_RUN or source[count - 1] - source[0] != count - 1:
+        return False
+    for t in range(count):
+        differs |= rows[t] ^ (rows[0] + t)
+    return not differs
+
+
+cdef int list_wide_rows(Pattern K, SparsePlan s, Nodes* nodes, Team team) except -1 nogil:
+    """A wide row's entries from the diagonal on are its column's. From the others it is appended
+    to the fronts of its row subtree."""
+    cdef idx i, j, t, f, row, offset, first, before, count = 0
+    cdef const idx* position = nodes.position
     cdef const idx* rows
-    for j in range(s.thin, s.n):
-        row, s.wide_start[j - s.thin] = s.order[j], count
-        rows = column_rows(K, row)
+    cdef idx* earlier = nodes.earlier
+    cdef idx* wide_rows = s.wide_rows
+    cdef idx* source = s.wide_source
+    cdef Node* fronts = nodes.fronts
+    for i in range(s.thin, s.n):
+        fetch_ahead(K, s.order, i)
+        row, first, before = s.order[i], count, 0
+        rows, offset = column_rows(K, row), K.start[row]
         for t in range(column_length(K, row)):
-            i = position[rows[t]]
-            s.wide_rows[count], s.wide_source[count] = i, K.start[row] + t
-            count += i >= j
+            j = position[rows[t]]
+            wide_rows[count], source[count], earlier[before] = j, offset + t, j
+            count += j >= i
+            before += j < i
+        if is_run(wide_rows + first, source + first, count - first):
+            wide_rows[first + 1], count = first - count, first + 2
+        s.wide_start[i - s.thin], fronts[nodes.front_of[i]].latest_row = first, i
+        for t in range(before):
+            f = nodes.front_of[earlier[t]]
+            while fronts[f].latest_row != i:
+                s.fronts[f].rows[s.fronts[f].height], fronts[f].latest_row = i, i
+                s.fronts[f].height += 1
+                f = fronts[f].parent
+        if i & 0x3FFF == 0x3FFF:
+            team.poll()
     s.wide_start[s.n - s.thin] = count
+    return 0
 
 
 @cython.final
@@ -186,10 +227,10 @@ cdef class Passes(Job):
     cdef int work(self, idx index, int worker) except -1:
         with nogil:
             if index == 0:
-                list_rows(self.pattern, self.plan, self.nodes, self.scratch, self.team)
+                list_thin_rows(self.pattern, self.plan, self.nodes, self.team)
                 map_thin_updates(self.plan, self.nodes, self.scratch)
             else:
-                map_wide_entries(self.pattern, self.plan, self.nodes.position)
+                list_wide_rows(self.pattern, self.plan, self.nodes, self.team)
         return 0
 
 

@@ -8,7 +8,6 @@ cdef class Tree:
     cdef Pool pool
     cdef idx n
     cdef idx* order  # column j is row order[j] of K
-    cdef idx* position  # the inverse
     cdef char* paired  # columns j and j + 1 belong in one front; NULL if none do
     cdef idx* parent  # -1 at a root
     cdef idx* below  # entries of L under the diagonal

@@ -5,22 +5,22 @@ Row i of L is the *row subtree*: the paths from the entries of K's row i up to i
 
 cimport cython
 
-from blockldl._matrix.storage cimport column_length, column_rows
+from blockldl._matrix.storage cimport column_length, column_rows, fetch_ahead
 from blockldl._runtime.types cimport off
 
 cdef enum:
     LOW_FILL = 4  # entries of L for one of K
 
 
-cdef bint walk_row_subtrees(Pattern K, Tree tree, idx* seen) noexcept nogil:
+cdef bint walk_row_subtrees(Pattern K, Tree tree, const idx* position, idx* seen) noexcept nogil:
     """One step for each entry of L: the quickest way while fill is low. False if it is not."""
     cdef idx* parent = tree.parent
     cdef idx* below = tree.below
-    cdef const idx* position = tree.position
     cdef const idx* rows
     cdef idx i, j, t
     cdef off budget = LOW_FILL * <off>K.nnz
     for i in range(K.n):
+        fetch_ahead(K, tree.order, i)
         parent[i], below[i], seen[i] = -1, 0, i
         rows = column_rows(K, tree.order[i])
         for t in range(column_length(K, tree.order[i])):
@@ -37,18 +37,25 @@ cdef bint walk_row_subtrees(Pattern K, Tree tree, idx* seen) noexcept nogil:
     return True
 
 
-cdef int find_parents(Pattern K, Tree tree, idx* shortcut, Team team) except -1 nogil:
+cdef int find_parents(Pattern K, Tree tree, const idx* position, idx* shortcut, idx* earlier,
+                      Team team) except -1 nogil:
+    cdef idx* parent = tree.parent
     cdef const idx* rows
-    cdef idx i, j, t, above
+    cdef idx i, j, t, above, count
     for i in range(K.n):
-        tree.parent[i] = shortcut[i] = -1
-        rows = column_rows(K, tree.order[i])
+        fetch_ahead(K, tree.order, i)
+        rows, count = column_rows(K, tree.order[i]), 0
+        parent[i], shortcut[i] = -1, i
         for t in range(column_length(K, tree.order[i])):
-            j = tree.position[rows[t]]
-            while 0 <= j < i:
+            j = position[rows[t]]
+            earlier[count] = j
+            count += j < i
+        for t in range(count):
+            j = earlier[t]
+            while j != i:
                 above, shortcut[j] = shortcut[j], i
-                if above < 0:
-                    tree.parent[j] = i
+                if above == j:
+                    parent[j] = above = i
                 j = above
         if i & 0xFFFF == 0xFFFF:
             team.poll()
@@ -74,40 +81,47 @@ cdef int postorder(idx n, const idx* parent, idx* visits, Pool scratch) except -
     return 0
 
 
-cdef int count_by_weights(Pattern K, Tree tree, Pool scratch, Team team) except -1 nogil:
+cdef int count_by_weights(Pattern K, Tree tree, idx* visit_of, idx* latest, idx* meets,
+                          Pool scratch, Team team) except -1 nogil:
     """Count in nearly O(nnz(K)) time (Gilbert, Ng and Peyton).
 
-    A row subtree's indicator is the subtree sum of weights: +1 at each of its entries, -1 where
-    the paths of two entries that are consecutive in postorder meet, and -1 at its own root.
+    A row subtree's indicator is the subtree sum of weights: +1 at each of its leaves, -1 where
+    the paths of two leaves that are consecutive in postorder meet, and -1 at its own root.
+    Nodes go by their place in the postorder here.
     """
     cdef idx* visits = scratch.indices(K.n)
-    cdef idx* latest = scratch.filled(K.n, -1)
+    cdef idx* order = scratch.indices(K.n)
     cdef idx* merged = scratch.indices(K.n)
-    cdef idx* weight = tree.below
+    cdef idx* first = scratch.indices(K.n)  # of a node's subtree
+    cdef idx* weight = scratch.filled(K.n, 0)
     cdef const idx* rows
-    cdef idx i, j, t, visit, meet
+    cdef idx i, j, t, meet, count, lowest
     postorder(K.n, tree.parent, visits, scratch)
     for j in range(K.n):
-        merged[j], weight[j] = j, 0
-    for visit in range(K.n):
-        j = visits[visit]
-        rows = column_rows(K, tree.order[j])
-        for t in range(column_length(K, tree.order[j])):
-            i = tree.position[rows[t]]
-            if i <= j:
-                continue
+        order[j] = tree.order[visits[j]]
+        visit_of[order[j]], merged[j], first[j], latest[j] = j, j, j, -1
+    for j in range(K.n):
+        fetch_ahead(K, order, j)
+        rows, count, lowest = column_rows(K, order[j]), 0, first[j]
+        for t in range(column_length(K, order[j])):
+            i = visit_of[rows[t]]
             meet, latest[i] = latest[i], j
-            if meet < 0:
-                meet = i
+            meets[count] = meet if meet >= 0 else i
+            count += (i > j) & (meet < lowest)  # else a descendant has the entry too
+        weight[j] += count
+        for t in range(count):
+            meet = meets[t]
             while merged[meet] != meet:
                 merged[meet] = merged[merged[meet]]
                 meet = merged[meet]
-            weight[j] += 1
             weight[meet] -= 1
-        if tree.parent[j] >= 0:
-            merged[j] = tree.parent[j]
-            weight[tree.parent[j]] += weight[j]
-        if visit & 0xFFFF == 0xFFFF:
+        tree.below[visits[j]], i = weight[j], tree.parent[visits[j]]
+        if i >= 0:
+            i = visit_of[tree.order[i]]
+            merged[j] = i
+            weight[i] += weight[j]
+            first[i] = min(first[i], lowest)
+        if j & 0xFFFF == 0xFFFF:
             team.poll()
     return 0
 
@@ -118,15 +132,19 @@ cdef class Tree:
     cdef int grow(self, Pattern K, double expected, Team team) except -1:
         """Compute everything else from order. expected is a guess at the entries of L, or 0."""
         cdef Pool scratch = Pool.__new__(Pool)
+        cdef idx* position = scratch.indices(self.n)
         cdef idx* marks = scratch.indices(self.n)
+        cdef idx* column
         cdef double flops = 0, entries = 0, height
         cdef idx j
         with nogil:
             for j in range(self.n):
-                self.position[self.order[j]] = j
-            if expected > LOW_FILL * <double>K.nnz or not walk_row_subtrees(K, self, marks):
-                find_parents(K, self, marks, team)
-                count_by_weights(K, self, scratch, team)
+                position[self.order[j]] = j
+            if (expected > LOW_FILL * <double>K.nnz
+                    or not walk_row_subtrees(K, self, position, marks)):
+                column = scratch.indices(self.n)
+                find_parents(K, self, position, marks, column, team)
+                count_by_weights(K, self, position, marks, column, scratch, team)
             for j in range(self.n):
                 height = self.below[j] + 1
                 entries += height
@@ -138,6 +156,6 @@ cdef class Tree:
 cdef Tree new_tree(idx n):
     cdef Tree tree = Tree.__new__(Tree)
     tree.pool, tree.n = Pool.__new__(Pool), n
-    tree.order, tree.position = tree.pool.indices(n), tree.pool.indices(n)
+    tree.order = tree.pool.indices(n)
     tree.parent, tree.below = tree.pool.indices(n), tree.pool.indices(n)
     return tree

@@ -15,7 +15,7 @@ from blockldl._runtime.team cimport Team, new_team
 from blockldl._runtime.types cimport idx, off
 
 cdef enum:
-    BYTES_PER_ROW = 64  # D, its inverse, the audit's lanes and the like
+    BYTES_PER_ROW = 40  # D, its inverse, the audit's masses and the like
     MAX_REQUESTED_THREADS = 1024
 
 

@@ -9,7 +9,8 @@ cdef enum:
 cdef struct Audit:
     const double* inherited  # the mass that the matrix's rows arrive with, or NULL
     double zero_size  # a pivot no larger is set to zero if it may be noise; negative for never
-    double* state  # LANES doubles for each row of the factors; lane 0 ends as its mass
+    double* mass  # the result, by row of the factors
+    double* state  # workspace: LANES doubles a row, of which the first ends as its mass
     double margin  # the smallest margin of a pivot that was kept
     double dropped  # the largest pivot that was not
 

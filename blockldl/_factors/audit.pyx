@@ -209,7 +209,7 @@ cdef int audit(Factors factors, Audit* job, Pool scratch, Team team) except -1 n
     cdef double* local = small
     cdef double scale
     cdef off j, room = 0
-    memset(job.state, 0, <off>factors.n * LANES * sizeof(double))
+    job.state = <double*>scratch.cleared(<off>LANES * factors.n, sizeof(double))
     if job.inherited:
         for j in range(factors.n):
             scale = factors.scale[factors.perm[j]] if factors.scale else 1
@@ -227,4 +227,6 @@ cdef int audit(Factors factors, Audit* job, Pool scratch, Team team) except -1 n
             audit_front(&factors.fronts[j], job, local, factors.n, NULL, NULL)
             if factors.fronts[j].height > SMALL or j & 0xFFF == 0xFFF:
                 team.poll()
+    for j in range(factors.n):
+        job.mass[j] = job.state[LANES * j]
     return 0

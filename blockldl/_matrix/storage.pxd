@@ -3,6 +3,10 @@ from blockldl._runtime.team cimport Team
 from blockldl._runtime.types cimport idx, off
 
 
+cdef extern from "blockldl/_runtime/platform.h" nogil:
+    void prefetch(const void* address)
+
+
 # CSC arrays that belong to someone else.
 cdef struct Csc:
     idx n
@@ -52,6 +56,15 @@ cdef inline idx column_length(Pattern K, idx j) noexcept nogil:
 
 cdef inline const idx* column_rows(Pattern K, idx j) noexcept nogil:
     return K.rows + K.row_start[j]
+
+
+cdef inline void fetch_ahead(Pattern K, const idx* order, idx t) noexcept nogil:
+    """For a pass that is at column order[t]. Each column would else wait for memory twice."""
+    if t + 12 < K.n:
+        prefetch(K.start + order[t + 12])
+        prefetch(K.row_start + order[t + 12])
+        prefetch(column_rows(K, order[t + 4]))
+        prefetch(column_rows(K, order[t + 4]) + 15)
 
 
 cdef inline double diagonal_of(Matrix K, idx j) noexcept nogil:

@@ -6,16 +6,13 @@ import numpy as np
 
 from blockldl._kernels.dispatch cimport kernels
 from blockldl._matrix.storage cimport (
-    column_length, column_rows, first_at_least, passes_in_parts, split_columns,
+    column_length, column_rows, first_at_least, passes_in_parts, prefetch, split_columns,
 )
 from blockldl._runtime.arrays cimport data_of
 from blockldl._runtime.memory cimport Pool
 from blockldl._runtime.types cimport idx, off
 
 from blockldl._runtime.errors import NotFiniteError, NotSymmetricError
-
-cdef extern from "blockldl/_runtime/platform.h" nogil:
-    void prefetch(const void* address)
 
 cdef enum:
     LONG_COLUMNS = 48  # above this mean length, a list of pairs costs more than it saves
@@ -45,26 +42,29 @@ cdef inline bint differ(double a, double b) noexcept nogil:
 
 cdef Symmetry list_pairs(Pattern K, const double* values, idx* pairs, idx* cursor) noexcept nogil:
     """Read in column order, row i's entries are column i's, top to bottom."""
-    cdef idx i, j, t, at, count = 0, limit = 0, diagonals = 0
+    cdef const idx* start = K.start
+    cdef const idx* row_start = K.row_start
+    cdef const idx* stored = K.rows
+    cdef off i, j, t, at, shift, count = 0, limit = K.nnz
     cdef bint unequal = False
-    cdef const idx* rows
     for j in range(K.n):
-        cursor[j] = 0
-        diagonals += K.diagonal[j] != K.nnz
-    limit = (K.nnz - diagonals) // 2 + diagonals
+        cursor[j] = start[j]
+        limit += K.diagonal[j] != K.nnz
+    limit //= 2
     for j in range(K.n):
-        rows = column_rows(K, j)
-        for t in range(cursor[j], column_length(K, j)):
-            i = rows[t]
+        shift = row_start[j] - start[j]
+        if count + start[j + 1] - cursor[j] > limit:
+            return UNEQUAL_PATTERN
+        for t in range(cursor[j], start[j + 1]):
+            i = stored[t + shift]
             at = cursor[i]
-            if i < j or at == column_length(K, i) or column_rows(K, i)[at] != j or count == limit:
+            if at == start[i + 1] or stored[at - start[i] + row_start[i]] != j:
                 return UNEQUAL_PATTERN
-            cursor[i] = at + 1
-            pairs[2 * <off>count] = K.start[j] + t
-            pairs[2 * <off>count + 1] = K.start[i] + at
-            unequal |= differ(values[K.start[j] + t], values[K.start[i] + at])
+            cursor[i] = <idx>at + 1
+            pairs[2 * count], pairs[2 * count + 1] = <idx>t, <idx>at
+            unequal |= differ(values[t], values[at])
             count += 1
-    K.pair_count, K.pairs = count, pairs
+    K.pair_count, K.pairs = <idx>count, pairs
     return UNEQUAL_VALUES if unequal else SYMMETRIC
 
 

@@ -3,7 +3,7 @@
 cimport cython
 
 from blockldl._factors cimport solve as triangular
-from blockldl._factors.audit cimport LANES, audit
+from blockldl._factors.audit cimport audit
 from blockldl._matrix.scaling cimport equilibrate
 
 from blockldl._factors.explicit import is_zero_pivot
@@ -70,8 +70,8 @@ cdef class DirectFactorization(Factorization):
         cdef Factors factors = self.factors
         cdef Pool scratch = Pool.__new__(Pool)
         cdef bint finite
-        if not self.audit.state:
-            self.audit.state = self.pool.reals(<off>LANES * self.n)
+        if not self.audit.mass:
+            self.audit.mass = self.pool.reals(self.n)
         self.audit.zero_size = zero_size
         with nogil:
             audit(factors, &self.audit, scratch, team)
@@ -117,7 +117,7 @@ cdef class DirectFactorization(Factorization):
         for j in range(self.n):
             row = self.factors.perm[j]
             scale = self.factors.scale[row] if self.factors.scale else 1
-            mass[row] = self.audit.state[LANES * j] / scale / scale
+            mass[row] = self.audit.mass[j] / scale / scale
 
     def explicit(self):
         return self.factors.explicit()

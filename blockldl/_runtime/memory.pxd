@@ -9,6 +9,7 @@ cdef class Pool:
 
     cdef void* take(self, off count, off size) except NULL nogil
     cdef void clear(self) noexcept nogil
+    cdef void give_back(self) noexcept nogil
     cdef void* carve(self, off bytes) except NULL nogil
     cdef void* cleared(self, off count, off size) except NULL nogil
     cdef idx* indices(self, off count) except NULL nogil

@@ -43,6 +43,14 @@ cdef class Pool:
             self.newest = (<void**>block)[0]
             PyMem_RawFree(block)
 
+    cdef void give_back(self) noexcept nogil:
+        """clear(), for what a helper thread took: malloc would keep it for that thread alone."""
+        cdef void* block = self.newest
+        while block:
+            return_pages(<char*>block + HEADER, (<off*>block)[1])
+            block = (<void**>block)[0]
+        self.clear()
+
     cdef void* take(self, off count, off size) except NULL nogil:
         cdef off bytes = count * size
         cdef bint aligned = bytes >= 2048 and not BLOCKLDL_CHECKS
@@ -54,7 +62,7 @@ cdef class Pool:
         if not block:
             raise_memory_error(<double>count * size)
         prefer_huge_pages(block, bytes)
-        (<void**>block)[0] = self.newest
+        (<void**>block)[0], (<off*>block)[1] = self.newest, bytes
         self.newest = block
         self.bytes += bytes
         return next_line(block + HEADER) if aligned else block + HEADER

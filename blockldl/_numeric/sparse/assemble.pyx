@@ -82,6 +82,16 @@ cdef void assemble_children(Assembly* job, idx thin, Crew* crew) noexcept nogil:
             assemble_part(job, t, crew.worker)
 
 
+cdef inline void add_run(idx count, const double* values, const double* row_scale, double scale,
+                         double* target) noexcept nogil:
+    cdef idx t
+    if not row_scale:
+        kernels.axpy(count, 1, values, target)
+        return
+    for t in range(count):
+        target[t] += values[t] * row_scale[t] * scale
+
+
 cdef void assemble_entries(Assembly* job, SparsePlan s, const double* values,
                            const double* scale) noexcept nogil:
     """scale, by column of L, may be NULL."""
@@ -93,6 +103,12 @@ cdef void assemble_entries(Assembly* job, SparsePlan s, const double* values,
     cdef idx j, t, row
     for j in range(layout.width):
         column = front.values + <off>(job.inherited + j) * front.height
+        t = start[j]
+        if start[j + 1] - t == 2 and s.wide_rows[t + 1] < 0:
+            row = s.wide_rows[t]
+            add_run(-s.wide_rows[t + 1], values + s.wide_source[t], scale + row if scale else NULL,
+                    scale[layout.first + j] if scale else 1, column + job.local[row - s.thin])
+            continue
         for t in range(start[j], start[j + 1]):
             row, value = s.wide_rows[t], values[s.wide_source[t]]
             if scale:
