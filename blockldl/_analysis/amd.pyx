@@ -10,6 +10,7 @@ only once, when they wake.
 
 from libc.stdint cimport uint32_t
 
+from blockldl._runtime.team cimport between_passes
 from blockldl._runtime.types cimport MAX_INDEX, off
 from blockldl._analysis.quotient cimport (
     Node, Quotient, append, count_fill, is_waiting, start_quotient,
@@ -368,10 +369,10 @@ cdef int minimum_degree(Graph* K, idx interior, Waits waits, idx* order, Fill* f
     """Order the nodes below interior. The others only count in their degrees."""
     cdef State s
     s.graph.order, s.graph.waits, s.graph.interior = order, waits, interior
-    start_quotient(K, &s.graph, pool)
+    between_passes(team)
+    start_quotient(K, &s.graph, pool, team)
     if s.graph.live:
-        if K.n > POLL_WORK // 16:
-            team.poll()
+        between_passes(team)
         eliminate_all(K, &s, pool, team)
     if s.graph.ordered < interior:
         append_the_rest(&s.graph, pool)

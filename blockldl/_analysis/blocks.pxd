@@ -6,6 +6,9 @@ from blockldl._runtime.memory cimport Pool
 from blockldl._runtime.team cimport Team
 from blockldl._runtime.types cimport idx, off
 
+cdef enum:
+    WORTH_DETECTION = 9  # rows; with fewer, blocks cannot save the time of finding them
+
 
 cdef class BlockPlan:
     cdef Pool pool

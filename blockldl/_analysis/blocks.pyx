@@ -14,7 +14,6 @@ from blockldl._runtime.log import logger
 cdef double BLOCK_ROOM = 2000
 cdef double FORCED_BLOCK_ROOM = 2e7
 cdef double BLOCK_ROOM_PER_ENTRY = 8
-cdef idx WORTH_DETECTION = 9  # rows; with fewer, blocks cannot save the time of finding them
 
 
 @cython.final

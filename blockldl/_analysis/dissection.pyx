@@ -9,7 +9,7 @@ cimport cython
 from libc.stdlib cimport qsort
 
 from blockldl._analysis.amd cimport minimum_degree
-from blockldl._analysis.graph cimport expand, merge_twins
+from blockldl._analysis.graph cimport expand, merge_twins, strip_light
 from blockldl._analysis.quotient cimport Fill, Waits
 from blockldl._analysis.separator cimport SEPARATOR, bisect
 from blockldl._runtime.memory cimport give_back, pop_to, push_indices
@@ -160,6 +160,7 @@ cdef class Dissection(Job):
         with nogil:
             merge_twins(&self.given, &self.groups, self.pool)
             self.team.poll()
+            strip_light(&self.groups, self.pool)
             self.leaf_size = min(max(whole.n // LEAVES, SMALLEST_LEAF), LARGEST_LEAF)
             self.order, self.part_count = self.pool.indices(whole.n), 2
             self.parts = <Part*>self.pool.take(2, sizeof(Part))

@@ -16,13 +16,14 @@ cdef struct Graph:
 # Nodes that stand for groups of another graph's.
 cdef struct Groups:
     Graph graph
-    idx* first  # group g is members[first[g]:first[g + 1]]
+    idx* first  # group g is members[first[g]:first[g + 1]]; those before group 0 go first
     idx* members
 
 
 cdef int contract(Graph* graph, const idx* group, idx count, bint alike, Groups* result,
                   Pool pool) except -1 nogil
 cdef int merge_twins(Graph* graph, Groups* result, Pool pool) except -1 nogil
+cdef int strip_light(Groups* groups, Pool pool) except -1 nogil
 cdef idx expand(Groups* groups, const idx* order, idx* result) noexcept nogil
 cdef idx dense_degree(Graph* graph) noexcept nogil
 

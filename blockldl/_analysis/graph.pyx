@@ -4,12 +4,25 @@ from libc.math cimport sqrt
 from libc.stdint cimport uint64_t
 
 from blockldl._runtime.random cimport scrambled
-from blockldl._runtime.types cimport off
+from blockldl._runtime.types cimport MAX_INDEX, off
+
+cdef enum:
+    LIGHT = 4  # neighbours
+    WORTH_STRIPPING = 10  # one node in so many
+    STRIPPED = -1
 
 
 cdef idx dense_degree(Graph* graph) noexcept nogil:
     """Nodes with more neighbours belong last in any order, and would only slow the search."""
     return max(16, <idx>(10 * sqrt(graph.n)))
+
+
+cdef inline idx list_once(idx neighbour, idx node, idx* seen, idx* rows, idx used) noexcept nogil:
+    """It writes one past the list's end if neighbour is in it already."""
+    rows[used] = neighbour
+    used += seen[neighbour] != node
+    seen[neighbour] = node
+    return used
 
 
 cdef int contract(Graph* graph, const idx* group, idx count, bint alike, Groups* result,
@@ -23,7 +36,7 @@ cdef int contract(Graph* graph, const idx* group, idx count, bint alike, Groups*
     cdef idx* start = pool.indices(count + 1)
     cdef idx* weights = pool.filled(count + 1, 0)
     cdef idx* seen = pool.filled(count + 1, -1)
-    cdef idx g, i, q, t, other, used = 0
+    cdef idx g, i, q, t, used = 0
     cdef off room = 1
     cdef const idx* given
     for i in range(graph.n):
@@ -42,10 +55,7 @@ cdef int contract(Graph* graph, const idx* group, idx count, bint alike, Groups*
         for q in range(first[g], first[g] + 1 if alike else first[g + 1]):
             given = neighbours(graph, members[q])
             for t in range(list_length(graph, members[q])):
-                other = group[given[t]]
-                rows[used] = other
-                used += seen[other] != g
-                seen[other] = g
+                used = list_once(group[given[t]], g, seen, rows, used)
     start[count] = used
     result[0] = Groups(Graph(count, start, start, rows, NULL, weights), first, members)
     return 0
@@ -80,12 +90,79 @@ cdef int merge_twins(Graph* graph, Groups* result, Pool pool) except -1 nogil:
     return contract(graph, group, count, True, result, pool)
 
 
-cdef idx expand(Groups* groups, const idx* order, idx* result) noexcept nogil:
-    """List the members of the groups in order, then those that were left out. Return how many."""
-    cdef idx q, t, g, count = 0
-    for q in range(groups.graph.n + 1):
-        g = order[q] if q < groups.graph.n else q
-        for t in range(groups.first[g], groups.first[g + 1]):
-            result[count] = groups.members[t]
-            count += 1
+cdef inline bint is_light(Graph* graph, idx i, const idx* number) noexcept nogil:
+    cdef idx t, j
+    cdef off degree = 0
+    if list_length(graph, i) > LIGHT:
+        return False
+    for t in range(list_length(graph, i)):
+        j = neighbours(graph, i)[t]
+        if j < i and number[j] == STRIPPED:
+            return False
+        degree += graph.weights[j]
+    return degree <= <off>LIGHT * graph.weights[i]
+
+
+cdef inline idx copy_members(Groups* groups, idx g, idx* result, idx count) noexcept nogil:
+    cdef idx t
+    for t in range(groups.first[g], groups.first[g + 1]):
+        result[count] = groups.members[t]
+        count += 1
     return count
+
+
+cdef int strip_light(Groups* groups, Pool pool) except -1 nogil:
+    """Eliminate an independent set of light groups, and join the neighbours of each.
+
+    Such rows, the arcs of a network for one, belong in no separator but trap its refinement.
+    """
+    cdef Groups old = groups[0]
+    cdef Graph* graph = &old.graph
+    cdef idx* number = pool.indices(graph.n)
+    cdef idx i, j, g, t, q, count = 0, used = 0, listed = 0
+    cdef off room = graph.start[graph.n] + 1
+    for i in range(graph.n):
+        if is_light(graph, i, number):
+            number[i] = STRIPPED
+            room += list_length(graph, i) * (list_length(graph, i) - 3)
+        else:
+            number[i] = count
+            count += 1
+    if graph.n - count <= graph.n // WORTH_STRIPPING or room > MAX_INDEX:
+        return 0
+    cdef idx* start = pool.indices(count + 1)
+    cdef idx* rows = pool.indices(room)
+    cdef idx* seen = pool.filled(count, -1)
+    groups[0] = Groups(Graph(count, start, start, rows, NULL, pool.indices(count)),
+                       pool.indices(count + 2), pool.indices(old.first[graph.n + 1]))
+    for i in range(graph.n):
+        if number[i] == STRIPPED:
+            listed = copy_members(&old, i, groups.members, listed)
+    for i in range(graph.n):
+        g = number[i]
+        if g == STRIPPED:
+            continue
+        start[g], seen[g] = used, g
+        groups.first[g], groups.graph.weights[g] = listed, graph.weights[i]
+        listed = copy_members(&old, i, groups.members, listed)
+        for t in range(list_length(graph, i)):
+            j = neighbours(graph, i)[t]
+            if number[j] != STRIPPED:
+                used = list_once(number[j], g, seen, rows, used)
+                continue
+            for q in range(list_length(graph, j)):
+                used = list_once(number[neighbours(graph, j)[q]], g, seen, rows, used)
+    start[count], groups.first[count] = used, listed
+    groups.first[count + 1] = copy_members(&old, graph.n, groups.members, listed)
+    return 0
+
+
+cdef idx expand(Groups* groups, const idx* order, idx* result) noexcept nogil:
+    """List the members of the groups in order, between those that were stripped and those that
+    were left out. Return how many."""
+    cdef idx q, count = groups.first[0]
+    for q in range(count):
+        result[q] = groups.members[q]
+    for q in range(groups.graph.n):
+        count = copy_members(groups, order[q], result, count)
+    return copy_members(groups, groups.graph.n, result, count)

@@ -1,5 +1,6 @@
 from blockldl._analysis.graph cimport Graph, list_length, neighbours
 from blockldl._runtime.memory cimport Pool
+from blockldl._runtime.team cimport Team
 from blockldl._runtime.types cimport idx
 
 
@@ -70,4 +71,4 @@ cdef inline void append(Graph* K, Quotient* graph, idx i) noexcept nogil:
             graph.waits.pending[rows[t]] -= waits_for(K, &graph.waits, rows[t], i)
 
 
-cdef int start_quotient(Graph* K, Quotient* graph, Pool pool) except -1 nogil
+cdef int start_quotient(Graph* K, Quotient* graph, Pool pool, Team team) except -1 nogil

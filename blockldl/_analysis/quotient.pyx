@@ -6,6 +6,7 @@ its neighbours; here they cost one pass together.
 """
 
 from blockldl._analysis.graph cimport degree_of, dense_degree, weight_of
+from blockldl._runtime.team cimport between_passes
 from blockldl._runtime.types cimport MAX_INDEX, off
 
 cdef enum:
@@ -168,7 +169,7 @@ cdef void count_degrees(Graph* K, Quotient* graph) noexcept nogil:
         nodes[i].degree = degree
 
 
-cdef int start_quotient(Graph* K, Quotient* graph, Pool pool) except -1 nogil:
+cdef int start_quotient(Graph* K, Quotient* graph, Pool pool, Team team) except -1 nogil:
     """Fill graph, whose order and waits are set. Live nodes get marks up to ELEMENT."""
     cdef off entries = 0
     cdef idx i
@@ -180,7 +181,9 @@ cdef int start_quotient(Graph* K, Quotient* graph, Pool pool) except -1 nogil:
     peel(K, graph)
     if graph.ordered == K.n:
         return 0
+    between_passes(team)
     take_obvious(K, graph)
+    between_passes(team)
     for i in range(K.n):
         if graph.nodes[i].mark:
             entries += graph.nodes[i].degree + 1
@@ -189,5 +192,6 @@ cdef int start_quotient(Graph* K, Quotient* graph, Pool pool) except -1 nogil:
     graph.capacity = <idx>min(graph.capacity + <off>K.n, <off>MAX_INDEX)
     graph.lists = pool.indices(graph.capacity)
     write_lists(K, graph)
+    between_passes(team)
     count_degrees(K, graph)
     return 0

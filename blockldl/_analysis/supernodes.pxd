@@ -1,4 +1,5 @@
 from blockldl._runtime.memory cimport Pool
+from blockldl._runtime.team cimport Team
 from blockldl._runtime.types cimport idx
 from blockldl._analysis.tree cimport Tree
 
@@ -12,4 +13,5 @@ cdef struct Supernodes:
     idx* below  # an upper bound on the rows under the pivots
 
 
-cdef int find_supernodes(Tree tree, bint allow_thin, Supernodes* result, Pool pool) except -1 nogil
+cdef int find_supernodes(Tree tree, bint allow_thin, Supernodes* result, Pool pool,
+                         Team team) except -1 nogil

@@ -1,5 +1,6 @@
 """Divide the columns of L into thin ones, for scalar code, and relaxed supernodes (fronts)."""
 
+from blockldl._runtime.team cimport between_passes
 from blockldl._runtime.types cimport MAX_INDEX, off
 
 cdef enum:
@@ -148,7 +149,8 @@ cdef idx number_fronts(Group* groups, idx total, idx* number) noexcept nogil:
     return count
 
 
-cdef int find_supernodes(Tree tree, bint allow_thin, Supernodes* result, Pool pool) except -1 nogil:
+cdef int find_supernodes(Tree tree, bint allow_thin, Supernodes* result, Pool pool,
+                         Team team) except -1 nogil:
     # A short column has SHORT / 2 updates an entry, and their offsets are 32-bit.
     allow_thin = allow_thin and tree.entries < MAX_INDEX
     cdef idx* group_of = pool.filled(tree.n, not allow_thin)
@@ -168,8 +170,10 @@ cdef int find_supernodes(Tree tree, bint allow_thin, Supernodes* result, Pool po
             column[g], groups[g] = j, Group(1, tree.below[j], -1, p, -1, -1, 0)
             if p >= 0:
                 groups[g].sibling, groups[p].first_child = groups[p].first_child, g
+    between_passes(team)
     total = amalgamate(tree, column, count, groups,
                        ZERO_COST if allow_thin else PIVOTING_ZERO_COST)
+    between_passes(team)
     cdef idx* number = pool.indices(total)
     result.thin, result.count = tree.n - count, number_fronts(groups, total, number)
     result.parent, result.width = pool.indices(result.count), pool.indices(result.count)

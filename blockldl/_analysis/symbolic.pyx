@@ -4,7 +4,7 @@ cimport cython
 
 from blockldl._matrix.storage cimport column_length, column_rows, fetch_ahead, first_at_least
 from blockldl._analysis.supernodes cimport Supernodes, find_supernodes
-from blockldl._runtime.team cimport Job
+from blockldl._runtime.team cimport Job, between_passes
 
 cdef enum:
     SHORTEST_RUN = 16
@@ -228,6 +228,7 @@ cdef class Passes(Job):
         with nogil:
             if index == 0:
                 list_thin_rows(self.pattern, self.plan, self.nodes, self.team)
+                between_passes(self.team)
                 map_thin_updates(self.plan, self.nodes, self.scratch)
             else:
                 list_wide_rows(self.pattern, self.plan, self.nodes, self.team)
@@ -244,14 +245,13 @@ cdef SparsePlan analyse(Pattern K, Tree tree, bint allow_thin, Team team):
     cdef off f, width
     s.pool, s.n, s.flops = Pool.__new__(Pool), K.n, tree.flops
     with nogil:
-        find_supernodes(tree, allow_thin, &found, scratch)
+        find_supernodes(tree, allow_thin, &found, scratch, team)
+        between_passes(team)
         s.thin, s.front_count = found.thin, found.count
         lay_out_fronts(s, &found)
-        if team.engaged:
-            team.poll()
+        between_passes(team)
         renumber(s, tree, &found, &nodes, scratch)
-        if team.engaged:
-            team.poll()
+        between_passes(team)
         make_room_for_wide_entries(K, s)
     passes.pattern, passes.plan, passes.nodes, passes.scratch = K, s, &nodes, scratch
     passes.team = team

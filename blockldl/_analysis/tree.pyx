@@ -6,13 +6,15 @@ Row i of L is the *row subtree*: the paths from the entries of K's row i up to i
 cimport cython
 
 from blockldl._matrix.storage cimport column_length, column_rows, fetch_ahead
+from blockldl._runtime.team cimport between_passes
 from blockldl._runtime.types cimport off
 
 cdef enum:
     LOW_FILL = 4  # entries of L for one of K
 
 
-cdef bint walk_row_subtrees(Pattern K, Tree tree, const idx* position, idx* seen) noexcept nogil:
+cdef bint walk_row_subtrees(Pattern K, Tree tree, const idx* position, idx* seen,
+                            Team team) except -1 nogil:
     """One step for each entry of L: the quickest way while fill is low. False if it is not."""
     cdef idx* parent = tree.parent
     cdef idx* below = tree.below
@@ -34,6 +36,8 @@ cdef bint walk_row_subtrees(Pattern K, Tree tree, const idx* position, idx* seen
                 j = parent[j]
         if budget < 0:
             return False
+        if i & 0xFFFF == 0xFFFF:
+            team.poll()
     return True
 
 
@@ -97,6 +101,7 @@ cdef int count_by_weights(Pattern K, Tree tree, idx* visit_of, idx* latest, idx*
     cdef const idx* rows
     cdef idx i, j, t, meet, count, lowest
     postorder(K.n, tree.parent, visits, scratch)
+    between_passes(team)
     for j in range(K.n):
         order[j] = tree.order[visits[j]]
         visit_of[order[j]], merged[j], first[j], latest[j] = j, j, j, -1
@@ -141,7 +146,7 @@ cdef class Tree:
             for j in range(self.n):
                 position[self.order[j]] = j
             if (expected > LOW_FILL * <double>K.nnz
-                    or not walk_row_subtrees(K, self, position, marks)):
+                    or not walk_row_subtrees(K, self, position, marks, team)):
                 column = scratch.indices(self.n)
                 find_parents(K, self, position, marks, column, team)
                 count_by_weights(K, self, position, marks, column, scratch, team)

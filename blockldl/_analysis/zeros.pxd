@@ -12,7 +12,7 @@ cdef class Zeros:
 
     cdef bint has_diagonal_of(self, Pattern K, const double* values) noexcept
     cdef bint equals(self, Zeros other, Pattern K) noexcept
-    cdef bint equals_loosely(self, Zeros other, Pattern K) noexcept
+    cdef bint has_plans_of(self, Zeros other, Pattern K) noexcept
     cdef bint covers(self, Zeros other, Pattern K) noexcept
 
 

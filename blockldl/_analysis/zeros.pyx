@@ -39,10 +39,11 @@ cdef class Zeros:
             return memcmp(self.stored, other.stored, K.nnz) == 0
         return self.stored == other.stored
 
-    cdef bint equals_loosely(self, Zeros other, Pattern K) noexcept:
+    cdef bint has_plans_of(self, Zeros other, Pattern K) noexcept:
+        """equals(), and the same diagonals are tiny."""
         if self.loose is None or other.loose is None:
-            return self.loose is other.loose
-        return self.loose.equals(other.loose, K)
+            return self.loose is other.loose and self.equals(other, K)
+        return self.equals(other, K) and self.loose.equals(other.loose, K)
 
     cdef bint covers(self, Zeros other, Pattern K) noexcept:
         """Whether other has no zero that is not one here."""

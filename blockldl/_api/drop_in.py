@@ -10,16 +10,14 @@ import scipy.sparse as sp
 import scipy.sparse.linalg as spla
 
 from blockldl._api import reuse
-from blockldl._api.checked import chunk_width, warn_of_inaccuracy
+from blockldl._api.checked import chunk_width, warn
 from blockldl._api.lenient import Lenient
-from blockldl._driver.recovery import MAX_STEPS
 from blockldl._driver.solver import Solver
-from blockldl._matrix.convert import checked_copy, is_sparse, right_hand_side
+from blockldl._matrix.convert import COMPRESSED, checked_copy, is_sparse, right_hand_side
 from blockldl._matrix.screen import is_plainly_unsymmetric
 from blockldl._runtime.errors import NotFiniteError, NotSymmetricError, SingularMatrixError
 
 _DOUBLE = np.dtype(np.float64)
-_COMPRESSED = (sp.csc_array, sp.csr_array, sp.csc_matrix, sp.csr_matrix)
 _BY_COLUMNS = (sp.csc_array, sp.csc_matrix)
 _TRANSPOSED = {
     spelling: letter not in "Nn" for letter in "NnTtHh" for spelling in (letter, letter.encode())
@@ -45,7 +43,7 @@ def _floating(*dtypes: Any) -> Any:
     raise TypeError(f"data type {np.result_type(*dtypes)} is not supported")
 
 
-def _factor_if_symmetric(A: Any) -> Solver | None:
+def _factor_if_symmetric(A: Any) -> Lenient | None:
     """None for a matrix that SciPy should have."""
     if A.dtype.kind == "c":
         return None
@@ -53,8 +51,9 @@ def _factor_if_symmetric(A: Any) -> Solver | None:
         solver = reuse.factor(A)
     except (NotSymmetricError, NotFiniteError, np.linalg.LinAlgError):
         return None
+    single = _floating(A.dtype) != _DOUBLE
     # If only its symmetric part is singular, that says little about A.
-    return None if solver.is_unsymmetric and A.dtype != _DOUBLE and solver.zero else solver
+    return None if single and solver.is_unsymmetric and solver.zero else Lenient(solver, single)
 
 
 def _copy_for_scipy(A: Any) -> Any:
@@ -67,20 +66,6 @@ def _check_permc_spec(permc_spec: Any) -> None:
     spla.spsolve(sp.eye_array(1, format="csc"), np.ones(1), permc_spec, use_umfpack=False)
 
 
-def _solve(
-    solver: Solver, b: Any, lenient: Lenient | None, exacting: bool, transposed: bool
-) -> Any:
-    """exacting is for a single-precision matrix, whose asymmetry can matter to the solution."""
-    if solver.signs is None and not ((exacting or transposed) and solver.is_unsymmetric):
-        solution = solver.solve(b, MAX_STEPS)
-        if solution.accurate:
-            return solution.x
-    x, error = (lenient or Lenient(solver)).solve(b, transposed)
-    if error:
-        warn_of_inaccuracy(error)
-    return x
-
-
 def _exactly_singular(solver: Solver) -> SingularMatrixError:
     rank = solver.n - solver.zero
     return SingularMatrixError(f"Factor is exactly singular: the rank is {rank} of {solver.n}")
@@ -89,19 +74,17 @@ def _exactly_singular(solver: Solver) -> SingularMatrixError:
 def _warn_if_singular(solver: Solver) -> None:
     if solver.zero or not solver.certain:
         message = "Matrix is exactly singular, or singular to working precision"
-        warnings.warn(message, spla.MatrixRankWarning, stacklevel=3)
+        warn(message, spla.MatrixRankWarning)
 
 
-def _solve_sparse(solver: Solver, b: Any, single: bool) -> Any:
-    width, lenient, parts = chunk_width(solver.n), Lenient(solver), []
-    for first in range(0, b.shape[1], width):
-        parts.append(
-            sp.csc_array(
-                _solve(solver, b[:, first : first + width].toarray("C"), lenient, single, False)
-            )
-        )
+def _solve_sparse(lenient: Lenient, b: Any) -> Any:
+    width = chunk_width(b.shape[0])
+    parts = [
+        sp.csc_array(lenient.solve(b[:, first : first + width].toarray("C")))
+        for first in range(0, b.shape[1], width)
+    ]
     if lenient.was_inconsistent and lenient.scipy_refuses():
-        raise _exactly_singular(solver)
+        raise _exactly_singular(lenient.solver)
     return sp.hstack(parts, format="csc") if parts else b
 
 
@@ -115,7 +98,7 @@ def spsolve(A: Any, b: Any, permc_spec: Any = None, use_umfpack: bool = True) ->
     A singular A gives a ``MatrixRankWarning``, and a solution if there is one. If there is none,
     the result is huge or NaN, as SciPy's is. Use `ldl` for a strict verdict.
     """
-    if type(A) not in _COMPRESSED:
+    if type(A) not in COMPRESSED:
         A = _as_sparse(A, ("csc", "csr"), "spsolve requires A be CSC or CSR matrix format")
     wrap = sparse_b = None
     if type(b) is not np.ndarray:
@@ -141,17 +124,12 @@ def spsolve(A: Any, b: Any, permc_spec: Any = None, use_umfpack: bool = True) ->
             complaint = "spsolve is more efficient when sparse b is in the CSC matrix format"
             warnings.warn(complaint, sp.SparseEfficiencyWarning, stacklevel=2)
         b = checked_copy(b).astype(dtype)
-    solver = _factor_if_symmetric(A)
-    if solver is None:
+    lenient = _factor_if_symmetric(A)
+    if lenient is None:
         x = spla.spsolve(_copy_for_scipy(A), b, permc_spec, use_umfpack)
     else:
-        single = A.data.itemsize < _DOUBLE.itemsize
-        x = (
-            type(A)(_solve_sparse(solver, b, single))
-            if sparse_b
-            else _solve(solver, b, None, single, False)
-        )
-        _warn_if_singular(solver)
+        x = type(A)(_solve_sparse(lenient, b)) if sparse_b else lenient.solve(b)
+        _warn_if_singular(lenient.solver)
         x = (x.ravel() if is_vector else x).astype(dtype, copy=False)
     return wrap(x) if wrap and sparse_b else x
 
@@ -169,10 +147,10 @@ def factorized(A: Any) -> Callable[..., Any]:
     if A.shape[0] != A.shape[1]:
         raise ValueError(f"can only factor square matrices, and the shape is {A.shape}")
     dtype = _floating(A.dtype)
-    solver = _factor_if_symmetric(A)
-    if solver is None:
+    lenient = _factor_if_symmetric(A)
+    if lenient is None:
         return spla.factorized(_copy_for_scipy(A))
-    lenient = Lenient(solver)
+    solver = lenient.solver
     if solver.zero and lenient.scipy_refuses():
         raise _exactly_singular(solver)
     _warn_if_singular(solver)
@@ -191,7 +169,7 @@ def factorized(A: Any) -> Callable[..., Any]:
         if b.shape[:1] != (solver.n,):
             raise ValueError(f"b is of incompatible size: shape {b.shape} for {solver.n} rows")
         zero = solver.zero
-        x = _solve(solver, b, lenient, dtype != _DOUBLE, _TRANSPOSED[trans])
+        x = lenient.solve(b, _TRANSPOSED[trans])
         if solver.zero > zero:
             _warn_if_singular(solver)
         x = x.astype(_floating(dtype, b.dtype), copy=False)

@@ -46,21 +46,23 @@ def _is_accurate(solver: Solver, border: Any, product: Floats, tolerance: float)
     return bool((abs(border.T @ x - product @ probe) <= tolerance * terms).all())
 
 
+def _by_sweep(solver: Solver, border: Any, tolerance: float) -> tuple[Floats, Floats] | None:
+    if not solver.has_tree or solver.zero:
+        return None
+    product, mass, _ = complement_of(solver, border, np.ones(border.shape[1]))
+    return (product, mass) if _is_accurate(solver, border, product, tolerance) else None
+
+
 def product_with_inverse(
     solver: Solver, border: Any, tolerance: float = _SOUND
 ) -> tuple[Floats, Floats]:
     """B' inverse(K) B for a regular K, and the size of the terms in its diagonal."""
-    if solver.has_tree and solver.statistics()["growth"] * _LUCKY_ROUNDING > tolerance:
+    if not solver.has_tree:
+        return _by_solves(solver, border)
+    found = swept = None
+    if solver.statistics()["growth"] * _LUCKY_ROUNDING <= tolerance:
+        swept, found = solver.version, _by_sweep(solver, border, tolerance)
+    if found is None:
         checked.stabilize(solver)
-    for careful in (False, True):
-        if not solver.has_tree or solver.zero:
-            break
-        version = solver.version
-        product, mass, _ = complement_of(solver, border, np.ones(border.shape[1]))
-        if _is_accurate(solver, border, product, tolerance):
-            return product, mass
-        if not careful:
-            checked.stabilize(solver)
-        if solver.version == version or solver.zero:
-            break
-    return _by_solves(solver, border)
+        found = _by_sweep(solver, border, tolerance) if solver.version != swept else None
+    return found or _by_solves(solver, border)

@@ -15,8 +15,9 @@ import scipy.sparse.linalg as spla
 from scipy.sparse.csgraph import structural_rank
 
 from blockldl._api import reuse
-from blockldl._driver.recovery import MAX_STEPS, recover
-from blockldl._driver.solver import Solver
+from blockldl._api.checked import warn_of_inaccuracy
+from blockldl._driver.recovery import MAX_STEPS, PROMISED, recover
+from blockldl._driver.solver import Solution, Solver
 from blockldl._matrix.convert import real_columns, right_hand_side
 
 _ROUNDING = 2e-15
@@ -24,11 +25,12 @@ _SMALL = 200  # rows up to which SuperLU takes about a millisecond
 
 
 class Lenient:
-    """The slow path behind a Solver whose plain solve was not enough."""
+    """single says that the matrix came in single precision: its asymmetry can then matter."""
 
-    def __init__(self, solver: Solver) -> None:
-        self.solver = solver
-        self.was_inconsistent = False
+    was_inconsistent = False
+
+    def __init__(self, solver: Solver, single: bool) -> None:
+        self.solver, self.single = solver, single
 
     @cached_property
     def _matrix(self) -> Any:
@@ -71,7 +73,7 @@ class Lenient:
     def _with_noise(self, b: Any) -> Any:
         if not self._has_repeated_rows and self._noisy is not None:
             solution = self._noisy.solve(b, MAX_STEPS)
-            if solution.accurate or (solution.loud_errors <= 1e-12).all():
+            if solution.accurate or (solution.loud_errors <= PROMISED).all():
                 return solution.x
         return self._by_scipy(b, transposed=False)
 
@@ -81,19 +83,29 @@ class Lenient:
             size = (abs(self._matrix) @ abs(x) + abs(b)).max(axis=0)
             return abs(b - self._matrix @ x).max(axis=0) <= _ROUNDING * size
 
-    def _finite_columns(self, b: Any) -> tuple[Any, float]:
-        solution = self.solver.solve(b, MAX_STEPS)
+    def _recovered(self, b: Any, solution: Solution) -> Any:
+        x = real_columns(solution.x)
         if solution.accurate:
-            return solution.x, 0.0
+            return x
         inconsistent, error = recover(self.solver, b, MAX_STEPS, solution)
         reuse.note_growth(self.solver)
         if inconsistent.any():
             self.was_inconsistent = True
-            solution.x[:, inconsistent] = self._with_noise(b[:, inconsistent])
-        return solution.x, error
+            x[:, inconsistent] = self._with_noise(b[:, inconsistent])
+        if error:
+            warn_of_inaccuracy(error)
+        return x
 
-    def solve(self, b: Any, transposed: bool = False) -> tuple[Any, float]:
-        """x, with NaN where not even SciPy has an answer, and an error to warn of, or 0."""
+    def solve(self, b: Any, transposed: bool = False) -> Any:
+        """x, with NaN where not even SciPy has an answer."""
+        solver, first = self.solver, None
+        if solver.signs is None and not ((self.single or transposed) and solver.is_unsymmetric):
+            first = solver.solve(b, MAX_STEPS)
+            if first.accurate:
+                return first.x
+        return self._by_columns(b, transposed, first)
+
+    def _by_columns(self, b: Any, transposed: bool, first: Solution | None) -> Any:
         given, signs = right_hand_side(b, self.solver.n), self.solver.signs
         b = real_columns(given)
         if signs is not None and not transposed:
@@ -101,15 +113,18 @@ class Lenient:
         ours = np.isfinite(b).all(axis=0)
         if self.solver.is_unsymmetric and transposed:
             ours[:] = False  # refinement is against the matrix, not its transpose
-        x, error = np.empty_like(b), 0.0
-        if ours.any() and self.solver.is_unsymmetric and not self.solver.zero:
-            solution = self.solver.solve(b[:, ours], MAX_STEPS)
-            x[:, ours] = solution.x
-            ours[ours] = self._is_at_rounding(solution.x, b[:, ours])
-        elif ours.any():
-            x[:, ours], error = self._finite_columns(np.ascontiguousarray(b[:, ours]))
+        x = np.empty_like(b)
+        if ours.any():
+            columns = np.ascontiguousarray(b[:, ours])
+            if first is None or not ours.all():
+                first = self.solver.solve(columns, MAX_STEPS)
+            if self.solver.is_unsymmetric and not self.solver.zero:
+                x[:, ours] = real_columns(first.x)
+                ours[ours] = self._is_at_rounding(x[:, ours], columns)
+            else:
+                x[:, ours] = self._recovered(columns, first)
         if not ours.all():
             x[:, ~ours] = self._by_scipy(b[:, ~ours], transposed)
         if signs is not None and transposed:
             x *= signs[:, None]
-        return x.view(given.dtype).reshape(given.shape), error
+        return x.view(given.dtype).reshape(given.shape)

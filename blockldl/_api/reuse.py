@@ -7,13 +7,12 @@ import os
 from typing import Any
 
 from blockldl._api.options import Options
-from blockldl._driver.setup import Analysis, Setup
+from blockldl._driver.setup import SMALLEST_ANALYSED, Analysis, Setup
 from blockldl._driver.solver import Solver
 
 _VARIABLE = "BLOCKLDL_PLAN_CACHE_MB"
 _DEFAULT_MEGABYTES = 256
 _MOST = 4
-_SMALLEST = 9  # rows; fewer are factored with no analysis
 
 _SETUP = Setup(*Options(), flip=True)
 
@@ -53,7 +52,7 @@ def factor(A: Any) -> Solver:
                 _keep(key, solver.analysis())
             return solver
     solver.factor(A)
-    if solver.n >= _SMALLEST:
+    if solver.n >= SMALLEST_ANALYSED:
         _keep(key, solver.analysis())
     return solver
 

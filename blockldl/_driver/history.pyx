@@ -82,9 +82,7 @@ cdef bint serves(Track track, const double* values, bint exact) except -1:
     cdef Planner planner = track.planner
     if not exact:
         return planner.zeros.has_diagonal_of(planner.pattern, values)
-    cdef Zeros zeros = find_zeros(planner.pattern, values)
-    return (planner.zeros.equals(zeros, planner.pattern)
-            and planner.zeros.equals_loosely(zeros, planner.pattern))
+    return planner.zeros.has_plans_of(find_zeros(planner.pattern, values), planner.pattern)
 
 
 cdef Track track_for(Track latest, Pattern pattern, const double* values, object ordering,

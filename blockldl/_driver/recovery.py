@@ -12,6 +12,7 @@ from blockldl._runtime.errors import NotFiniteRightHandSide
 from blockldl._runtime.log import logger
 
 MAX_STEPS = 12
+PROMISED = 2 * ACCURATE  # the backward error that needs no warning
 
 # The ladder is shorter. This bound is for other threads that keep refactoring meanwhile.
 _MAX_TURNS = 12
@@ -65,5 +66,5 @@ def recover(solver: Solver, b: Any, steps: int, solution: Solution) -> tuple[Any
             errors[columns], loud[columns] = again.errors[better], again.loud_errors[better]
     if solver.zero:
         inconsistent |= (errors > ACCURATE) & (loud > INCONSISTENT)
-    alarming = (errors > ACCURATE) & (loud > 2 * ACCURATE) & ~inconsistent
+    alarming = (errors > ACCURATE) & (loud > PROMISED) & ~inconsistent
     return inconsistent, float(errors[alarming].max(initial=0))

@@ -1,1 +1,2 @@
 ACCURATE: float
+NOISE: float

@@ -22,7 +22,8 @@ cdef double accurate = 5e-13  # half of what is promised, as the user's own resi
 ACCURATE = accurate
 # Where K is only nearly symmetric, stopping at that would leave an error that SciPy has not.
 cdef double ROUNDING = 4 * DBL_EPSILON
-cdef double NOISE = 500 * DBL_EPSILON
+cdef double noise = 500 * DBL_EPSILON
+NOISE = noise
 cdef double FAINT = 1e-7
 cdef double UNDERFLOW = DBL_MIN / DBL_EPSILON  # an x below it has terms that lost digits
 
@@ -89,7 +90,7 @@ cdef Errors weigh_rows(Matrix K, Factorization factors, Residual* r, off c,
         error, at = row_error(K, r, i, c), i * r.k + c
         if not error:
             continue
-        if not scale[i] * fabs(r.result[at]) <= NOISE * whole:
+        if not scale[i] * fabs(r.result[at]) <= noise * whole:
             errors.loud = max(errors.loud, error)
         elif factors.zero or (fabs(r.b[at]) <= FAINT * b_max
                               and scale[i] * r.bound[at] <= FAINT * whole):

@@ -1,5 +1,7 @@
 from typing import Any
 
+SMALLEST_ANALYSED: int
+
 class Setup:
     def __init__(
         self,

@@ -2,7 +2,7 @@
 
 cimport cython
 
-from blockldl._analysis.blocks cimport BlockPlan
+from blockldl._analysis.blocks cimport WORTH_DETECTION, BlockPlan
 from blockldl._analysis.matching cimport match_and_scale
 from blockldl._analysis.planner cimport new_planner
 from blockldl._analysis.symbolic cimport SparsePlan
@@ -17,6 +17,8 @@ from blockldl._runtime.types cimport idx, off
 cdef enum:
     BYTES_PER_ROW = 40  # D, its inverse, the audit's masses and the like
     MAX_REQUESTED_THREADS = 1024
+
+SMALLEST_ANALYSED = WORTH_DETECTION  # rows; by default, fewer go straight into one dense front
 
 
 @cython.final

@@ -145,12 +145,12 @@ cdef class Solver:
         try:
             loaded = load(K, reading, planner.pattern, team)
             zeros = find_zeros(loaded.pattern, loaded.values)
-            same = loaded.pattern is planner.pattern and planner.zeros.equals(zeros, loaded.pattern)
-            if same and planner.zeros.equals_loosely(zeros, loaded.pattern):
+            same = loaded.pattern is planner.pattern
+            if same and planner.zeros.has_plans_of(zeros, loaded.pattern):
                 track = new_track(planner)
             else:
                 track = new_track(new_planner(loaded.pattern, zeros, self.setup.ordering))
-                if same or must_fit:
+                if must_fit or (same and planner.zeros.equals(zeros, loaded.pattern)):
                     (<Track>track).borrow(planner, planner.zeros)
             self.factor_loaded(loaded, track, team)
         finally:

@@ -18,12 +18,13 @@ cdef enum:
     CONTRACTION_STEPS = 12
     PROJECTION_STEPS = 3
 
-cdef double CONTRACTION = 0.1  # a step
+cdef double contraction = 0.1  # a step
 # A null vector has a margin of about 1, and all but never starts with less than this share.
-cdef double HIDDEN_SHARE = 1e-4
+cdef double hidden_share = 1e-4
 # Entries of K are taken as uncertain by this much. Without it, the rounding errors of a singular K
 # now and then agree with those of M for a few steps.
-cdef double ROUNDING = 2 * DBL_EPSILON
+cdef double rounding = 2 * DBL_EPSILON
+CONTRACTION, HIDDEN_SHARE, ROUNDING = contraction, hidden_share, rounding  # for blockldl.mpi
 cdef double NULL_NOISE = 1e-9  # share of a computed null vector below which an entry is zero
 cdef double NULL_RESIDUAL = 1e-12  # componentwise; a redundant row collects many rows' roundings
 
@@ -79,14 +80,14 @@ cdef bint contracts(Matrix K, Factorization factors, Team team) except -1:
             it.step[i] = it.weight[i] * draw(i)
         factors.solve(it.step, it.x, 1, it.work, team)  # rich in the doubtful pivots' directions
         size = weighted_norm(K.n, &it)
-        goal = HIDDEN_SHARE * min(factors.margin, 1) * size
+        goal = hidden_share * min(factors.margin, 1) * size
         for turn in range(1, CONTRACTION_STEPS + 1):
             residual(K, &it.r, team)
             for i in range(K.n):
-                it.r.result[i] += ROUNDING * it.r.bound[i] * draw(i + turn * K.n)
+                it.r.result[i] += rounding * it.r.bound[i] * draw(i + turn * K.n)
             correct(factors, &it, team)
             previous, size = size, weighted_norm(K.n, &it)
-            if not size < CONTRACTION * previous:
+            if not size < contraction * previous:
                 return False
             if size <= goal:
                 return True

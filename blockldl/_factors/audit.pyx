@@ -18,6 +18,7 @@ from blockldl._factors.front cimport Front
 from blockldl._factors.storage cimport Subtree, number_outside_rows
 from blockldl._kernels.dispatch cimport kernels
 from blockldl._runtime.random cimport draw
+from blockldl._runtime.team cimport between_passes
 from blockldl._runtime.types cimport idx, off
 
 cdef enum:
@@ -215,6 +216,7 @@ cdef int audit(Factors factors, Audit* job, Pool scratch, Team team) except -1 n
             scale = factors.scale[factors.perm[j]] if factors.scale else 1
             job.state[LANES * j] = job.inherited[factors.perm[j]] * scale * scale
     job.margin, job.dropped = 1 / DBL_EPSILON, 0
+    between_passes(team)
     audit_thin(factors, job)
     for j in range(factors.front_count):
         room = max(room, LANES * <off>factors.fronts[j].height)

@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 from blockldl._runtime.annotations import Floats
 
+COMPRESSED = (sp.csc_array, sp.csr_array, sp.csc_matrix, sp.csr_matrix)
 MAX_ORDER = 2**28
 MAX_ENTRIES = 2**30
 

@@ -10,6 +10,7 @@ from blockldl._matrix.storage cimport column_length, column_rows, copy_pattern, 
 from blockldl._matrix.symmetry cimport (
     SYMMETRIC, UNEQUAL_PATTERN, Symmetry, compare_triangles, reconcile, symmetrize,
 )
+from blockldl._runtime.team cimport between_passes
 from blockldl._runtime.types cimport idx, off
 
 import numpy as np
@@ -207,8 +208,7 @@ cdef Loaded load(object K, Reading reading, Pattern known, Team team):
         arrays = read(clean, reading.triangle)
         pattern = pattern_of(arrays, known, team)
     data = arrays.data
-    if team.engaged:
-        team.poll()
+    between_passes(team)
     if reading.within_known and pattern is not known:
         pattern, data = known, embedded(arrays, known)
     symmetry = compare_triangles(pattern, <double*>cnp.PyArray_DATA(data), team)

@@ -1,8 +1,10 @@
 from blockldl._matrix.storage cimport Matrix
+from blockldl._runtime.team cimport Team
 
 cdef enum:
     MAX_EXPONENT = 510  # of a scale factor: a product of two stays finite
 
 
-cdef void equilibrate(Matrix K, const double* floor, double* scale, double* work) noexcept nogil
+cdef int equilibrate(Matrix K, const double* floor, double* scale, double* work,
+                     Team team) except -1 nogil
 cdef const double* balance_of(Matrix K) except NULL

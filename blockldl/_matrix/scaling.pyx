@@ -3,16 +3,19 @@
 from libc.math cimport fabs, frexp, ldexp
 
 from blockldl._matrix.storage cimport column_length, column_rows
+from blockldl._runtime.team cimport between_passes
 from blockldl._runtime.types cimport idx, off
 
 cdef enum:
     MAX_PASSES = 12  # each halves the exponents that are still off
 
 
-cdef void equilibrate(Matrix K, const double* floor, double* scale, double* work) noexcept nogil:
+cdef int equilibrate(Matrix K, const double* floor, double* scale, double* work,
+                     Team team) except -1 nogil:
     """Improve scale until the largest entry in each row of S K S is between 1/4 and 4.
 
-    floor, if not NULL, counts as a diagonal: it keeps a row of rounding errors small.
+    floor, if not NULL, counts as a diagonal: it keeps a row of rounding errors small. Without a
+    team it cannot be interrupted.
     """
     cdef double largest, highest = ldexp(1, MAX_EXPONENT)
     cdef const idx* rows
@@ -33,10 +36,13 @@ cdef void equilibrate(Matrix K, const double* floor, double* scale, double* work
                 frexp(min(largest, 1e300), &exponent)
                 work[j] = min(max(ldexp(scale[j], -(exponent >> 1)), 1 / highest), highest)
                 changed = True
+        if team is not None:
+            between_passes(team)
         if not changed:
-            return
+            break
         for j in range(K.n):
             scale[j] = work[j]
+    return 0
 
 
 cdef const double* balance_of(Matrix K) except NULL:
@@ -47,6 +53,6 @@ cdef const double* balance_of(Matrix K) except NULL:
             K.balance = K.pool.reals(2 * <off>K.n)
         for j in range(K.n):
             K.balance[j] = 1
-        equilibrate(K, NULL, K.balance, K.balance + K.n)
+        equilibrate(K, NULL, K.balance, K.balance + K.n, None)
         K.balanced = True
     return K.balance

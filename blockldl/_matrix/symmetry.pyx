@@ -27,6 +27,7 @@ cdef double NEGLIGIBLE = 4e-15
 
 cdef struct Walk:
     void* matrix
+    void* team
     const double* values
     idx* cursors
     idx parts
@@ -68,7 +69,7 @@ cdef Symmetry list_pairs(Pattern K, const double* values, idx* pairs, idx* curso
     return UNEQUAL_VALUES if unequal else SYMMETRIC
 
 
-cdef void walk_columns(Pattern K, Walk* job, idx part) noexcept nogil:
+cdef void walk_columns(Pattern K, Walk* job, idx part, int worker) noexcept nogil:
     """Like list_pairs, but on the fly, and a panel of equal columns at a time."""
     cdef idx j = split_columns(K, part, job.parts), last = split_columns(K, part + 1, job.parts)
     cdef idx* cursor = job.cursors + <off>part * K.n
@@ -106,6 +107,8 @@ cdef void walk_columns(Pattern K, Walk* job, idx part) noexcept nogil:
             if not kernels.identical(width, across, down, length):
                 for c in range(width):
                     unequal |= differ(across[c], down[<off>c * length])
+        if j >> 16 != (j + width) >> 16 and (<Team>job.team).interrupted(worker):
+            return
         j += width
     job.matched[part] = matched
     if unequal:
@@ -113,7 +116,7 @@ cdef void walk_columns(Pattern K, Walk* job, idx part) noexcept nogil:
 
 
 cdef void walk_part(void* context, idx part, int worker) noexcept nogil:
-    walk_columns(<Pattern>(<Walk*>context).matrix, <Walk*>context, part)
+    walk_columns(<Pattern>(<Walk*>context).matrix, <Walk*>context, part, worker)
 
 
 cdef void compare_pairs(void* context, idx part, int worker) noexcept nogil:
@@ -134,7 +137,7 @@ cdef Symmetry compare_triangles(Pattern K, const double* values, Team team) exce
     cdef idx* pairs
     cdef idx part
     cdef off matched = 0
-    job.matrix, job.values = <void*>K, values
+    job.matrix, job.team, job.values = <void*>K, <void*>team, values
     job.parts = min(passes_in_parts(K, team), MAX_PARTS)
     job.unequal_values = job.unequal_pattern = False
     if not K.pairs:

@@ -89,7 +89,7 @@ cdef class DirectFactorization(Factorization):
         cdef idx j
         if not scale:
             scale = pool.ones(K.n)
-            equilibrate(K, self.audit.inherited, scale, mass)
+            equilibrate(K, self.audit.inherited, scale, mass, None)
         self.masses(mass)
         for j in range(K.n):
             largest = max(largest, mass[j] * scale[j] * scale[j])

@@ -48,3 +48,8 @@ cdef class Team:
 
 
 cdef Team new_team(int requested)
+
+
+cdef inline int between_passes(Team team) except -1 nogil:
+    """Look for Ctrl-C, unless the work is so small that reading the clock would show."""
+    return team.poll() if team.engaged else 0

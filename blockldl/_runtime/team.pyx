@@ -106,6 +106,7 @@ cdef class Team:
         """Announce work. Once it is worth it, settle the size."""
         if not self.engaged and flops >= WORTH_THREADS:
             self.engaged, self.caller = True, this_thread()
+            self.next_poll = self.next_poll or seconds_now() + POLL_SECONDS
             self.size = min(self.requested or default_threads(), MAX_THREADS)
         return 0
 

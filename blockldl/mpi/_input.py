@@ -5,11 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from blockldl._matrix.convert import MAX_ORDER, checked_copy, right_hand_side
+from blockldl._matrix.convert import COMPRESSED, MAX_ORDER, checked_copy, right_hand_side
 from blockldl._runtime.annotations import Integers
 from blockldl._runtime.errors import NotFiniteRightHandSide
-
-_COMPRESSED = (sp.csc_array, sp.csr_array, sp.csc_matrix, sp.csr_matrix)
 
 
 class Stack(NamedTuple):
@@ -26,7 +24,7 @@ def _as_list(name: str, items: Any) -> list[Any]:
 
 def _is_plain(M: Any) -> bool:
     """Whether its arrays fit together. Their contents are checked later, all at once."""
-    if type(M) not in _COMPRESSED or len(shape := M.shape) != 2 or M.data.dtype.kind not in "iuf":
+    if type(M) not in COMPRESSED or len(shape := M.shape) != 2 or M.data.dtype.kind not in "iuf":
         return False
     return bool(
         M.indptr.dtype.kind == M.indices.dtype.kind == "i"

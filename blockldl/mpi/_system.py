@@ -9,7 +9,8 @@ import numpy as np
 
 from blockldl._api.options import Options
 from blockldl._driver.recovery import MAX_STEPS
-from blockldl._driver.refine import ACCURATE
+from blockldl._driver.refine import ACCURATE, NOISE
+from blockldl._driver.trust import CONTRACTION, HIDDEN_SHARE, ROUNDING
 from blockldl._runtime.annotations import Floats
 from blockldl.mpi._border import Border
 from blockldl.mpi._group import Group
@@ -18,10 +19,7 @@ from blockldl.mpi._share import Contribution, Share, inverse_root, row_maxima
 
 Pair = tuple[Floats, Floats]
 
-_EPS = float(np.finfo(np.float64).eps)
 _PROMOTION_ROUNDS = 3
-# As in blockldl._driver.trust and refine.
-_CONTRACTION, _HIDDEN_SHARE, _ROUNDING, _NOISE = 0.1, 1e-4, 2 * _EPS, 500 * _EPS
 
 
 class System:
@@ -136,13 +134,13 @@ class System:
         x, y = self._solve_once(*noise((1 / scales[0], 1 / scales[1])))
         size = first_size = norm(x, y)
         for _ in range(MAX_STEPS):
-            if size <= _HIDDEN_SHARE * first_size < np.inf:
+            if size <= HIDDEN_SHARE * first_size < np.inf:
                 return True
             residual, bound = self._residual((np.zeros_like(x), np.zeros_like(y)), (x, y))
             rounding = noise(bound)
-            dx, dy = self._solve_once(*(residual[i] + _ROUNDING * rounding[i] for i in (0, 1)))
+            dx, dy = self._solve_once(*(residual[i] + ROUNDING * rounding[i] for i in (0, 1)))
             x, y, previous = x + dx, y + dy, size
-            if not (size := norm(x, y)) < _CONTRACTION * previous:
+            if not (size := norm(x, y)) < CONTRACTION * previous:
                 break
         return False
 
@@ -172,7 +170,7 @@ class System:
             dx, dy = self._solve_once(*residual)
             x, y = x + dx, y + dy
         (residual, bound), scales = self._residual(rhs, best), self._scales()
-        noise = _NOISE * self._column_maxima(scales[0] * bound[0], scales[1] * bound[1])
+        noise = NOISE * self._column_maxima(scales[0] * bound[0], scales[1] * bound[1])
         own, shared = (
             np.where((scale * abs(r) <= noise) & (noise < np.inf), 0, r)
             for scale, r in zip(scales, residual, strict=True)

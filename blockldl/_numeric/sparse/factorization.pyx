@@ -15,7 +15,7 @@ from blockldl._numeric.factorization cimport (
 )
 from blockldl._numeric.sparse.multifrontal cimport Multifrontal, new_multifrontal
 from blockldl._runtime.memory cimport Pool
-from blockldl._runtime.team cimport Team
+from blockldl._runtime.team cimport Team, between_passes
 from blockldl._runtime.types cimport idx, off
 
 cdef double DEFAULT_THRESHOLD = 0.01
@@ -102,9 +102,9 @@ cdef class SparseFactorization(DirectFactorization):
             self.numeric = new_multifrontal(self.plan, pivots, team.size)
             self.factors = self.numeric.factors
         if pivots:
+            between_passes(team)
             with nogil:
-                equilibrate(self.matrix, self.audit.inherited, self.scale, self.scale_work)
-            team.poll()
+                equilibrate(self.matrix, self.audit.inherited, self.scale, self.scale_work, team)
             self.numeric.rule, self.numeric.delay_budget = self.rule(), self.delay_budget(reuses)
         evidence = self.numeric.factor(self.matrix.values, self.scale, team)
         return self.finish(0 if pivots else -1, team) if evidence == SOUND else evidence

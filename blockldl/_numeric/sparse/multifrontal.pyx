@@ -14,6 +14,7 @@ from blockldl._kernels.trapezoid cimport trapezoid_size
 from blockldl._numeric.dense.update cimport scratch_size, subtract_outer
 from blockldl._factors.storage cimport new_factors
 from blockldl._runtime.memory cimport give_back, pop_to, push, release, rewind
+from blockldl._runtime.team cimport between_passes
 from blockldl._numeric.sparse.assemble cimport (
     Assembly, assemble_children, assemble_elements, assemble_entries,
 )
@@ -230,6 +231,7 @@ cdef class Multifrontal:
         self.values, self.team, self.factors.scale = values, <void*>team, scale
         self.evidence, self.out_of_memory = SOUND, False
         with nogil:
+            between_passes(team)
             if self.pivots:
                 for t in range(self.plan.n):
                     self.column_scale[t] = scale[self.plan.order[t]]
@@ -238,7 +240,9 @@ cdef class Multifrontal:
             if self.plan.front_count:
                 self.factor_fronts(team)
             if self.pivots and self.evidence == SOUND and not (self.out_of_memory or team.stopped):
+                between_passes(team)
                 self.number_pivots()
+        between_passes(team)
         team.check()
         if self.out_of_memory:
             raise MemoryError("blockldl ran out of memory for the factors")

@@ -1,0 +1,3 @@
+CONTRACTION: float
+HIDDEN_SHARE: float
+ROUNDING: float
