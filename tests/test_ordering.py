@@ -26,6 +26,7 @@ def graphs(rng):
     yield "components", sp.block_diag([grid_laplacian(k) for k in (1, 25, 3, 19)])
     yield "path", sp.eye_array(3000, k=1)
     yield "twins", sp.kron(grid_laplacian(22), np.ones((3, 3)))
+    yield "light twins", sp.kron(network(500, rng)[0], np.ones((2, 2)))
     yield "random", random_sparse(900, 900, 3, rng)
     yield "clique", sp.csc_array(np.ones((350, 350)))
     yield "hubs", sp.vstack([sp.eye_array(1500, 1530, k=1), random_sparse(30, 1530, 150, rng)])
@@ -59,6 +60,16 @@ def test_dissection_is_near_metis_on_any_number_of_threads(rng, side, dimensions
     pytest.importorskip("pymetis")
     ours, theirs = (blockldl.analyze(K, ordering=name).nnz for name in ("dissection", "metis"))
     assert ours <= 1.1 * theirs
+
+
+def test_arcs_do_not_spoil_the_dissection_of_their_nodes(rng):
+    """Without its arcs, the network's system is the grid's own. An arc has three entries in L."""
+    grid = shuffled(grid_laplacian(150), rng)
+    edges = sp.triu(grid, 1, format="coo")
+    nodes = sp.eye_array(grid.shape[0], format="csc")
+    K = saddle(sp.eye_array(edges.nnz), nodes[:, edges.row] - nodes[:, edges.col], nodes)
+    whole, reduced = (blockldl.analyze(M, ordering="dissection").nnz for M in (K, grid))
+    assert whole <= 1.03 * reduced + 3 * edges.nnz
 
 
 def test_auto_takes_the_cheaper_order():

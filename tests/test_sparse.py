@@ -82,6 +82,22 @@ def test_subtrees_are_solved_side_by_side(threads, shift, threshold):
     assert bare_residual(F, K, 1) < 1e-10
 
 
+@pytest.mark.parametrize("threshold", [None, 0.3])
+def test_columns_without_gaps_are_assembled_whole(rng, threshold):
+    """A band's are, but for those that a hole interrupts."""
+    band = np.tril(np.triu(rng.standard_normal((400, 400)), 1), 40)
+    band[np.arange(0, 300, 7), np.arange(20, 320, 7)] = 0
+    K = sp.csc_array(band + band.T + np.diag(rng.choice([-1, 1], 400) * (threshold or 80)))
+    inertia, scale = eigenvalue_inertia(K), sp.diags_array(2.0 ** rng.integers(-3, 4, 400))
+    K = sp.csc_array(scale @ K @ scale)
+    F = blockldl.ldl(K, method="sparse", ordering="natural", pivot_threshold=threshold)
+    assert (F.info.pivoting, F.info.delayed > 0) == (
+        ("equilibrated", True) if threshold else ("fixed", False)
+    )
+    assert bare_residual(F, K, 1) < 1e-13
+    assert_right(F, K, inertia)
+
+
 @pytest.mark.parametrize("threshold", [0.01, 0.3, 1.0])
 @pytest.mark.parametrize("family", [indefinite, dense_indefinite])
 def test_threshold_bounds_l(instruction_set, rng, family, threshold):

@@ -101,14 +101,15 @@ cdef Errors weigh_rows(Matrix K, Factorization factors, Residual* r, off c,
 
 cdef void measure(Matrix K, Residual* r, double* errors) noexcept nogil:
     cdef off i, c, k = r.k
-    cdef double worst = 0, total = 0, size
+    cdef double worst = 0, size
+    cdef bint finite = True
     cdef double totals[MAX_VECTORS]
     if k == 1:
         for i in range(K.n):
-            total += 0 * r.bound[i]
+            finite &= r.bound[i] < INFINITY
             if fabs(r.result[i]) > worst * r.bound[i]:
                 worst = fabs(r.result[i]) / r.bound[i]
-        errors[0] = worst if total == 0 else INFINITY
+        errors[0] = worst if finite else INFINITY
         return
     for c in range(k):
         errors[c] = totals[c] = 0

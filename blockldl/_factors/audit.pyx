@@ -210,7 +210,7 @@ cdef int audit(Factors factors, Audit* job, Pool scratch, Team team) except -1 n
     cdef double* local = small
     cdef double scale
     cdef off j, room = 0
-    job.state = <double*>scratch.cleared(<off>LANES * factors.n, sizeof(double))
+    memset(job.state, 0, <off>factors.n * LANES * sizeof(double))
     if job.inherited:
         for j in range(factors.n):
             scale = factors.scale[factors.perm[j]] if factors.scale else 1

@@ -1,7 +1,7 @@
 """L, D, the permutation and the scaling, in the one form that every factorization leaves."""
 
 cimport cython
-from libc.math cimport isfinite
+from libc.math cimport INFINITY, fabs
 from libc.string cimport memcpy
 
 from blockldl._runtime.arrays cimport data_of
@@ -17,7 +17,8 @@ cdef class Factors:
     cdef bint invert_pivots(self) noexcept nogil:
         """Also count the signs and the entries. False if an inverse is not finite."""
         cdef idx j = 0, negative = 0, zero = 0, pairs = 0
-        cdef double a, c, factor, poison = 0
+        cdef double a, c, factor
+        cdef bint finite = True
         cdef const double* d = self.d
         cdef double* inverse = self.inverse_d
         cdef off width
@@ -27,13 +28,13 @@ cdef class Factors:
                 factor = 1 / ((a * c - 1) * self.e[j])
                 inverse[j], inverse[j + 1] = c * factor, a * factor
                 self.inverse_e[j], self.inverse_e[j + 1] = -factor, 0
-                poison += 0 * inverse[j] + 0 * inverse[j + 1]
+                finite &= fabs(inverse[j]) < INFINITY and fabs(inverse[j + 1]) < INFINITY
                 negative += 1 if a * c < 1 else 2 * (d[j] < 0)
                 pairs += 1
                 j += 2
             else:
                 inverse[j] = 1 / d[j] if d[j] != 0 else 0
-                poison += 0 * inverse[j]
+                finite &= fabs(inverse[j]) < INFINITY
                 if self.e:
                     self.inverse_e[j] = 0
                 negative += d[j] < 0
@@ -48,7 +49,7 @@ cdef class Factors:
             width = self.fronts[j].width
             self.nnz += width * self.fronts[j].height - width * (width + 1) // 2
             self.tallest = max(self.tallest, self.fronts[j].height)
-        return isfinite(poison)
+        return finite
 
     cdef idx* positions(self, Pool pool) except NULL nogil:
         """The inverse of perm."""

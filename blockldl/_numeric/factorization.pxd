@@ -8,6 +8,7 @@ from blockldl._runtime.types cimport idx, off
 cdef enum:
     SAFE_MARGIN = 1000  # see _factors/audit.pyx; above it the inertia needs no further check
     STABLE_GROWTH = 100  # unscaled factors with more are not handed out as L and D
+    KEPT_WORKSPACE = 4000000  # bytes; a larger one is given back after each run
 
 
 cdef enum Level:

@@ -3,7 +3,7 @@
 cimport cython
 
 from blockldl._factors cimport solve as triangular
-from blockldl._factors.audit cimport audit
+from blockldl._factors.audit cimport LANES, audit
 from blockldl._matrix.scaling cimport equilibrate
 
 from blockldl._factors.explicit import is_zero_pivot
@@ -69,9 +69,14 @@ cdef class DirectFactorization(Factorization):
         """Audit and invert fresh factors. Noisy pivots up to zero_size become zero."""
         cdef Factors factors = self.factors
         cdef Pool scratch = Pool.__new__(Pool)
+        cdef off lanes = <off>LANES * self.n
         cdef bint finite
         if not self.audit.mass:
             self.audit.mass = self.pool.reals(self.n)
+        if lanes * <off>sizeof(double) > KEPT_WORKSPACE:
+            self.audit.state = scratch.reals(lanes)
+        elif not self.audit.state:
+            self.audit.state = self.pool.reals(lanes)
         self.audit.zero_size = zero_size
         with nogil:
             audit(factors, &self.audit, scratch, team)

@@ -8,7 +8,7 @@ from libc.string cimport memcpy
 
 from blockldl._numeric.dense.fixed cimport factor_fixed
 from blockldl._factors.front cimport Front
-from blockldl._numeric.factorization cimport BREAKDOWN, DELAYS, SOUND
+from blockldl._numeric.factorization cimport BREAKDOWN, DELAYS, KEPT_WORKSPACE, SOUND
 from blockldl._numeric.dense.threshold cimport factor_threshold
 from blockldl._kernels.trapezoid cimport trapezoid_size
 from blockldl._numeric.dense.update cimport scratch_size, subtract_outer
@@ -23,8 +23,7 @@ from blockldl._analysis.symbolic cimport Layout
 from blockldl._numeric.sparse.thin cimport factor_thin
 
 # Stacks are kept for the next run, which spares their page faults, only while they are this small.
-cdef double KEPT_WORKSPACE = 4e6  # bytes
-cdef double KEPT_SHARE = 0.05  # of L
+cdef double KEPT_SHARE = 0.05  # of L, beyond KEPT_WORKSPACE
 cdef off LARGEST_STACKED = 1 << 20  # doubles; a larger contribution then goes back once it is used
 
 
