@@ -22,7 +22,7 @@ def _colour(index: int) -> str:
 
 def slowdowns(suites: dict[str, Results]) -> Figure:
     """Each peer's time over blockldl's, on the cases that it solves."""
-    figure = Figure(figsize=(10, 5.6), layout="constrained")
+    figure = Figure(figsize=(11, 5.8), layout="constrained")
     peers = _names(suites)[1:]
     width = 0.86 / len(peers)
     for phase, axes in enumerate(figure.subplots(2, sharex=True)):
@@ -32,9 +32,10 @@ def slowdowns(suites: dict[str, Results]) -> Figure:
                 places.append(place + (index - (len(peers) - 1) / 2) * width)
                 found = ratios(results, [peer], phase).values()
                 heights.append(1 / geometric_mean(found) if found else np.nan)
-                text = f"{heights[-1]:.1f}" if found else "fails"
+                text = f"{heights[-1]:.{int(heights[-1] < 9.95)}f}" if found else "fails"
                 top = max(heights[-1], 1) if found else 1
-                axes.text(places[-1], 1.04 * top, text, ha="center", fontsize=7)
+                turn = 0 if found else 90
+                axes.text(places[-1], 1.06 * top, text, ha="center", fontsize=7, rotation=turn)
             axes.bar(
                 places, np.subtract(heights, 1), width, 1, color=_colour(index + 1), label=peer
             )
@@ -43,7 +44,7 @@ def slowdowns(suites: dict[str, Results]) -> Figure:
         axes.yaxis.set_major_formatter("{x:g}x")
         axes.yaxis.set_minor_formatter("")
         axes.margins(x=0.01, y=0.12)
-    axes.set_xticks(range(len(suites)), [f"{s} ({len(r)} cases)" for s, r in suites.items()])
+    axes.set_xticks(range(len(suites)), [f"{s}\n{len(r)} cases" for s, r in suites.items()])
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=8)
     return figure
 

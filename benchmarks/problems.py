@@ -46,6 +46,13 @@ def _linked(shapes: Shapes, links: int) -> Any:
     return matrices.saddle(matrices.dense_hessian(A.shape[1], rng), A)
 
 
+def _heavy_rows(n: int, rows: int, entries: int) -> Any:
+    """Long rows, yet too short to be set aside as dense."""
+    rng = np.random.default_rng(0)
+    H = matrices.banded_hessian(n, 1, rng)
+    return matrices.saddle(H, matrices.random_sparse(rows, n, entries, rng))
+
+
 def _block_makers() -> Makers:
     shapes, rng = [(20, 12)] * 50, np.random.default_rng(0)
     return {
@@ -90,6 +97,8 @@ def _makers(suite: str, data: Path | None) -> Makers:
             "grid of 50x50x50": partial(matrices.grid_laplacian, 50, 3),
             "grid of 1000x1000": partial(matrices.grid_laplacian, 1000),
             "chain of 200,000": partial(matrices.chain_kkt, 200_000, 10, 6),
+            "heavy rows, 50,000": partial(_heavy_rows, 50_000, 100, 1000),
+            "heavy rows, 500,000": partial(_heavy_rows, 500_000, 100, 6500),
         }
     if data is None:
         raise SystemExit(f"the suite {suite} needs --data")
