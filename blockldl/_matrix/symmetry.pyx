@@ -69,15 +69,58 @@ cdef Symmetry list_pairs(Pattern K, const double* values, idx* pairs, idx* curso
     return UNEQUAL_VALUES if unequal else SYMMETRIC
 
 
+cdef inline bint mirrors_exist(Pattern K, const idx* cursor, const idx* rows, idx count, idx j,
+                               idx width) noexcept nogil:
+    """Whether each of these columns has the rows j:j + width at its cursor."""
+    cdef const idx* mirror
+    cdef off t, i
+    for t in range(count):
+        i = rows[t]
+        mirror = K.rows + K.row_start[i] + (cursor[i] - K.start[i])
+        if (cursor[i] + <off>width > K.start[i + 1] or mirror[0] != j
+                or mirror[width - 1] != j + width - 1):
+            return False
+    return True
+
+
+cdef inline bint column_differs(const double* values, const double* down, idx* cursor,
+                                const idx* rows, idx count) noexcept nogil:
+    cdef const double* across
+    cdef bint unequal = False
+    cdef off t
+    for t in range(count):
+        across = values + cursor[rows[t]]
+        cursor[rows[t]] += 1
+        prefetch(across + 16)
+        unequal |= differ(across[0], down[t])
+    return unequal
+
+
+cdef inline bint panel_differs(const double* values, const double* down, idx* cursor,
+                               const idx* rows, idx count, idx width, off step) noexcept nogil:
+    cdef const double* across
+    cdef bint unequal = False
+    cdef idx t, c
+    for t in range(count):
+        across = values + cursor[rows[t]]
+        cursor[rows[t]] += width
+        if t + AHEAD < count:
+            for c in range(0, width + 7, 8):
+                prefetch(values + cursor[rows[t + AHEAD]] + c)
+        if not kernels.identical(width, across, down + t, step):
+            for c in range(width):
+                unequal |= differ(across[c], down[t + c * step])
+    return unequal
+
+
 cdef void walk_columns(Pattern K, Walk* job, idx part, int worker) noexcept nogil:
     """Like list_pairs, but on the fly, and a panel of equal columns at a time."""
     cdef idx j = split_columns(K, part, job.parts), last = split_columns(K, part + 1, job.parts)
     cdef idx* cursor = job.cursors + <off>part * K.n
-    cdef idx i, t, c, at, width, length
+    cdef idx i, width, length, above, count
     cdef off matched = 0
     cdef bint unequal = False
     cdef const idx* rows
-    cdef const double* across
     cdef const double* down
     for i in range(j, K.n):
         cursor[i] = K.start[i] + first_at_least(column_rows(K, i), column_length(K, i) * (j > 0), j)
@@ -86,27 +129,17 @@ cdef void walk_columns(Pattern K, Walk* job, idx part, int worker) noexcept nogi
         while (length and width < PANEL and j + width < last
                and K.row_start[j + width] == K.row_start[j]):
             width += 1
-        for t in range(first_at_least(rows, length, j), length):
-            i = rows[t]
-            at = cursor[i] - K.start[i]
-            if not K.symmetric and (at + width > column_length(K, i) or column_rows(K, i)[at] != j
-                                    or column_rows(K, i)[at + width - 1] != j + width - 1):
-                job.unequal_pattern = True
-                return
-            cursor[i] += width
-            matched += width if i < j + width else 2 * width
-            across, down = job.values + K.start[i] + at, job.values + K.start[j] + t
-            if width == 1:
-                prefetch(across + 16)
-                unequal |= differ(across[0], down[0])
-                continue
-            if t + AHEAD < length:
-                i = rows[t + AHEAD]
-                for c in range(0, width + 7, 8):
-                    prefetch(job.values + cursor[i] + c)
-            if not kernels.identical(width, across, down, length):
-                for c in range(width):
-                    unequal |= differ(across[c], down[<off>c * length])
+        above = first_at_least(rows, length, j)
+        rows, count, down = rows + above, length - above, job.values + K.start[j] + above
+        if not K.symmetric and not mirrors_exist(K, cursor, rows, count, j, width):
+            job.unequal_pattern = True
+            return
+        # Entries below the panel's diagonal block stand for their mirrors too.
+        matched += width * (2 * <off>count - first_at_least(rows, min(count, width), j + width))
+        if width == 1:
+            unequal |= column_differs(job.values, down, cursor, rows, count)
+        else:
+            unequal |= panel_differs(job.values, down, cursor, rows, count, width, length)
         if j >> 16 != (j + width) >> 16 and (<Team>job.team).interrupted(worker):
             return
         j += width
