@@ -37,6 +37,7 @@ cdef struct Classes:
     idx* order
     idx ordered
     idx* tried_at  # by waiting row: how many were ordered when it last looked for a pivot
+    idx* reached  # room for one column
 
 
 cdef inline idx root_of(idx* heir, idx i) noexcept nogil:
@@ -46,14 +47,21 @@ cdef inline idx root_of(idx* heir, idx i) noexcept nogil:
     return i
 
 
-cdef inline bint reaches(Pattern K, Zeros zeros, idx i, idx t) noexcept nogil:
-    """Whether row i's entry t lies in a row with a zero diagonal. Of stored zeros, only the
-    mirror image is on record."""
-    cdef idx j = column_rows(K, i)[t]
-    if not zeros.diagonal[j] or j == i:
-        return False
-    return not (zeros.stored and zeros.stored[
-        K.start[j] + first_at_least(column_rows(K, j), column_length(K, j), i)])
+cdef inline idx list_reached(Pattern K, Zeros zeros, idx i, idx* reached) noexcept nogil:
+    """Row i's neighbours with a zero diagonal. Of stored zeros, only the mirror is on record."""
+    cdef const idx* rows = column_rows(K, i)
+    cdef const char* is_zero = zeros.diagonal
+    cdef idx t, j, count = 0, kept = 0
+    for t in range(column_length(K, i)):
+        reached[count] = j = rows[t]
+        count += is_zero[j] & (j != i)
+    if not zeros.stored:
+        return count
+    for t in range(count):
+        reached[kept] = j = reached[t]
+        kept += not zeros.stored[
+            K.start[j] + first_at_least(column_rows(K, j), column_length(K, j), i)]
+    return kept
 
 
 cdef inline void extend(Classes* c, idx root, idx first, idx last) noexcept nogil:
@@ -71,25 +79,23 @@ cdef inline void eliminate(Pattern K, Zeros zeros, Classes* c, idx i) noexcept n
     cdef idx t, root
     c.order[c.ordered], c.state[i] = i, OFFERED
     c.ordered += 1
-    for t in range(column_length(K, i)):
-        if reaches(K, zeros, i, t):
-            root = root_of(c.heir, column_rows(K, i)[t])
-            if root != K.n:
-                c.offered[c.offers], c.following[c.offers] = i, NONE
-                extend(c, root, c.offers, c.offers)
-                c.offers += 1
+    for t in range(list_reached(K, zeros, i, c.reached)):
+        root = root_of(c.heir, c.reached[t])
+        if root != K.n:
+            c.offered[c.offers], c.following[c.offers] = i, NONE
+            extend(c, root, c.offers, c.offers)
+            c.offers += 1
 
 
 cdef idx heir_by(Pattern K, Zeros zeros, Classes* c, idx server, idx root) noexcept nogil:
     """The class that root's joins if server serves it, or UNDECIDED if it cannot."""
     cdef idx t, other, inside = 0, heir = UNDECIDED
-    for t in range(column_length(K, server)):
-        if reaches(K, zeros, server, t):
-            other = root_of(c.heir, column_rows(K, server)[t])
-            if other == root:
-                inside += 1
-            elif heir == UNDECIDED or other == K.n:
-                heir = other
+    for t in range(list_reached(K, zeros, server, c.reached)):
+        other = root_of(c.heir, c.reached[t])
+        if other == root:
+            inside += 1
+        elif heir == UNDECIDED or other == K.n:
+            heir = other
     return K.n if heir == UNDECIDED and inside == 1 else heir
 
 
@@ -136,7 +142,7 @@ cdef idx defer_zero_diagonals(Pattern K, Zeros zeros, idx* order, Team team) exc
     cdef Classes c = Classes(<char*>pool.cleared(K.n, 1), pool.indices(K.n + 1),
                              pool.filled(K.n, NONE), pool.indices(K.n), pool.indices(offers),
                              pool.indices(offers), 0, pool.indices(K.n), 0, order, 0,
-                             pool.indices(K.n))
+                             pool.indices(K.n), pool.indices(K.n))
     with nogil:
         for i in range(K.n + 1):
             c.heir[i] = i
