@@ -193,7 +193,7 @@ class Factor:
 
         Parameters
         ----------
-        pattern : matrix of K's shape, optional
+        pattern : sparse or dense array of K's shape, optional
             The stored entries of a sparse matrix, or the nonzeros of a dense one. By default K's,
             in both triangles. Those outside the pattern of L cost a solve for each column.
 
