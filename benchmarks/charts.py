@@ -32,7 +32,8 @@ def slowdowns(suites: dict[str, Results]) -> Figure:
                 places.append(place + (index - (len(peers) - 1) / 2) * width)
                 found = ratios(results, [peer], phase).values()
                 heights.append(1 / geometric_mean(found) if found else np.nan)
-                text = f"{heights[-1]:.{int(heights[-1] < 9.95)}f}" if found else "fails"
+                decimals = 1 if heights[-1] < 9.95 else 0  # wider labels would overlap
+                text = f"{heights[-1]:.{decimals}f}" if found else "fails"
                 top = max(heights[-1], 1) if found else 1
                 turn = 0 if found else 90
                 axes.text(places[-1], 1.06 * top, text, ha="center", fontsize=7, rotation=turn)

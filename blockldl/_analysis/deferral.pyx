@@ -7,6 +7,7 @@ with the one row still waiting that inherits its fill, and a neighbour serves a 
 also reaches outside it, or has no second zero diagonal to cancel against.
 """
 
+from blockldl._analysis.zeros cimport is_entry
 from blockldl._matrix.storage cimport column_length, column_rows, fetch_ahead, first_at_least
 from blockldl._runtime.memory cimport Pool
 from blockldl._runtime.types cimport off
@@ -59,8 +60,7 @@ cdef inline idx list_reached(Pattern K, Zeros zeros, idx i, idx* reached) noexce
         return count
     for t in range(count):
         reached[kept] = j = reached[t]
-        kept += not zeros.stored[
-            K.start[j] + first_at_least(column_rows(K, j), column_length(K, j), i)]
+        kept += is_entry(K, zeros, j, first_at_least(column_rows(K, j), column_length(K, j), i))
     return kept
 
 

@@ -72,13 +72,12 @@ cdef Symmetry list_pairs(Pattern K, const double* values, idx* pairs, idx* curso
 cdef inline bint mirrors_exist(Pattern K, const idx* cursor, const idx* rows, idx count, idx j,
                                idx width) noexcept nogil:
     """Whether each of these columns has the rows j:j + width at its cursor."""
-    cdef const idx* mirror
-    cdef off t, i
+    cdef idx t, i, at
     for t in range(count):
         i = rows[t]
-        mirror = K.rows + K.row_start[i] + (cursor[i] - K.start[i])
-        if (cursor[i] + <off>width > K.start[i + 1] or mirror[0] != j
-                or mirror[width - 1] != j + width - 1):
+        at = cursor[i] - K.start[i]
+        if (at + width > column_length(K, i) or column_rows(K, i)[at] != j
+                or column_rows(K, i)[at + width - 1] != j + width - 1):
             return False
     return True
 
