@@ -128,6 +128,7 @@ INLINE void spread_strip(const int width, index_t m, const double *l, const doub
         UNROLL for (int q = 0; q < 4; q++) sum[q] = GET(lanes + i + q * ld);
         UNROLL for (int j = 0; j < width; j++) {
             const vec entry = GET(l + i + j * ld);
+            FETCH(l + i + (j + width) * ld); /* the next strip */
             sum[0] = mul_add(mul(entry, w[4 * j]), entry, sum[0]);
             UNROLL for (int q = 1; q < 4; q++) sum[q] = mul_sub(entry, w[4 * j + q], sum[q]);
         }

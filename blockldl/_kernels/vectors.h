@@ -38,14 +38,24 @@ static void sparse_row(index_t m, const double *a, const index_t *rows, index_t 
         if (bound) PUT(bound + c, add(size, GET(bound + c))));
 }
 
+/* Two chains of additions hide each other's latency. a streams from memory, and x is in cache. */
 static void dot_and_bound(index_t m, const double *a, const double *x, double *sums) {
-    vec sum = splat(0), bound = splat(0);
-    EACH_VECTOR(i, 0, m,
+    enum { AHEAD = 256 };
+    vec sum = splat(0), bound = splat(0), other = splat(0), other_bound = splat(0);
+    index_t paired = 0;
+    for (; paired + 2 * LANES <= m; paired += 2 * LANES) {
+        const vec term = mul(load(a + paired), load(x + paired));
+        const vec next = mul(load(a + paired + LANES), load(x + paired + LANES));
+        FETCH(a + paired + AHEAD);
+        sum = add(sum, term), bound = add(bound, magnitude(term));
+        other = add(other, next), other_bound = add(other_bound, magnitude(next));
+    }
+    EACH_VECTOR(i, paired, m,
         vec term = mul(GET(a + i), GET(x + i));
         sum = add(sum, term);
         bound = add(bound, magnitude(term)));
-    sums[0] = sum_of(sum);
-    sums[1] = sum_of(bound);
+    sums[0] = sum_of(add(sum, other));
+    sums[1] = sum_of(add(bound, other_bound));
 }
 
 static double largest(index_t m, const double *x) {
