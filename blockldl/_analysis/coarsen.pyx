@@ -54,32 +54,29 @@ cdef void match_siblings(Mesh* mesh, idx* mate, idx heaviest) noexcept nogil:
             isolated = offer(mesh, mate, i, isolated, heaviest)
 
 
-cdef inline idx add_edges(Mesh* fine, Mesh* coarse, idx i, const idx* group, idx* slot, idx first,
+cdef inline idx add_edges(Mesh* fine, idx i, const idx* group, idx* total, idx* rows,
                           idx used) noexcept nogil:
-    """slot[g] is where the edge to g stands, if that is from first on."""
-    cdef idx* rows = coarse.rows
-    cdef idx* strengths = coarse.strengths
-    cdef idx t, g, at
-    cdef bint fresh
+    """Add the strength of each of i's edges to its far group's total, and list the new groups."""
+    cdef const idx* given = fine.rows
+    cdef const idx* strengths = fine.strengths
+    cdef idx t, g, before
     for t in range(fine.start[i], fine.start[i + 1]):
-        g = group[fine.rows[t]]
-        fresh = slot[g] < first
-        at = used if fresh else slot[g]
-        rows[used], strengths[used], slot[g] = g, 0, at
-        strengths[at] += fine.strengths[t] if fine.strengths else 1
-        used += fresh
+        g = group[given[t]]
+        before = total[g]
+        total[g], rows[used] = before + (strengths[t] if strengths else 1), g
+        used += before == 0
     return used
 
 
 cdef int coarsen(Mesh* fine, Mesh* coarse, idx* group, idx heaviest, Store* store) except -1 nogil:
     """Node i becomes part of group[i]. No group that is formed weighs more than heaviest."""
-    cdef idx edges = fine.start[fine.n], i, g, count = 0, used = 0
+    cdef idx edges = fine.start[fine.n], i, g, t, count = 0, used = 0
     coarse.start, coarse.weights = push_indices(store, fine.n + 1), push_indices(store, fine.n)
-    coarse.rows, coarse.strengths = push_indices(store, edges + 2), push_indices(store, edges + 2)
+    coarse.rows, coarse.strengths = push_indices(store, edges + 1), push_indices(store, edges + 1)
     cdef idx* mate = push_indices(store, fine.n)
-    cdef idx* slot = push_indices(store, fine.n)
+    cdef idx* total = push_indices(store, fine.n)
     for i in range(fine.n):
-        mate[i] = slot[i] = -1
+        mate[i], total[i] = -1, 0
     if 4 * <off>match_neighbours(fine, mate, heaviest) > fine.n:
         match_siblings(fine, mate, heaviest)
     for i in range(fine.n):
@@ -88,18 +85,19 @@ cdef int coarsen(Mesh* fine, Mesh* coarse, idx* group, idx heaviest, Store* stor
         else:
             group[i] = count
             count += 1
-    coarse.strengths[edges + 1] = 0
     for i in range(fine.n):
         if 0 <= mate[i] < i:
             continue
         g = group[i]
         coarse.start[g], coarse.weights[g] = used, fine.weights[i]
-        slot[g] = edges + 1  # edges within the group go to a spare place
-        used = add_edges(fine, coarse, i, group, slot, coarse.start[g], used)
+        total[g] = 1  # as if listed: edges within the group are dropped
+        used = add_edges(fine, i, group, total, coarse.rows, used)
         if mate[i] >= 0:
             coarse.weights[g] += fine.weights[mate[i]]
-            used = add_edges(fine, coarse, mate[i], group, slot, coarse.start[g], used)
-        slot[g] = -1
+            used = add_edges(fine, mate[i], group, total, coarse.rows, used)
+        total[g] = 0
+        for t in range(coarse.start[g], used):
+            coarse.strengths[t], total[coarse.rows[t]] = total[coarse.rows[t]], 0
     coarse.n, coarse.start[count] = count, used
     pop_to(store, mate)
     return 0
