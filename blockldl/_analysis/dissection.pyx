@@ -153,14 +153,18 @@ cdef class Dissection(Job):
         return 0
 
     cdef int begin(self) except -1:
-        """The first separator, which one thread finds. Another may cancel it meanwhile."""
+        """The first separator, which one thread finds. Another may cancel it meanwhile, and
+        finish() must then not be called."""
         cdef Graph* whole = &self.groups.graph
         cdef Part top
         cdef idx i
         with nogil:
             merge_twins(&self.given, &self.groups, self.pool)
             self.team.poll()
-            strip_light(&self.groups, self.pool)
+            if not self.cancelled:
+                strip_light(&self.groups, self.pool)
+            if self.cancelled:
+                return 0
             self.leaf_size = min(max(whole.n // LEAVES, SMALLEST_LEAF), LARGEST_LEAF)
             self.order, self.part_count = self.pool.indices(whole.n), 2
             self.parts = <Part*>self.pool.take(2, sizeof(Part))
