@@ -2,6 +2,8 @@ modules = {
   '_runtime': ['memory', 'team'],
   '_kernels': ['blas', 'dispatch'],
   '_matrix': ['load', 'products', 'scaling', 'screen', 'storage', 'symmetry'],
+  '_verdicts': ['array_system', 'columns', 'consistency', 'contraction', 'null_vectors',
+    'projection', 'refine', 'system'],
   '_factors': ['audit', 'complement', 'inverse', 'inverse_front', 'solve', 'storage'],
   '_analysis': ['amd', 'blocks', 'coarsen', 'coupling', 'deferral', 'detect', 'dissection', 'graph',
     'matching', 'ordering', 'planner', 'quotient', 'schedule', 'separator', 'supernodes',
@@ -10,13 +12,15 @@ modules = {
   '_numeric/dense': ['factorization', 'fixed', 'sytrf', 'threshold', 'update'],
   '_numeric/sparse': ['assemble', 'factorization', 'multifrontal', 'thin'],
   '_numeric/block': ['factorization', 'pieces', 'reduce', 'regularized', 'search', 'solve', 'stage'],
-  '_driver': ['history', 'ladder', 'queries', 'refine', 'setup', 'solver', 'strategy', 'trust'],
+  '_driver': ['factored', 'history', 'ladder', 'queries', 'setup', 'solver', 'strategy', 'tail'],
   'backends': ['_ma97'],
+  'mpi': ['_lockstep'],
 }
 
 # These only call others, and compile in two thirds of the time with less optimization.
 cold = ['_analysis/ordering', '_analysis/planner', '_driver/queries', '_driver/setup',
-  '_driver/strategy', '_numeric/block/pieces', '_numeric/block/factorization', '_numeric/stored']
+  '_driver/strategy', '_numeric/block/pieces', '_numeric/block/factorization', '_numeric/stored',
+  '_driver/tail', '_verdicts/array_system', 'mpi/_lockstep']
 light = get_option('optimization') in ['2', '3'] ? ['optimization=1'] : []
 
 # Each batch is one process of Cython. Two keep two cores busy, and more would each start it again.

@@ -106,6 +106,7 @@ def errors():
         (ValueError, "shape", (blocks[:1], borders[1:2], corner)),
         (ValueError, "1 blocks but 0 borders", (blocks[:1], [], corner)),
         (ValueError, "corner", ([], [], np.ones((2, 3)))),
+        (ValueError, "not symmetric", ([sp.tril(blocks[0])], borders[:1], corner)),
         (TypeError, "list", (blocks[0], borders[0], corner)),
         *[(ValueError, "corner differs", ([], [], 2 * corner))] * (RANKS > 1),
     ):
@@ -114,14 +115,12 @@ def errors():
     assert F.inertia == eigenvalue_inertia(bordered(blocks, borders, corner))
     with pytest.raises(ValueError, match=f"on rank {LAST}: bs has 0 items"):
         F.solve([np.ones(B.shape[0]) for B in good[0] if RANK != LAST], np.ones(SHARED))
-    with pytest.raises(ValueError, match=f"on rank {LAST}: .*not symmetric"):
-        F.refactor(*(([sp.tril(blocks[0])], borders[:1], corner) if RANK == LAST else good))
-    with pytest.raises(RuntimeError, match="did not finish"):
-        F.solve([], np.ones(SHARED))
     with pytest.MonkeyPatch.context() as patch, pytest.raises(MemoryError, match=f"rank {LAST}"):
         if RANK == LAST:
-            patch.setattr("blockldl.mpi._share.product_with_inverse", lambda *_: bytes(2**60))
+            patch.setattr("blockldl.mpi._share.complement_of", lambda *_: bytes(2**60))
         F.refactor(*good)
+    with pytest.raises(RuntimeError, match="did not finish"):
+        F.solve([], np.ones(SHARED))
     check(blocks, borders, corner, F)
 
 
@@ -132,7 +131,7 @@ def inaccuracy_warns():
 
 
 def threads_and_communicators():
-    assert Group(None).thread_share() <= max(1, os.cpu_count() // RANKS)
+    assert Group(MPI.COMM_WORLD).thread_share() <= max(1, os.cpu_count() // RANKS)
     blocks, borders, corner = problem(RANK + 1)
     F = mpi.ldl(blocks, borders, corner, MPI.COMM_SELF)
     assert F.inertia == eigenvalue_inertia(bordered(blocks, borders, corner))

@@ -5,7 +5,7 @@ from graphlib import TopologicalSorter
 from pathlib import Path
 
 PACKAGE = Path(__file__).parents[1] / "blockldl"
-STAGES = ["_runtime", "_kernels", "_matrix", "_factors", "_analysis", "_numeric", "_driver", "_api"]
+STAGES = "_runtime _kernels _matrix _verdicts _factors _analysis _numeric _driver _api".split()
 IMPORT = re.compile(
     r"^\s*(?:from (blockldl[\w.]*) c?import (\([^)]*\)|.*)|c?import (blockldl\S*))", re.M
 )

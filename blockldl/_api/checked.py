@@ -7,8 +7,9 @@ from typing import Any
 from scipy.linalg import LinAlgWarning
 
 from blockldl._driver.recovery import MAX_STEPS, recover
-from blockldl._driver.solver import Solution, Solver
+from blockldl._driver.solver import Solver
 from blockldl._runtime.errors import SingularMatrixError
+from blockldl._verdicts.columns import Solution
 
 CHUNK_ENTRIES = 2**24  # of a dense block of right-hand sides that stands for sparse ones
 
@@ -29,6 +30,13 @@ def warn_of_inaccuracy(error: float) -> None:
     warn(f"the solution may be inaccurate: its backward error is {error:.1e}")
 
 
+def no_solution(rank: int, order: int) -> SingularMatrixError:
+    return SingularMatrixError(
+        f"K is singular (rank {rank} of {order}), at least to working precision, and b is not in "
+        "its range: no solution exists"
+    )
+
+
 def chunk_width(n: int) -> int:
     return max(1, min(CHUNK_ENTRIES // max(n, 1), max(n // 4, 32)))
 
@@ -42,10 +50,7 @@ def finish_solve(solver: Solver, b: Any, steps: int, solution: Solution) -> None
     if error:
         warn_of_inaccuracy(error)
     if inconsistent.any():
-        raise SingularMatrixError(
-            f"K is singular (rank {solver.n - solver.zero} of {solver.n}) and b is not in its "
-            "range: no solution exists"
-        )
+        raise no_solution(solver.n - solver.zero, solver.n)
 
 
 def solve(solver: Solver, b: Any) -> Any:

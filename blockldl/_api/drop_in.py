@@ -78,7 +78,7 @@ def _warn_if_singular(solver: Solver) -> None:
 
 
 def _solve_sparse(lenient: Lenient, b: Any) -> Any:
-    width = chunk_width(b.shape[0])
+    width, lenient.serves_many = chunk_width(b.shape[0]), True
     parts = [
         sp.csc_array(lenient.solve(b[:, first : first + width].toarray("C")))
         for first in range(0, b.shape[1], width)
@@ -150,7 +150,7 @@ def factorized(A: Any) -> Callable[..., Any]:
     lenient = _factor_if_symmetric(A)
     if lenient is None:
         return spla.factorized(_copy_for_scipy(A))
-    solver = lenient.solver
+    solver, lenient.serves_many = lenient.solver, True
     if solver.zero and lenient.scipy_refuses():
         raise _exactly_singular(solver)
     _warn_if_singular(solver)

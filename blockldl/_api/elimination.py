@@ -9,6 +9,7 @@ from blockldl._api import checked
 from blockldl._driver.queries import complement_of
 from blockldl._driver.solver import Solver
 from blockldl._runtime.annotations import Floats, Integers
+from blockldl._runtime.memory import require_room_for_blas
 
 _SOUND = 1e-12  # error of the product on a probe, over the size of its terms
 _LUCKY_ROUNDING = 1e-18  # growth times this is an error that a sweep seldom stays below
@@ -26,43 +27,40 @@ def split(K: Any, keep: Integers) -> tuple[Integers, Any, Any, Any]:
     return rest, upper[:, rest], sp.csr_array(upper[:, keep]), K[keep][:, keep]
 
 
-def _by_solves(solver: Solver, border: Any) -> tuple[Floats, Floats]:
+def _by_solves(solver: Solver, border: Any) -> Floats:
     order, width = border.shape[1], checked.chunk_width(solver.n)
-    product, mass, by_columns = np.zeros((order, order)), np.zeros(order), border.tocsc()
+    product, by_columns = np.zeros((order, order)), border.tocsc()
     for first in range(0, order, width):
         columns = by_columns[:, first : first + width].toarray("C")
-        x = checked.solve(solver, columns)
-        product[:, first : first + width] = by_columns.T @ x
-        mass[first : first + width] = abs(columns * x).sum(axis=0)
-    return (product + product.T) / 2, mass
+        product[:, first : first + width] = by_columns.T @ checked.solve(solver, columns)
+    return (product + product.T) / 2
 
 
-def _is_accurate(solver: Solver, border: Any, product: Floats, tolerance: float) -> bool:
+def _is_accurate(solver: Solver, border: Any, product: Floats) -> bool:
     """Against a refined solve, which growth in the factors does not spoil."""
     size = np.sqrt(abs(product).max(axis=0, initial=0))
     probe = np.random.default_rng(0).uniform(0.5, 1.5, len(product)) / np.where(size > 0, size, 1)
     x = checked.solve(solver, border @ probe)
+    require_room_for_blas()
     terms = abs(border.T) @ abs(x) + abs(product) @ probe
-    return bool((abs(border.T @ x - product @ probe) <= tolerance * terms).all())
+    return bool((abs(border.T @ x - product @ probe) <= _SOUND * terms).all())
 
 
-def _by_sweep(solver: Solver, border: Any, tolerance: float) -> tuple[Floats, Floats] | None:
+def _by_sweep(solver: Solver, border: Any) -> Floats | None:
     if not solver.has_tree or solver.zero:
         return None
-    product, mass, _ = complement_of(solver, border, np.ones(border.shape[1]))
-    return (product, mass) if _is_accurate(solver, border, product, tolerance) else None
+    product = complement_of(solver, border, np.ones(border.shape[1]))[0]
+    return product if _is_accurate(solver, border, product) else None
 
 
-def product_with_inverse(
-    solver: Solver, border: Any, tolerance: float = _SOUND
-) -> tuple[Floats, Floats]:
-    """B' inverse(K) B for a regular K, and the size of the terms in its diagonal."""
+def product_with_inverse(solver: Solver, border: Any) -> Floats:
+    """B' inverse(K) B for a regular K."""
     if not solver.has_tree:
         return _by_solves(solver, border)
     found = swept = None
-    if solver.statistics()["growth"] * _LUCKY_ROUNDING <= tolerance:
-        swept, found = solver.version, _by_sweep(solver, border, tolerance)
+    if solver.statistics()["growth"] * _LUCKY_ROUNDING <= _SOUND:
+        swept, found = solver.version, _by_sweep(solver, border)
     if found is None:
         checked.stabilize(solver)
-        found = _by_sweep(solver, border, tolerance) if solver.version != swept else None
-    return found or _by_solves(solver, border)
+        found = _by_sweep(solver, border) if solver.version != swept else None
+    return _by_solves(solver, border) if found is None else found

@@ -1,8 +1,8 @@
-"""Solves that serve wherever SciPy's do, also with a matrix that is singular to rounding.
+"""Solves that serve wherever SciPy's do, and are as accurate, also at the edge of singularity.
 
-Inverse iteration and Neumann problems rely on dividing by a pivot that is rounding noise. So a
-column is solved, in this order of preference, by the strict factors, by factors that keep their
-noise pivots, and by SciPy.
+Inverse iteration and stiff models rely on dividing by a pivot that is as small as rounding noise.
+So a column is solved, in this order of preference, by the strict factors, by factors that keep
+their smallest pivots, and by SciPy.
 """
 
 from collections.abc import Callable
@@ -16,11 +16,14 @@ from scipy.sparse.csgraph import structural_rank
 
 from blockldl._api import reuse
 from blockldl._api.checked import warn_of_inaccuracy
+from blockldl._driver.polish import WORTH_POLISHING, harmless_estimate, polish, resolves_pivots
 from blockldl._driver.recovery import MAX_STEPS, PROMISED, recover
-from blockldl._driver.solver import Solution, Solver
+from blockldl._driver.solver import Solver
 from blockldl._matrix.convert import real_columns, right_hand_side
+from blockldl._verdicts.columns import Solution
 
 _ROUNDING = 2e-15
+_MODEST = 10  # times the size of the solution without the smallest pivots
 _SMALL = 200  # rows up to which SuperLU takes about a millisecond
 
 
@@ -28,6 +31,8 @@ class Lenient:
     """single says that the matrix came in single precision: its asymmetry can then matter."""
 
     was_inconsistent = False
+    serves_many = False  # solves, so that a probe repays itself
+    _is_hopeless = False
 
     def __init__(self, solver: Solver, single: bool) -> None:
         self.solver, self.single = solver, single
@@ -70,12 +75,41 @@ class Lenient:
             return np.nan
         return self._scipy(b, "T" if transposed else "N")
 
+    @cached_property
+    def _harmless_estimate(self) -> float:
+        return harmless_estimate(self.solver) if self.serves_many else WORTH_POLISHING
+
+    def _needs_no_polish(self, solution: Solution) -> bool:
+        estimate = solution.forward_error
+        return estimate <= WORTH_POLISHING or estimate <= self._harmless_estimate
+
+    def _polished(self, solver: Solver, b: Any, x: Any) -> Any:
+        """Once it has failed, K is too singular for any later column to repay the attempt."""
+        if not self._is_hopeless:
+            self._is_hopeless = not polish(solver, b, x)
+        return x
+
     def _with_noise(self, b: Any) -> Any:
         if not self._has_repeated_rows and self._noisy is not None:
             solution = self._noisy.solve(b, MAX_STEPS)
-            if solution.accurate or (solution.loud_errors <= PROMISED).all():
-                return solution.x
+            if solution.accurate or (solution.errors <= PROMISED).all():
+                return self._polished(self._noisy, b, solution.x)
         return self._by_scipy(b, transposed=False)
+
+    @cached_property
+    def _has_real_pivots(self) -> bool:
+        """Whether the pivots that count as zero are tiny, but K's own: a weak spring, say."""
+        return self._noisy is not None and resolves_pivots(self._noisy)
+
+    def _improve(self, b: Any, x: Any, solution: Solution) -> None:
+        """For columns that have a solution. Of a singular K's, one that has grown by keeping the
+        pivots is no better: it only magnifies the rounding of b."""
+        if self.solver.zero and self._has_real_pivots:
+            kept = self._with_noise(b)
+            modest = np.max(np.broadcast_to(abs(kept), x.shape), 0) <= _MODEST * abs(x).max(axis=0)
+            x[:] = np.where(modest, kept, x)
+        elif not (self.solver.zero or self._needs_no_polish(solution)):
+            self._polished(self.solver, b, x)
 
     def _is_at_rounding(self, x: Any, b: Any) -> Any:
         """If not, the symmetric part is too poor a guide to the matrix as given."""
@@ -83,15 +117,18 @@ class Lenient:
             size = (abs(self._matrix) @ abs(x) + abs(b)).max(axis=0)
             return abs(b - self._matrix @ x).max(axis=0) <= _ROUNDING * size
 
-    def _recovered(self, b: Any, solution: Solution) -> Any:
-        x = real_columns(solution.x)
-        if solution.accurate:
-            return x
-        inconsistent, error = recover(self.solver, b, MAX_STEPS, solution)
-        reuse.note_growth(self.solver)
+    def _finished(self, b: Any, solution: Solution) -> Any:
+        x, inconsistent, error = real_columns(solution.x), np.zeros(b.shape[1], bool), 0.0
+        if not solution.accurate:
+            inconsistent, error = recover(self.solver, b, MAX_STEPS, solution)
+            reuse.note_growth(self.solver)
         if inconsistent.any():
             self.was_inconsistent = True
             x[:, inconsistent] = self._with_noise(b[:, inconsistent])
+        if not inconsistent.all():
+            solved = x[:, ~inconsistent]
+            self._improve(b[:, ~inconsistent], solved, solution)
+            x[:, ~inconsistent] = solved
         if error:
             warn_of_inaccuracy(error)
         return x
@@ -101,7 +138,7 @@ class Lenient:
         solver, first = self.solver, None
         if solver.signs is None and not ((self.single or transposed) and solver.is_unsymmetric):
             first = solver.solve(b, MAX_STEPS)
-            if first.accurate:
+            if first.accurate and not solver.zero and self._needs_no_polish(first):
                 return first.x
         return self._by_columns(b, transposed, first)
 
@@ -119,10 +156,11 @@ class Lenient:
             if first is None or not ours.all():
                 first = self.solver.solve(columns, MAX_STEPS)
             if self.solver.is_unsymmetric and not self.solver.zero:
+                self._improve(columns, real_columns(first.x), first)
                 x[:, ours] = real_columns(first.x)
                 ours[ours] = self._is_at_rounding(x[:, ours], columns)
             else:
-                x[:, ours] = self._recovered(columns, first)
+                x[:, ours] = self._finished(columns, first)
         if not ours.all():
             x[:, ~ours] = self._by_scipy(b[:, ~ours], transposed)
         if signs is not None and transposed:

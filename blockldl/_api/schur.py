@@ -61,7 +61,7 @@ class Schur:
         self._solver.factor(inner)
         if not self._solver.certain:
             checked.warn_of_uncertain_inertia()
-        product = None if self._solver.zero else product_with_inverse(self._solver, border)[0]
+        product = None if self._solver.zero else product_with_inverse(self._solver, border)
         if product is None or self._solver.zero:
             n, zero = self._solver.n, self._solver.zero
             raise SingularMatrixError(

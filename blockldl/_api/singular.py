@@ -59,7 +59,7 @@ def null_space(solver: Solver) -> Floats:
     if not solver.zero:
         return np.zeros((solver.n, 0))
     checked.stabilize(solver)
-    K, rows = solver.copy_of_matrix(), solver.zero_rows()
+    K, rows = solver.copy_of_matrix(), solver.zero_pivots()[0]
     basis: Floats = np.zeros((solver.n, len(rows)))
     basis[rows, np.arange(len(rows))] = 1
     image, norm, error = K @ basis, _norm(K), np.inf

@@ -11,6 +11,7 @@ cdef class Climb:
     cdef Planner planner
     cdef Settings settings
     cdef Strategy strategy
+    cdef Strategy highest  # where the climb ended, before any second opinion
     cdef Factorization factors  # by that strategy; None until it is tried
     cdef bint borrowed  # the planner's order was made for other zeros
     cdef bint slipped  # some arithmetic was spent in vain
@@ -18,7 +19,10 @@ cdef class Climb:
 
     cdef Evidence attempt(self, bint optional, Team team) except *
     cdef int run(self, Team team) except -1
+    cdef bint has_trusted_signs(self, Team team) except -1
+    cdef bint has_true_zeros(self, Team team) except -1
     cdef int confirm_rank(self, Team team) except -1
+    cdef int adopt(self, Climb other) except -1
 
 
 cdef Climb new_climb(Matrix K, Planner planner, Settings settings, Strategy strategy)

@@ -4,14 +4,17 @@ cimport cython
 
 from blockldl._analysis.planner cimport new_planner
 from blockldl._analysis.zeros cimport find_zeros
+from blockldl._driver.factored cimport factored
 from blockldl._driver.strategy cimport (
     BLOCK, NO_ROUTE, ONE_FRONT, SPARSE, next_strategy, second_opinion,
 )
-from blockldl._driver.trust cimport has_null_vectors, is_settled
 from blockldl._numeric.block.factorization cimport new_block
 from blockldl._numeric.dense.factorization cimport TINY_ORDER, new_one_front
-from blockldl._numeric.factorization cimport DOUBT, FIXED, PIVOTED, SOUND, STALE, UNFIT, Pivoting
+from blockldl._numeric.factorization cimport BALANCED, DOUBT, FIXED, SOUND, STALE, UNFIT, Pivoting
 from blockldl._numeric.sparse.factorization cimport new_sparse
+from blockldl._verdicts.contraction cimport is_trusted
+from blockldl._verdicts.null_vectors cimport has_null_vectors
+from blockldl._verdicts.tolerances cimport CONSISTENT, SAFE_MARGIN
 
 from numpy.linalg import LinAlgError
 
@@ -25,7 +28,7 @@ cdef tuple FINDINGS = (
     "the factors have too much growth to hand out",
 )
 cdef tuple ROUTES = ("the block route", "one dense front", "the sparse route", "no route")
-cdef tuple LEVELS = ("fixed", "equilibrated", "matched")
+cdef tuple LEVELS = ("fixed", "equilibrated", "matched", "balanced")
 
 
 cdef Factorization prepare(Climb climb, Pivoting pivoting, Team team):
@@ -60,10 +63,9 @@ cdef class Climb:
         cdef Evidence evidence
         cdef Strategy following
         while True:  # next_strategy only climbs
-            evidence = self.attempt(False, team)
+            evidence, self.highest = self.attempt(False, team), self.strategy
             if evidence == SOUND:
-                if is_settled(self.matrix, self.factors, team):
-                    self.certain = True
+                if self.has_trusted_signs(team):
                     return self.confirm_rank(team)
                 evidence = DOUBT
             if self.borrowed and evidence != UNFIT:
@@ -90,29 +92,59 @@ cdef class Climb:
             raise LinAlgError("K cannot be factored: its pivots overflow or underflow")
         return 0
 
+    cdef bint has_trusted_signs(self, Team team) except -1:
+        """Whether the signs of the nonzero pivots stand, if need be after declaring zeros."""
+        if self.factors.margin >= SAFE_MARGIN or is_trusted(factored(self.matrix, self.factors),
+                                                            team):
+            return True
+        return (self.factors.declare_zeros(team)
+                and is_trusted(factored(self.matrix, self.factors), team))
+
+    cdef bint has_true_zeros(self, Team team) except -1:
+        if self.factors.zero <= self.factors.surely_zero:
+            return True
+        return has_null_vectors(factored(self.matrix, self.factors), CONSISTENT, team)
+
     cdef int confirm_rank(self, Team team) except -1:
-        """A pivot that is trusted is not zero, so of two verdicts the higher rank is right."""
-        cdef Factorization own = self.factors
-        if own.zero <= own.surely_zero or has_null_vectors(self.matrix, own, team):
+        """Where a zero pivot is not K's own, try other scalings. A trusted pivot is not zero, so
+        of two verdicts the higher rank is the better.
+
+        Some zeros stay unproven, as where K's diagonal is the noise of a shift by an eigenvalue.
+        If the balanced scale confirms their number, they owe nothing to the units of K's rows.
+        """
+        cdef Climb other
+        cdef Strategy opinions[2]
+        cdef int turn
+        cdef bint proven
+        self.certain = self.has_true_zeros(team)
+        if self.certain:
             return 0
-        cdef Climb other = new_climb(self.matrix, self.planner, self.settings,
-                                     second_opinion(self.strategy))
-        cdef bint wins
+        opinions[0] = second_opinion(self.strategy)
+        opinions[1] = Strategy(SPARSE, self.strategy.strict, BALANCED, True)
         if self.strategy.route != SPARSE:
+            other = new_climb(self.matrix, self.planner, self.settings, opinions[0])
             other.run(team)  # on the sparse route, so it does not come here again
-            wins = other.factors.negative != own.negative or other.factors.zero != own.zero
-        else:
-            other.certain = (other.attempt(True, team) == SOUND
-                             and is_settled(self.matrix, other.factors, team))
-            if not other.certain:
-                return 0
-            logger.info("%d zero pivots, and %d with the other scaling", own.zero,
-                        other.factors.zero)
-            wins = other.factors.zero < own.zero or (other.factors.zero == own.zero
-                                                     and other.strategy.level == PIVOTED)
-        if wins:
-            self.factors, self.strategy, self.certain = other.factors, other.strategy, other.certain
-            self.slipped = True
+            self.certain, self.highest = other.certain, other.highest
+            return self.adopt(other)
+        for turn in range(2):
+            other = new_climb(self.matrix, self.planner, self.settings, opinions[turn])
+            if other.attempt(True, team) != SOUND or not other.has_trusted_signs(team):
+                continue
+            logger.info("%d zero pivots are not all K's own, and level '%s' finds %d",
+                        self.factors.zero, LEVELS[<int>other.strategy.level], other.factors.zero)
+            if other.factors.zero > self.factors.zero:
+                continue
+            proven = other.has_true_zeros(team)
+            self.certain = proven or (other.strategy.level == BALANCED
+                                      and other.factors.zero == self.factors.zero)
+            if proven or other.factors.zero < self.factors.zero:
+                self.adopt(other)
+            if self.certain:
+                break
+        return 0
+
+    cdef int adopt(self, Climb other) except -1:
+        self.factors, self.strategy, self.slipped = other.factors, other.strategy, True
         return 0
 
 

@@ -1,4 +1,4 @@
-"""Sweeps over a Solver's tree of fronts, other than solves. It must have one."""
+"""What a Solver computes other than solves. The sweeps need it to have a tree of fronts."""
 
 from blockldl._driver.setup cimport Setup
 from blockldl._driver.solver cimport Solver
@@ -6,11 +6,12 @@ from blockldl._factors.complement cimport Complement, form_complement
 from blockldl._factors.inverse cimport select_inverse
 from blockldl._factors.storage cimport Factors
 from blockldl._matrix.load cimport Loaded, load
+from blockldl._matrix.products cimport exact_residual
 from blockldl._matrix.storage cimport Csc, Matrix, new_matrix
 from blockldl._numeric.factorization cimport Factorization
 from blockldl._runtime.arrays cimport data_of
 from blockldl._runtime.team cimport Team, new_team
-from blockldl._runtime.types cimport idx
+from blockldl._runtime.types cimport idx, off
 
 import numpy as np
 
@@ -60,6 +61,25 @@ def complement_of(Solver solver not None, border, weights):
         solver.readers -= 1
         team.close()
     return (product + product.T) / 2, mass, multipliers
+
+
+def exact_residual_of(Solver solver not None, b, x):
+    """b - K x in twice the precision, for real vectors or matrices as tall as K."""
+    solver.current()
+    cdef Matrix K = solver.matrix.unsymmetric or solver.matrix
+    b, x = np.ascontiguousarray(b, np.float64), np.ascontiguousarray(x, np.float64)
+    if b.shape != x.shape or len(b) != K.n:
+        raise ValueError(f"b and x must have one shape, with {K.n} rows")
+    result = np.empty_like(b)
+    cdef const double* given = <double*>data_of(b)
+    cdef const double* unknowns = <double*>data_of(x)
+    cdef double* residual = <double*>data_of(result)
+    cdef off columns = b.size // max(K.n, 1)
+    solver.readers += 1
+    with nogil:
+        exact_residual(K, given, unknowns, residual, columns)
+    solver.readers -= 1
+    return result
 
 
 def full_matrix(K, Setup setup not None):

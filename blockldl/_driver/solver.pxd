@@ -15,6 +15,7 @@ cdef class Solver:
     cdef Track track  # None for loaded factors
     cdef Factorization factors  # None after a factorization that failed half-way
     cdef Strategy strategy
+    cdef Strategy highest  # that the present values have been on
     cdef readonly idx n
     cdef readonly bint certain  # of the inertia
     cdef readonly object signs  # rows of K that were negated to make it symmetric, or None

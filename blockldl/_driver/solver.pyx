@@ -5,17 +5,16 @@ takes the lock, and works on fresh storage if a solve is still reading the old.
 """
 
 cimport cython
-cimport numpy as cnp
 
 from blockldl._analysis.planner cimport Planner, new_planner
 from blockldl._analysis.zeros cimport find_zeros
+from blockldl._driver.factored cimport factored_as_given
 from blockldl._driver.history cimport CHEAPEST, Track, new_track, track_for
 from blockldl._driver.ladder cimport Climb, new_climb
-from blockldl._driver.refine cimport System, solve_refined
 from blockldl._driver.settings cimport Settings
 from blockldl._driver.setup cimport Analysis, Setup
 from blockldl._driver.strategy cimport (
-    NO_ROUTE, ONE_FRONT, SPARSE, Strategy, next_strategy,
+    NO_ROUTE, ONE_FRONT, SPARSE, Strategy, next_untried,
 )
 from blockldl._matrix.load cimport Loaded, Reading, load
 from blockldl._matrix.storage cimport Matrix, Pattern, new_matrix
@@ -23,36 +22,15 @@ from blockldl._numeric.factorization cimport (
     FIXED, GROWTH, MATCHED, SOUND, STALL, Evidence, Factorization,
 )
 from blockldl._numeric.stored cimport new_stored
-from blockldl._runtime.memory cimport Pool
+from blockldl._runtime.arrays cimport data_of
 from blockldl._runtime.team cimport Team, new_team
-from blockldl._runtime.types cimport idx
+from blockldl._verdicts.columns cimport Solution, solve_columns
 
 from threading import RLock
 
 import numpy as np
 
-from blockldl._matrix.convert import real_columns, right_hand_side
 from blockldl._runtime.log import logger
-
-cnp.import_array()
-
-
-@cython.final
-@cython.no_gc
-@cython.freelist(2)
-cdef class Solution:
-    """x has b's shape. The errors go by real columns, of which a complex one makes two."""
-    cdef readonly object x
-    cdef readonly bint accurate  # if so, the other fields are unset
-    cdef readonly object errors
-    cdef readonly object loud_errors  # without the rows whose residual is rounding noise
-    cdef readonly long long version  # of the factors
-
-
-cdef inline bint is_plain(b, idx n):
-    return (cnp.PyArray_CheckExact(b) and cnp.PyArray_TYPE(b) == cnp.NPY_DOUBLE
-            and 1 <= cnp.PyArray_NDIM(b) <= 2 and cnp.PyArray_DIM(b, 0) == n
-            and cnp.PyArray_ISCARRAY_RO(b) and cnp.PyArray_ISNOTSWAPPED(b))
 
 
 cdef inline bint same_rung(Strategy a, Strategy b) noexcept:
@@ -88,7 +66,7 @@ cdef class Solver:
 
     cdef int adopt(self, Climb climb) except -1:
         self.matrix, self.n, self.factors = climb.matrix, climb.matrix.n, climb.factors
-        self.strategy, self.certain = climb.strategy, climb.certain
+        self.strategy, self.highest, self.certain = climb.strategy, climb.highest, climb.certain
         return 0
 
     cdef int factor_loaded(self, Loaded loaded, Track track, Team team) except -1:
@@ -182,8 +160,8 @@ cdef class Solver:
         try:
             if version != self.version:
                 return True
-            strategy = next_strategy(strategy, self.factors.cause_of(evidence),
-                                     self.setup.settings.forced)
+            strategy = next_untried(strategy, self.factors.cause_of(evidence),
+                                    self.setup.settings.forced, self.highest)
             if strategy.route == NO_ROUTE:
                 return False
             logger.info("factoring K again more carefully")
@@ -236,31 +214,16 @@ cdef class Solver:
     def solve(self, b, int steps):
         """Solve and refine with the present factors."""
         cdef Factorization factors = self.current()
-        cdef Matrix K = self.matrix
-        cdef Solution solution = Solution.__new__(Solution)
+        cdef long long version = self.version
         cdef Team team = new_team(self.setup.settings.threads)
-        cdef Pool pool = Pool.__new__(Pool)
-        cdef System system
-        given, solution.version = None, self.version
+        cdef Solution solution
         self.readers += 1
         try:
-            if not is_plain(b, K.n):
-                given = right_hand_side(b, K.n)
-                b = real_columns(given)
-            x = cnp.PyArray_EMPTY(cnp.PyArray_NDIM(b), cnp.PyArray_DIMS(b), cnp.NPY_DOUBLE, 0)
-            system.count = cnp.PyArray_DIM(b, 1) if cnp.PyArray_NDIM(b) == 2 else 1
-            system.b, system.x = <double*>cnp.PyArray_DATA(b), <double*>cnp.PyArray_DATA(x)
-            system.errors, system.steps = pool.reals(2 * system.count), steps
-            system.loud_errors = system.errors + system.count
-            solution.accurate = (K.n == 0 or system.count == 0
-                                 or solve_refined(K, factors, &system, team))
+            solution = solve_columns(factored_as_given(self.matrix, factors), b, steps, team)
         finally:
             self.readers -= 1
             team.close()
-        solution.x = x if given is None else x.view(given.dtype).reshape(given.shape)
-        if not solution.accurate:
-            errors = np.array([system.errors[c] for c in range(2 * system.count)])
-            solution.errors, solution.loud_errors = errors.reshape(2, -1)
+        solution.version = version
         return solution
 
     def inertia(self):
@@ -270,6 +233,11 @@ cdef class Solver:
     @property
     def zero(self):
         return self.current().zero
+
+    @property
+    def margin(self):
+        """The smallest ratio of a nonzero pivot to its rounding error."""
+        return self.current().margin
 
     @property
     def is_unsymmetric(self):
@@ -304,8 +272,15 @@ cdef class Solver:
     def pivots(self):
         return self.read(self.current().pivots)
 
-    def zero_rows(self):
-        return self.read(self.current().zero_rows)
+    def zero_pivots(self):
+        return self.read(self.current().zero_pivots)
+
+    def masses(self):
+        """The size of each row's rounding errors, over eps."""
+        cdef Factorization factors = self.current()
+        mass = np.empty(factors.n)
+        factors.masses(<double*>data_of(mass))
+        return mass
 
     def entries(self):
         return self.read(self.current().entries)
@@ -330,4 +305,5 @@ cdef class Solver:
         finally:
             self.end_writing(team)
         self.factors, self.certain = new_stored(factors, statistics, stable), True
-        self.strategy, self.version = Strategy(SPARSE, False, FIXED, True), 1
+        self.strategy = self.highest = Strategy(SPARSE, False, FIXED, True)
+        self.version = 1

@@ -17,4 +17,7 @@ cdef struct Strategy:
 
 
 cpdef Strategy next_strategy(Strategy strategy, Evidence evidence, bint forced) noexcept
+cpdef Strategy next_untried(Strategy strategy, Evidence evidence, bint forced,
+                            Strategy highest) noexcept
 cpdef Strategy second_opinion(Strategy strategy) noexcept
+cdef bint is_above(Strategy a, Strategy b) noexcept

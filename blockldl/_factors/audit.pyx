@@ -20,12 +20,12 @@ from blockldl._kernels.dispatch cimport kernels
 from blockldl._runtime.random cimport draw
 from blockldl._runtime.team cimport between_passes
 from blockldl._runtime.types cimport idx, off
+from blockldl._verdicts.tolerances cimport ZERO_MARGIN
 
 cdef enum:
     STRIP = 4  # columns that go over the lanes together
     SMALL = 256  # rows of a front whose lanes fit on the stack
     DRAWS = 256
-    ZERO_MARGIN = 100  # allows for K's entries having been rounded a few times themselves
 
 # Variance 1/3 a lane, so the squares of the three probes add up to the estimate. Magnitudes
 # differ, or equal masses would often cancel exactly.

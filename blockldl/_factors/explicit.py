@@ -1,6 +1,6 @@
 """The factors as plain arrays: what users see, and what a pickle holds."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -34,10 +34,6 @@ def block_diagonal(d: Floats, e: Floats) -> sp.csc_array:
     singles, pairs = np.flatnonzero(d), np.flatnonzero(e)
     index = np.r_[singles, pairs + 1, pairs], np.r_[singles, pairs, pairs + 1]
     return sp.csc_array((np.r_[d[singles], e[pairs], e[pairs]], index), shape=(len(d), len(d)))
-
-
-def is_zero_pivot(d: Floats, e: Floats) -> Any:
-    return (d == 0) & (e == 0) & (np.roll(e, 1) == 0)
 
 
 def log_abs_determinant(d: Floats, e: Floats, scale: Floats) -> float:

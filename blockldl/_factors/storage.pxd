@@ -44,6 +44,8 @@ cdef class Factors:
     cdef off nnz
 
     cdef bint invert_pivots(self) noexcept nogil
+    cdef void isolate_zero_pivots(self) noexcept nogil
+    cdef idx list_zero_pivots(self, idx* rows, idx* depths) except -1 nogil
     cdef idx* positions(self, Pool pool) except NULL nogil
     cdef idx* nodes(self, Pool pool) except NULL nogil
 

@@ -1,14 +1,22 @@
 """L, D, the permutation and the scaling, in the one form that every factorization leaves."""
 
 cimport cython
+from cpython.mem cimport PyMem_RawFree
 from libc.math cimport INFINITY, fabs
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 from blockldl._runtime.arrays cimport data_of
+from blockldl._runtime.memory cimport allocate
 
 import numpy as np
 
 from blockldl._factors.explicit import assemble_factors
+
+
+cdef inline bint is_zero_pivot(Factors factors, idx j) noexcept nogil:
+    if factors.d[j] != 0:
+        return False
+    return not factors.e or (factors.e[j] == 0 and (j == 0 or factors.e[j - 1] == 0))
 
 
 @cython.final
@@ -51,6 +59,45 @@ cdef class Factors:
             self.tallest = max(self.tallest, self.fronts[j].height)
         return finite
 
+    cdef void isolate_zero_pivots(self) noexcept nogil:
+        """Clear their columns of L, which are noise over noise. L D L' stays as it is, and what a
+        solve cannot meet stays in the zero pivots' own rows."""
+        cdef Front* front
+        cdef off f, c
+        for c in range(self.thin):
+            if is_zero_pivot(self, c):
+                memset(self.thin_values + self.thin_start[c], 0,
+                       (self.thin_start[c + 1] - self.thin_start[c]) * sizeof(double))
+        for f in range(self.front_count):
+            front = &self.fronts[f]
+            for c in range(front.width):
+                if is_zero_pivot(self, front.rows[c]):
+                    memset(front.values + c + c * front.height, 0,
+                           (front.height - c) * sizeof(double))
+
+    cdef idx list_zero_pivots(self, idx* rows, idx* depths) except -1 nogil:
+        """Their rows in the matrix, and the number of others between each and the tree's root.
+
+        A pivot's null vector lies in its own subtree, so those of one depth share no row.
+        """
+        cdef idx j, f, depth, count = 0
+        if not self.parent:
+            for j in range(self.n):
+                if is_zero_pivot(self, j):
+                    rows[count], depths[count] = self.perm[j], count
+                    count += 1
+            return count
+        cdef idx* depth_below = <idx*>allocate(self.front_count + 1, sizeof(idx))
+        for f in range(self.front_count - 1, -1, -1):  # a plan with pivoting has no thin columns
+            depth = depth_below[self.parent[f]] if self.parent[f] >= 0 else 0
+            for j in range(self.fronts[f].width):
+                if is_zero_pivot(self, self.fronts[f].rows[j]):
+                    rows[count], depths[count] = self.perm[self.fronts[f].rows[j]], depth
+                    count, depth = count + 1, depth + 1
+            depth_below[f] = depth
+        PyMem_RawFree(depth_below)
+        return count
+
     cdef idx* positions(self, Pool pool) except NULL nogil:
         """The inverse of perm."""
         cdef idx* position = pool.indices(self.n)
@@ -69,11 +116,6 @@ cdef class Factors:
             for j in range(self.fronts[f].width):
                 node[self.fronts[f].rows[j]] = self.thin + f
         return node
-
-    def permutation(self):
-        perm = np.empty(self.n, np.int32)
-        memcpy(data_of(perm), self.perm, self.n * sizeof(idx))
-        return perm
 
     def pivots(self):
         """The diagonal and the subdiagonal of D, each of length n, and the scale."""

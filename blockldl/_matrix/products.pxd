@@ -1,6 +1,6 @@
 from blockldl._matrix.storage cimport Matrix
 from blockldl._runtime.team cimport Team
-from blockldl._runtime.types cimport idx
+from blockldl._runtime.types cimport idx, off
 
 cdef enum:
     MAX_VECTORS = 32
@@ -19,5 +19,7 @@ cdef struct Residual:
 
 
 cdef void residual(Matrix K, Residual* job, Team team) noexcept nogil
+cdef void exact_residual(Matrix K, const double* b, const double* x, double* result,
+                         off k) noexcept nogil
 cdef void subtract_columns(Matrix K, const idx* columns, idx count, const double* x, double* result,
                            Team team) noexcept nogil

@@ -1,11 +1,10 @@
 """Residuals, with their componentwise bound in the same pass."""
 
-from libc.math cimport fabs
+from libc.math cimport fabs, fma
 from libc.string cimport memcpy, memset
 
 from blockldl._kernels.dispatch cimport kernels
 from blockldl._matrix.storage cimport column_length, column_rows, first_at_least, passes_in_parts
-from blockldl._runtime.types cimport off
 
 cdef enum:
     LONG_ROW = 24
@@ -212,6 +211,28 @@ cdef void residual(Matrix K, Residual* job, Team team) noexcept nogil:
         rows_between(K, job, 0, job.count)
     else:
         team.run(residual_part, &parts, parts.count)
+
+
+cdef void exact_residual(Matrix K, const double* b, const double* x, double* result,
+                         off k) noexcept nogil:
+    """b - K x as if in twice the precision, then rounded (Ogita, Rump and Oishi)."""
+    cdef const idx* rows
+    cdef const double* values
+    cdef double total, lost, term, rounded, absorbed
+    cdef off j, c, t
+    for j in range(K.n):
+        rows, values = column_rows(K, j), K.values + K.start[j]
+        for c in range(k):
+            total, lost = b[j * k + c], 0
+            for t in range(column_length(K, j)):
+                # Written as a plain product, a compiler might fuse it into the sum below.
+                term = fma(-values[t], x[rows[t] * k + c], 0)
+                lost += fma(-values[t], x[rows[t] * k + c], -term)
+                rounded = total + term
+                absorbed = rounded - total
+                lost += (total - (rounded - absorbed)) + (term - absorbed)
+                total = rounded
+            result[j * k + c] = total + lost
 
 
 cdef struct Columns:

@@ -7,4 +7,4 @@ cdef enum:
 
 cdef int equilibrate(Matrix K, const double* floor, double* scale, double* work,
                      Team team) except -1 nogil
-cdef const double* balance_of(Matrix K) except NULL
+cdef int balance(Matrix K, double* scale, Team team) except -1

@@ -1,18 +1,22 @@
-"""Symmetric max-norm equilibration (Ruiz), in powers of two so that scaling rounds nothing."""
+"""Symmetric scalings, in powers of two so that they round nothing."""
 
-from libc.math cimport fabs, frexp, ldexp
+from libc.math cimport fabs, frexp, ldexp, log2, round
 
 from blockldl._matrix.storage cimport column_length, column_rows
+from blockldl._runtime.memory cimport Pool
 from blockldl._runtime.team cimport between_passes
-from blockldl._runtime.types cimport idx, off
+from blockldl._runtime.types cimport idx
 
 cdef enum:
     MAX_PASSES = 12  # each halves the exponents that are still off
+    MAX_BALANCING_STEPS = 50  # what is left then varies slowly from row to row, and is harmless
+
+cdef double BALANCED = 0.01  # the mean squared error of a row's exponent, far below its rounding
 
 
 cdef int equilibrate(Matrix K, const double* floor, double* scale, double* work,
                      Team team) except -1 nogil:
-    """Improve scale until the largest entry in each row of S K S is between 1/4 and 4.
+    """Improve scale until the largest entry in each row of S K S is between 1/4 and 4 (Ruiz).
 
     floor, if not NULL, counts as a diagonal: it keeps a row of rounding errors small. Without a
     team it cannot be interrupted.
@@ -45,14 +49,53 @@ cdef int equilibrate(Matrix K, const double* floor, double* scale, double* work,
     return 0
 
 
-cdef const double* balance_of(Matrix K) except NULL:
-    """The equilibrating scale of K's present values. The GIL lets only one thread compute it."""
-    cdef idx j
-    if not K.balanced:
-        if not K.balance:
-            K.balance = K.pool.reals(2 * <off>K.n)
+cdef double sum_exponents(Matrix K, const double* exponent, double* sums) noexcept nogil:
+    """sums[j] adds exponent[i] + exponent[j] over row j's nonzeros. Return exponent' sums."""
+    cdef double product = 0
+    cdef idx j, t
+    for j in range(K.n):
+        sums[j] = 0
+        for t in range(column_length(K, j)):
+            if K.values[K.start[j] + t] != 0:
+                sums[j] += exponent[column_rows(K, j)[t]] + exponent[j]
+        product += exponent[j] * sums[j]
+    return product
+
+
+cdef int balance(Matrix K, double* scale, Team team) except -1:
+    """The scale that brings the logarithms of K's nonzeros closest to 0 (Curtis and Reid).
+
+    Many scales equilibrate a KKT matrix, and equilibrate() stops at the one nearest its start. This
+    one gives the same S K S however the rows of K were scaled before. The normal equations of the
+    least-squares problem are solved by conjugate gradients, preconditioned by the rows' lengths.
+    """
+    cdef Pool pool = Pool.__new__(Pool)
+    cdef double* exponent = <double*>pool.cleared(K.n, sizeof(double))
+    cdef double* direction = <double*>pool.cleared(K.n, sizeof(double))
+    cdef double* residual = <double*>pool.cleared(K.n, sizeof(double))
+    cdef double* length = pool.ones(K.n)
+    cdef double* image = pool.reals(K.n)
+    cdef double step, size, previous = 1
+    cdef idx j, t
+    with nogil:
         for j in range(K.n):
-            K.balance[j] = 1
-        equilibrate(K, NULL, K.balance, K.balance + K.n, None)
-        K.balanced = True
-    return K.balance
+            for t in range(K.start[j], K.start[j + 1]):
+                if K.values[t] != 0:
+                    residual[j] -= log2(fabs(K.values[t]))
+                    length[j] += 1
+        for _ in range(MAX_BALANCING_STEPS):
+            size = 0
+            for j in range(K.n):
+                size += residual[j] * residual[j] / length[j]
+            if size <= BALANCED * K.n:
+                break
+            for j in range(K.n):
+                direction[j] = residual[j] / length[j] + size / previous * direction[j]
+            step, previous = size / sum_exponents(K, direction, image), size
+            for j in range(K.n):
+                exponent[j] += step * direction[j]
+                residual[j] -= step * image[j]
+            between_passes(team)
+        for j in range(K.n):
+            scale[j] = ldexp(1, <int>round(min(max(exponent[j], -MAX_EXPONENT), MAX_EXPONENT)))
+    return 0

@@ -36,8 +36,6 @@ cdef class Matrix(Pattern):
     cdef Pattern pattern  # owns the indices, and may outlive these values
     cdef double* values  # values[nnz] is zero
     cdef Matrix unsymmetric  # K as given, if values are only its symmetric part
-    cdef double* balance  # see balance_of
-    cdef bint balanced
 
     cdef void assign(self, const double* values, Team team) noexcept nogil
     cdef off bytes(self) noexcept

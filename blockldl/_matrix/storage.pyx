@@ -79,7 +79,6 @@ cdef class Pattern:
 cdef class Matrix(Pattern):
     cdef void assign(self, const double* values, Team team) noexcept nogil:
         cdef Pass job = Pass(<void*>self, NULL, values, passes_in_parts(self, team), False)
-        self.balanced = False
         team.run(assign_part, &job, job.parts)
 
     cdef off bytes(self) noexcept:

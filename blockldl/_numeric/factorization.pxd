@@ -6,7 +6,6 @@ from blockldl._runtime.team cimport Team
 from blockldl._runtime.types cimport idx, off
 
 cdef enum:
-    SAFE_MARGIN = 1000  # see _factors/audit.pyx; above it the inertia needs no further check
     STABLE_GROWTH = 100  # unscaled factors with more are not handed out as L and D
     KEPT_WORKSPACE = 4000000  # bytes; a larger one is given back after each run
 
@@ -15,6 +14,7 @@ cdef enum Level:
     FIXED  # pivots in order, unscaled
     PIVOTED  # pivoting in the same order, equilibrated unless dense
     MATCHED  # ... after scaling and pairing by a matching
+    BALANCED  # those pairs, and a scale that undoes any scaling of K: only for a second opinion
 
 
 # What one way of factoring has shown.
@@ -42,7 +42,7 @@ cdef class Factorization:
     cdef idx n
     cdef idx negative
     cdef idx zero
-    cdef idx surely_zero  # zero pivots that need no second opinion
+    cdef idx surely_zero  # zero pivots that the pattern alone forces
     cdef double margin
     cdef bint inexact  # solve() is for K, but L and D are for a nearby matrix
     cdef off nnz  # entries that a solve reads
@@ -56,7 +56,7 @@ cdef class Factorization:
     cdef void solve(self, const double* b, double* x, idx k, double* work, Team team) noexcept nogil
     cdef void masses(self, double* mass) noexcept nogil
     cdef Factors whole_tree(self)
-    cdef const double* scaling(self) noexcept nogil
+    cdef idx list_zero_pivots(self, idx* rows, idx* depths) except -1 nogil
 
 
 cdef class DirectFactorization(Factorization):

@@ -5,8 +5,9 @@ cimport cython
 from blockldl._factors cimport solve as triangular
 from blockldl._factors.audit cimport LANES, audit
 from blockldl._matrix.scaling cimport equilibrate
+from blockldl._runtime.arrays cimport data_of
 
-from blockldl._factors.explicit import is_zero_pivot
+import numpy as np
 
 
 @cython.no_gc
@@ -47,18 +48,20 @@ cdef class Factorization:
     cdef void masses(self, double* mass) noexcept nogil:
         """The size of each row's rounding errors, as in _factors/audit.pyx."""
 
-    cdef const double* scaling(self) noexcept nogil:
-        """The scale under which the pivots were chosen, or NULL."""
-        return NULL
+    cdef idx list_zero_pivots(self, idx* rows, idx* depths) except -1 nogil:
+        """As in _verdicts/system.pxd."""
+        return 0
 
     cdef Factors whole_tree(self):
         """All of L with the pattern that elimination gives it, or None if it is not held so."""
         return None
 
-    def zero_rows(self):
-        """The rows of K whose pivots are zero."""
-        factors = self.explicit()
-        return factors.perm[is_zero_pivot(factors.d, factors.e)]
+    def zero_pivots(self):
+        """Their rows and their depths."""
+        rows, depths = np.empty(self.zero, np.int32), np.empty(self.zero, np.int32)
+        if self.zero:
+            self.list_zero_pivots(<idx*>data_of(rows), <idx*>data_of(depths))
+        return rows, depths
 
 
 @cython.no_gc
@@ -80,6 +83,8 @@ cdef class DirectFactorization(Factorization):
         self.audit.zero_size = zero_size
         with nogil:
             audit(factors, &self.audit, scratch, team)
+            if zero_size > 0:
+                factors.isolate_zero_pivots()
             finite = factors.invert_pivots()
         self.negative, self.zero, self.nnz = factors.negative, factors.zero, factors.nnz
         self.margin = self.audit.margin
@@ -100,14 +105,11 @@ cdef class DirectFactorization(Factorization):
             largest = max(largest, mass[j] * scale[j] * scale[j])
         return largest
 
-    cdef const double* scaling(self) noexcept nogil:
-        return self.factors.scale
+    cdef idx list_zero_pivots(self, idx* rows, idx* depths) except -1 nogil:
+        return self.factors.list_zero_pivots(rows, depths)
 
     cdef Factors whole_tree(self):
         return self.factors
-
-    def zero_rows(self):
-        return self.factors.permutation()[is_zero_pivot(*self.factors.pivots()[:2])]
 
     cdef off workspace(self, idx k) noexcept nogil:
         return triangular.solve_workspace(self.factors, k)

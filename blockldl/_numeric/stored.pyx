@@ -16,12 +16,16 @@ import numpy as np
 cdef class Stored(DirectFactorization):
     cdef dict stored_statistics
     cdef bint stable
+    cdef object original  # the Explicit, if solve() has changed the columns of its zero pivots
 
     cdef bint is_stable(self) except -1:
         return self.stable
 
     cdef Factors whole_tree(self):
         return None  # its zeros are gone
+
+    def explicit(self):
+        return self.original or self.factors.explicit()
 
     def statistics(self):
         return {**self.stored_statistics, "nbytes": self.pool.bytes + self.factors.pool.bytes}
@@ -55,6 +59,9 @@ cdef Factorization new_stored(object factors, dict statistics, bint stable):
         own.thin_start[j + 1] = count
     if not own.invert_pivots():
         raise ValueError("the pickled factor is corrupt: D cannot be inverted")
+    if own.zero:
+        own.isolate_zero_pivots()
+        stored.original = factors
     stored.pool, stored.factors, stored.n = pool, own, n
     stored.negative, stored.zero, stored.nnz = own.negative, own.zero, own.nnz
     stored.stored_statistics, stored.stable = statistics, stable

@@ -44,3 +44,6 @@ cdef void pop_to(Store* store, void* address) noexcept nogil
 cdef void rewind(Store* store) noexcept nogil
 cdef void release(Store* store) noexcept nogil
 cdef void give_back(Store* store) noexcept nogil
+cdef bint has_room(double bytes) noexcept nogil
+cdef int require_room(double bytes) except -1 nogil
+cdef bint has_room_for_blas() noexcept nogil

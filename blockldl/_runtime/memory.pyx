@@ -9,6 +9,7 @@ from libc.string cimport memset
 cdef extern from "blockldl/_runtime/platform.h" nogil:
     void prefer_huge_pages(void* block, size_t bytes)
     void return_pages(void* block, size_t bytes)
+    bint can_allocate(size_t bytes)
     const bint BLOCKLDL_CHECKS
 
 cdef enum:
@@ -17,6 +18,7 @@ cdef enum:
     SLAB = 1008  # bytes that small arrays share; malloc's fast lists still serve this size
 
 cdef off LARGEST = (<off>1) << (60 if sizeof(size_t) == 8 else 30)
+cdef double BLAS_BUFFER = 34 * 2**20  # bytes: 32 MiB in NumPy's and SciPy's wheels, and a margin
 
 
 cdef inline char* next_line(char* address) noexcept nogil:
@@ -185,3 +187,26 @@ cdef void give_back(Store* store) noexcept nogil:
         return_pages(chunk.data, chunk.capacity)
         chunk = chunk.next
     release(store)
+
+
+cdef bint has_room(double bytes) noexcept nogil:
+    """Whether the system would grant that much at once. No page of it is touched."""
+    return bytes < LARGEST and can_allocate(<size_t>bytes)
+
+
+cdef int require_room(double bytes) except -1 nogil:
+    return 0 if has_room(bytes) else raise_memory_error(bytes)
+
+
+cdef bint has_room_for_blas() noexcept nogil:
+    """OpenBLAS takes a buffer when a call first needs one, and retries for ever if refused."""
+    return has_room(BLAS_BUFFER)
+
+
+def could_allocate(double bytes):
+    return has_room(bytes)
+
+
+def require_room_for_blas():
+    """Call it before NumPy's or SciPy's dense linear algebra."""
+    require_room(BLAS_BUFFER)

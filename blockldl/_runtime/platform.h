@@ -4,6 +4,7 @@
 
 #include <stddef.h>
 #include <stdint.h>
+#include <stdlib.h>
 #include <time.h>
 #ifdef __linux__
 #include <sys/mman.h>
@@ -35,6 +36,14 @@ static inline void return_pages(void *block, size_t bytes) {
         madvise((char *)block + skip, (bytes - skip) / page * page, MADV_DONTNEED);
     }
 #endif
+}
+
+/* volatile, or the compiler would drop the pair of calls. */
+static inline int can_allocate(size_t bytes) {
+    void *volatile block = malloc(bytes);
+    const int granted = block != NULL;
+    free(block);
+    return granted;
 }
 
 #ifdef __GNUC__

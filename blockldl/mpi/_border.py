@@ -1,54 +1,82 @@
-"""The border's dense matrix, which rank 0 alone sums and factors."""
+"""The border's matrix, which rank 0 alone sums and factors. Every method is collective.
+
+Its rows are the shared ones, then the promoted rows of each rank in turn.
+"""
+
+from typing import Any
 
 import numpy as np
-import scipy.linalg
+import scipy.sparse as sp
 
 from blockldl._api.options import Options
-from blockldl._api.singular import inverse_norm
-from blockldl._driver.recovery import MAX_STEPS
 from blockldl._driver.solver import Solver
-from blockldl._runtime.annotations import Floats
-from blockldl.mpi._share import Contribution, inverse_root
-
-_SCALING_PASSES = 8
-# In the scaled matrix, whose terms were about 1 before they cancelled.
-_PLAINLY_REGULAR = 1e-6  # its smallest eigenvalue
-_ZERO_SIZE = 1e-11
+from blockldl._driver.tail import declare_zeros, factor_tail
+from blockldl._runtime.annotations import Floats, Integers
+from blockldl.mpi._group import Group
+from blockldl.mpi._share import Contribution
 
 
 class Border:
-    def __init__(
-        self, shared: Contribution, promoted: list[Contribution], threads: int | None
-    ) -> None:
-        """Each of promoted holds one rank's promoted rows, against the shared ones and its own."""
-        order = len(shared.mass)
-        self.start = order + np.cumsum([0, *(len(part.mass) for part in promoted)])
-        S = scipy.linalg.block_diag(shared.matrix, *(part.matrix[:, order:] for part in promoted))
-        S = S.reshape(self.start[-1], self.start[-1])
-        S[order:, :order] = np.vstack([part.matrix[:, :order] for part in promoted])
-        S[:order, order:] = S[order:, :order].T
-        terms = abs(S) + np.diag(np.concatenate([shared.mass, *(part.mass for part in promoted)]))
-        scale = np.ones(len(S))
-        for _ in range(_SCALING_PASSES):
-            scale *= inverse_root(scale * (terms * scale).max(axis=1, initial=0))
-        self._scale, self._matrix = scale[:, None], (S + S.T) / 2 * np.outer(scale, scale)
-        self._solver = Solver(Options(threads=threads).setup())
-        self._solver.factor(self._matrix)
-        self._pseudo_inverse: Floats | None = None
-        self.inertia = self._solver.inertia()
-        self.is_singular = bool(self._solver.zero) or not self._solver.certain
-        self.is_plainly_regular = not self.is_singular and (
-            not len(S) or inverse_norm(self._solver) * _PLAINLY_REGULAR < 1
-        )
+    solver: Solver | None = None  # on rank 0
 
-    def declare_zeros(self) -> None:
-        """Only the scale knows which entries are what cancellation left, so eigenvalues decide."""
-        values, vectors = np.linalg.eigh(self._matrix)
-        kept = abs(values) > _ZERO_SIZE
-        self._pseudo_inverse = (vectors[:, kept] / values[kept]) @ vectors[:, kept].T
-        self.inertia = int((values[kept] > 0).sum()), int((values[kept] < 0).sum()), int(sum(~kept))
+    def __init__(self, group: Group, shared: int, promoted: int) -> None:
+        """promoted counts this rank's rows alone."""
+        start = shared + group.starts(promoted)
+        self._group, self._shared, self._order = group, shared, int(start[-1])
+        self._own = np.r_[np.arange(shared), start[group.rank] + np.arange(promoted)]
 
-    def solve(self, rhs: Floats) -> Floats:
-        rhs, inverse = self._scale * rhs, self._pseudo_inverse
-        y: Floats = self._solver.solve(rhs, MAX_STEPS).x if inverse is None else inverse @ rhs
-        return self._scale * y
+    def _total(self, border_part: Floats) -> Floats:
+        whole = np.zeros((self._order, *border_part.shape[1:]))
+        whole[self._own] = border_part
+        return self._group.total_at_root(whole)
+
+    def _own_part(self, whole: Any, *columns: int) -> Floats:
+        part: Floats = self._group.from_root(whole, (self._order, *columns))[self._own]
+        return part
+
+    def _sum_matrix(self, matrix: Floats, corner: Any) -> Any:
+        """A sparse matrix if rows are promoted, since those of two ranks never meet."""
+        group, shared = self._group, self._shared
+        total = group.total_at_root(matrix[:shared, :shared])
+        if group.is_root:
+            total = (total + total.T) / 2 + corner.toarray()  # MPI may sum the halves differently
+        if self._order == shared:
+            return total
+        strip = sp.coo_array(matrix[shared:])
+        entries = self._own[shared + strip.row] - shared, self._own[strip.col], strip.data
+        starts = group.starts(strip.nnz)
+        rows, columns, values = (group.gather(array, starts) for array in entries)
+        if not group.is_root:
+            return None
+        below = sp.csr_array((values, (rows, columns)), shape=(self._order - shared, self._order))
+        above = sp.hstack([sp.csr_array(total), below[:, :shared].T])
+        return sp.vstack([above, below], format="csr")
+
+    def factor(self, own: Contribution, corner: Any, options: Options, strict: bool) -> bool:
+        """False if the complement or its pivots overflow."""
+        S, mass = self._sum_matrix(own.matrix, corner), self._total(own.mass)
+        if self._group.is_root:
+            mass[: self._shared] += abs(corner.diagonal())
+            if np.isfinite(mass).all() and np.isfinite(S.data if sp.issparse(S) else S).all():
+                self.solver = factor_tail(S, mass, options.setup(), strict)
+        return self._group.any(self.solver is not None)
+
+    def declare_zeros(self) -> bool:
+        return self._group.any(self.solver is not None and declare_zeros(self.solver))
+
+    def solve(self, border_part: Floats) -> Floats:
+        """The ranks' right-hand sides are summed."""
+        b = self._total(border_part)
+        x = None if self.solver is None else self.solver.solve(b, 0).x
+        return self._own_part(x, border_part.shape[1])
+
+    def masses(self) -> Floats:
+        return self._own_part(None if self.solver is None else self.solver.masses())
+
+    def zero_depths(self) -> Integers:
+        """For each row of a border part, the depth of its zero pivot, or -1."""
+        depths = np.full(self._order, -1)
+        if self.solver is not None:
+            rows, depths_of_rows = self.solver.zero_pivots()
+            depths[rows] = depths_of_rows
+        return self._own_part(depths).astype(np.int32)

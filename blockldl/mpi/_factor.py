@@ -1,6 +1,5 @@
 """ldl on several ranks, and the Factor that it returns."""
 
-import hashlib
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
@@ -10,28 +9,16 @@ from numpy.typing import ArrayLike, NDArray
 
 from blockldl._api import checked
 from blockldl._api.factor import Inertia, MatrixLike, checked_steps
-from blockldl._api.options import Options, checked_options
-from blockldl._driver.queries import full_matrix
-from blockldl._driver.recovery import CONSISTENT, INCONSISTENT, MAX_STEPS
-from blockldl._driver.refine import ACCURATE
+from blockldl._api.options import checked_options
+from blockldl._driver.recovery import MAX_STEPS
 from blockldl._matrix.convert import real_columns
-from blockldl._runtime.errors import SingularMatrixError
+from blockldl.mpi._gathered import Answer
 from blockldl.mpi._group import Group
-from blockldl.mpi._input import stack_blocks, stack_right_hand_sides
-from blockldl.mpi._system import System
+from blockldl.mpi._input import checked_corner, stack_blocks, stack_right_hand_sides
+from blockldl.mpi._ladder import Ladder
+from blockldl.mpi._lockstep import checked_communicator, together
 
-
-def _fingerprint(*arrays: Any) -> Any:
-    return [(a.shape, hashlib.sha256((a + 0).tobytes()).digest()) for a in arrays]
-
-
-def _checked_corner(corner: Any) -> Any:
-    try:
-        result = full_matrix(corner, Options().setup())
-    except ValueError as error:
-        raise ValueError(f"corner: {error}") from None
-    result.eliminate_zeros()
-    return result
+Solution = tuple[list[NDArray[Any]], NDArray[Any]]
 
 
 class Factor:
@@ -44,24 +31,39 @@ class Factor:
     __module__ = "blockldl.mpi"
 
     _group: Group
-    _system: System
-    _usable: bool
+    _ladder: Ladder
+    _threads: int | None
 
     def __init__(self) -> None:
         raise TypeError("a Factor comes from blockldl.mpi.ldl(blocks, borders, corner)")
 
-    def _ready(self) -> System:
-        if not self._usable:
+    def _ready(self) -> Ladder:
+        if not self._ladder.is_usable:
             raise RuntimeError("the last factorization did not finish: call refactor() again")
-        return self._system
+        return self._ladder
 
-    def _factor(self) -> None:
-        self._usable = False
+    def _factor(self, blocks: Any, borders: Any, corner: Any) -> None:
+        C = checked_corner(corner)
+        stack = stack_blocks(blocks, borders, C.shape[0], self._threads)
+        self._group.require_same("corner", C.indptr, C.indices, C.data)
         with np.errstate(all="ignore"):
-            self._system.factor()
-        self._usable = True
-        if not self._system.certain:
-            checked.warn_of_uncertain_inertia()
+            self._ladder.factor(stack, C)
+
+    def _solve(self, bs: Any, c: Any, refine: Any) -> tuple[Solution, Answer, bool]:
+        """Also return whether the inertia has become uncertain."""
+        group, ladder = self._group, self._ready()
+        stack, was_certain = ladder.share.stack, ladder.certain
+        steps = MAX_STEPS if refine is None else checked_steps(refine)
+        b, shared = stack_right_hand_sides(bs, c, stack.start, stack.border.shape[1])
+        group.require_same("c or refine", shared, np.array(steps))
+        is_complex = group.any(np.iscomplexobj(b) or np.iscomplexobj(shared))
+        dtype = np.complex128 if is_complex else np.float64
+        rhs = real_columns(b.astype(dtype, copy=False)), real_columns(shared.astype(dtype))
+        with np.errstate(all="ignore"):
+            answer = ladder.solve(*rhs, steps)
+        own, y = answer.x.view(dtype).reshape(b.shape), answer.y.view(dtype).reshape(shared.shape)
+        xs = [own[i:j] for i, j in pairwise(stack.start.tolist())]
+        return (xs, y), answer, was_certain and not ladder.certain
 
     @property
     def inertia(self) -> Inertia:
@@ -71,13 +73,13 @@ class Factor:
     def refactor(
         self, blocks: Sequence[MatrixLike], borders: Sequence[MatrixLike], corner: MatrixLike
     ) -> None:
-        """Factor new values, reusing each rank's analysis if its patterns are the same."""
-        with self._group.together():
-            C = _checked_corner(corner)
-            stack = stack_blocks(blocks, borders, C.shape[0])
-        self._group.require_same("corner", _fingerprint(C.indptr, C.indices, C.data))
-        self._system.load(stack, C)
-        self._factor()
+        """Factor new values, reusing each rank's analysis if its patterns are the same.
+
+        If any rank's input is rejected, the old factors stay.
+        """
+        together(self._group.comm, self._factor, blocks, borders, corner)
+        if not self._ladder.certain:
+            checked.warn_of_uncertain_inertia()
 
     def solve(
         self, bs: Sequence[ArrayLike], c: ArrayLike, refine: int | None = None
@@ -91,28 +93,27 @@ class Factor:
         c : vector or matrix
             The shared rows' right-hand side, the same on every rank.
         """
-        group, system = self._group, self._ready()
-        start = system.share.stack.start
-        with group.together():
-            steps = MAX_STEPS if refine is None else checked_steps(refine)
-            b, shared = stack_right_hand_sides(bs, c, start, system.share.stack.border.shape[1])
-        group.require_same("c or refine", (_fingerprint(shared), steps))
-        is_complex = group.largest(np.array([np.iscomplexobj(b) or np.iscomplexobj(shared)], float))
-        dtype = np.complex128 if is_complex[0] else np.float64
-        rhs = real_columns(b.astype(dtype, copy=False)), real_columns(shared.astype(dtype))
-        with np.errstate(all="ignore"):
-            (x, y), errors, loud = system.solve(rhs, steps)
-            if (loud > 2 * ACCURATE).any() and not system.is_careful:
-                self._usable = False
-                system.promote_unstable()
-                self._factor()
-                (x, y), errors, loud = system.solve(rhs, steps)
-        if system.inertia[2] and (loud > INCONSISTENT).any():
-            raise SingularMatrixError("K is singular and b is not in its range: no solution exists")
-        if (alarming := loud > (CONSISTENT if system.inertia[2] else 2 * ACCURATE)).any():
-            checked.warn_of_inaccuracy(float(errors[alarming].max()))
-        own = x.view(dtype).reshape(b.shape)
-        return [own[i:j] for i, j in pairwise(start.tolist())], y.view(dtype).reshape(shared.shape)
+        solution, answer, is_newly_uncertain = together(
+            self._group.comm, self._solve, bs, c, refine
+        )
+        if is_newly_uncertain:
+            checked.warn_of_uncertain_inertia()
+        if answer.error:
+            checked.warn_of_inaccuracy(answer.error)
+        if answer.inconsistent:
+            positive, negative, zero = self._ladder.inertia
+            raise checked.no_solution(positive + negative, positive + negative + zero)
+        return solution
+
+
+def _new_factor(comm: Any, blocks: Any, borders: Any, corner: Any, threads: Any) -> Factor:
+    factor = Factor.__new__(Factor)
+    factor._group = Group(comm)
+    share = factor._group.thread_share()
+    options = checked_options(None, "sparse", "auto", None, share if threads is None else threads)
+    factor._ladder, factor._threads = Ladder(factor._group, options), options.threads
+    factor._factor(blocks, borders, corner)
+    return factor
 
 
 def ldl(
@@ -138,13 +139,8 @@ def ldl(
     threads : int
         For each rank. By default the ranks on one machine share its processors.
     """
-    factor = Factor.__new__(Factor)
-    factor._group = group = Group(comm)
-    share = group.thread_share()
-    with group.together():
-        options = checked_options(
-            None, "sparse", "auto", None, share if threads is None else threads
-        )
-    factor._system, factor._usable = System(group, options), False
-    factor.refactor(blocks, borders, corner)
+    comm = checked_communicator(comm)
+    factor = together(comm, _new_factor, comm, blocks, borders, corner, threads)
+    if not factor._ladder.certain:
+        checked.warn_of_uncertain_inertia()
     return factor

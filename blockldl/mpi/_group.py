@@ -1,86 +1,108 @@
-"""The ranks of a communicator, which fail together or not at all."""
+"""The ranks of a communicator, and what they send each other. Every method is collective.
 
+Only arrays travel, and each is allocated before its operation starts, as _lockstep.pyx requires.
+"""
+
+import hashlib
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from blockldl._runtime.annotations import Floats
-from blockldl._runtime.errors import SingularMatrixError
+from blockldl._runtime.annotations import Floats, Integers
 from blockldl._runtime.limits import default_threads
+from blockldl.mpi._lockstep import collective
 
-# An error is passed on as the first of these that it is.
-_KINDS: tuple[type[BaseException], ...] = (
-    SingularMatrixError,
-    np.linalg.LinAlgError,
-    ValueError,
-    TypeError,
-    MemoryError,
-    ImportError,
-    KeyboardInterrupt,
-    SystemExit,
-)
+_PIECE = 2**17  # doubles in one reduction, so that MPI's own copies stay at a few MB
+
+
+def _digest(*parts: bytes) -> Integers:
+    return np.frombuffer(hashlib.sha256(b"".join(parts)).digest(), np.int64).copy()
 
 
 class Group:
-    comm: Any
-
     def __init__(self, comm: Any) -> None:
-        try:
-            from mpi4py import MPI
-        except ImportError as error:
-            raise ImportError('blockldl.mpi needs mpi4py, the "mpi" extra of blockldl') from error
-        self._mpi, self.comm = MPI, MPI.COMM_WORLD if comm is None else comm
-        if not isinstance(self.comm, MPI.Intracomm):
-            raise TypeError(f"comm must be an mpi4py intracommunicator, not {comm!r}")
-        self.rank: int = self.comm.Get_rank()
+        from mpi4py import MPI
 
-    @contextmanager
-    def together(self) -> Iterator[None]:
-        """For local work, with no communication inside. If it fails anywhere, every rank raises."""
-        failure: BaseException | None = None
-        try:
-            yield
-        except BaseException as error:
-            failure = error
-        ranks = self.comm.Get_size()
-        first = ranks - int(self.largest(np.array([ranks - self.rank if failure else 0.0]))[0])
-        if first < ranks:
-            kind = next((kind for kind in _KINDS if isinstance(failure, kind)), RuntimeError)
-            kind, text = self.comm.bcast((kind, str(failure) or repr(failure)), root=first)
-            raise kind(f"on rank {first}: {text}") from failure
+        self._mpi, self.comm = MPI, comm
+        self.rank: int = comm.Get_rank()
+        self.is_root = self.rank == 0
 
-    def _combined(self, values: Floats, operation: Any) -> Floats:
-        result = np.empty(values.shape)
-        self.comm.Allreduce(np.ascontiguousarray(values, np.float64), result, operation)
+    def _reduced(self, name: str, values: Any, operation: Any, receives: bool) -> Floats:
+        own = np.ascontiguousarray(values, np.float64)
+        result = np.empty(own.shape if receives else 0)
+        for first in range(0, own.size, _PIECE):
+            piece = own.reshape(-1)[first : first + _PIECE]
+            target = result.reshape(-1)[first : first + _PIECE] if receives else None
+            collective(self.comm, name, piece.nbytes, piece, target, operation)
         return result
 
-    def total(self, values: Floats) -> Floats:
-        return self._combined(values, self._mpi.SUM)
-
-    def largest(self, values: Floats) -> Floats:
-        """Exact, so that every rank takes the same decisions from it. NaN counts as infinite."""
-        return self._combined(np.where(np.isnan(values), np.inf, values), self._mpi.MAX)
+    def total(self, values: Any) -> Floats:
+        return self._reduced("Allreduce", values, self._mpi.SUM, receives=True)
 
     def total_at_root(self, values: Floats) -> Floats:
-        result = np.empty(values.shape if self.rank == 0 else 0)
-        self.comm.Reduce(np.ascontiguousarray(values), None if self.rank else result, self._mpi.SUM)
+        """The other ranks get an empty array."""
+        return self._reduced("Reduce", values, self._mpi.SUM, receives=self.is_root)
+
+    def largest(self, values: Any) -> Floats:
+        """Exact, so that every rank takes the same decisions from it. NaN counts as infinite."""
+        values = np.where(np.isnan(values), np.inf, values)
+        return self._reduced("Allreduce", values, self._mpi.MAX, receives=True)
+
+    def any(self, condition: Any) -> bool:
+        return bool(self.largest([float(condition)])[0])
+
+    def from_root(self, values: Any, shape: Any) -> Floats:
+        """Rank 0's values, which have this shape. Those of the others are ignored."""
+        result = np.empty(shape)
+        if self.is_root:
+            result[...] = values
+        collective(self.comm, "Bcast", 0, result)
         return result
 
-    def require_same(self, name: str, fingerprint: Any) -> None:
-        reference = self.comm.bcast(fingerprint)
-        with self.together():
-            if fingerprint != reference:
-                raise ValueError(
-                    f"{name} differs from rank 0's, and must be the same on every rank"
-                )
+    def starts(self, count: int) -> Integers:
+        """Where each rank's items would start in one list, and their number last."""
+        counts = np.zeros(self.comm.Get_size() + 1)
+        counts[self.rank + 1] = count
+        return np.cumsum(self.total(counts)).astype(np.int64)
+
+    def gather(self, rows: NDArray[Any], starts: Integers) -> NDArray[Any]:
+        """Every rank's rows, one below another, on rank 0. The others get none."""
+        rows = np.ascontiguousarray(rows)
+        result = np.empty((starts[-1] if self.is_root else 0, *rows.shape[1:]), rows.dtype)
+        collective(self.comm, "Gatherv", 0, rows, self._in_parts(result, starts))
+        return result
+
+    def scatter(self, rows: Floats, starts: Integers) -> Floats:
+        """The reverse of gather."""
+        result = np.empty((starts[self.rank + 1] - starts[self.rank], *rows.shape[1:]))
+        parts = self._in_parts(np.ascontiguousarray(rows), starts)
+        collective(self.comm, "Scatterv", 0, parts, result)
+        return result
+
+    def _in_parts(self, rows: NDArray[Any], starts: Integers) -> Any:
+        counts = np.diff(starts) * int(np.prod(rows.shape[1:]))
+        return [rows, counts.tolist()] if self.is_root else None
+
+    def require_same(self, name: str, *arrays: Any) -> None:
+        # Adding 0 turns -0.0 into 0.0.
+        own = _digest(*(repr(a.shape).encode() + (a + 0).tobytes() for a in arrays))
+        reference = own.copy()
+        collective(self.comm, "Bcast", 0, reference)
+        if (own != reference).any():
+            raise ValueError(f"{name} differs from rank 0's, and must be the same on every rank")
+        collective(self.comm, "Barrier", 0)  # no rank goes on unless all do
 
     def thread_share(self) -> int:
         """This rank's part of the processors that it shares with other ranks."""
-        own = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else {0}
-        machine = self.comm.Split_type(self._mpi.COMM_TYPE_SHARED)
-        sharing = sum(bool(own & other) for other in machine.allgather(own))
-        machine.Free()
-        return max(1, default_threads() // sharing)
+        allowed = list(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else [0]
+        processors = np.zeros(int(self.largest([max(allowed)])[0]) + 1, bool)
+        processors[allowed] = True
+        machine = _digest(self._mpi.Get_processor_name().encode()).view(np.uint8)
+        own = np.r_[machine, np.packbits(processors)]
+        everyone = np.empty((self.comm.Get_size(), len(own)), np.uint8)
+        collective(self.comm, "Allgather", 0, own, everyone)
+        neighbours = everyone[(everyone[:, : len(machine)] == machine).all(axis=1)]
+        sharing = (neighbours & own)[:, len(machine) :].any(axis=1).sum()
+        return max(1, default_threads() // int(sharing))

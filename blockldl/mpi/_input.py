@@ -5,13 +5,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from blockldl._api.options import Options
+from blockldl._driver.queries import full_matrix
 from blockldl._matrix.convert import COMPRESSED, MAX_ORDER, checked_copy, right_hand_side
 from blockldl._runtime.annotations import Integers
-from blockldl._runtime.errors import NotFiniteRightHandSide
+from blockldl._runtime.errors import NotFiniteRightHandSide, NotSymmetricError
 
 
 class Stack(NamedTuple):
-    K: Any  # block diagonal
+    K: Any  # block diagonal, as given
+    symmetric: Any  # its symmetric part; K itself if they are equal
     border: Any  # the B_i', one below another
     start: Integers  # of each block, and the order last
 
@@ -68,12 +71,34 @@ def _entries(name: str, parts: list[Any], shapes: Any) -> tuple[Any, Any, Any, A
     return part, np.where(swap, minor, major), np.where(swap, major, minor), values
 
 
-def stack_blocks(blocks: Any, borders: Any, order: int) -> Stack:
+def _symmetric_part(K: Any, start: Integers, threads: int | None) -> Any:
+    try:
+        symmetric = full_matrix(K, Options(threads=threads).setup())
+    except NotSymmetricError as error:
+        i, j = error.args[:2]
+        block = np.searchsorted(start, i, side="right") - 1
+        entry = int(i - start[block]), int(j - start[block])
+        raise ValueError(f"blocks[{block}] is not symmetric: see its entry {entry}") from None
+    is_same = np.array_equal(symmetric.indices, K.indices) and (symmetric.data == K.data).all()
+    return K if is_same else symmetric
+
+
+def checked_corner(corner: Any) -> Any:
+    try:
+        result = full_matrix(corner, Options().setup())
+    except ValueError as error:
+        raise ValueError(f"corner: {error}") from None
+    result.eliminate_zeros()
+    return result
+
+
+def stack_blocks(blocks: Any, borders: Any, order: int, threads: int | None) -> Stack:
     blocks, borders = _as_list("blocks", blocks), _as_list("borders", borders)
     if len(blocks) != len(borders):
         raise ValueError(f"there are {len(blocks)} blocks but {len(borders)} borders")
     if not blocks:
-        return Stack(sp.csr_array((0, 0)), sp.csr_array((0, order)), np.zeros(1, np.int32))
+        K = sp.csr_array((0, 0))
+        return Stack(K, K, sp.csr_array((0, order)), np.zeros(1, np.int32))
     blocks = [_plain("blocks", index, M) for index, M in enumerate(blocks)]
     borders = [_plain("borders", index, M) for index, M in enumerate(borders)]
     shapes, border_shapes = (np.array([M.shape for M in parts]) for parts in (blocks, borders))
@@ -92,7 +117,8 @@ def stack_blocks(blocks: Any, borders: Any, order: int) -> Stack:
     part, row, column, values = _entries("blocks", blocks, shapes)
     K = sp.csr_array((values, (row + start[part], column + start[part])), shape=(n, n))
     part, row, column, values = _entries("borders", borders, border_shapes)
-    return Stack(K, sp.csr_array((values, (column + start[part], row)), shape=(n, order)), start)
+    border = sp.csr_array((values, (column + start[part], row)), shape=(n, order))
+    return Stack(K, _symmetric_part(K, start, threads), border, start)
 
 
 def stack_right_hand_sides(bs: Any, c: Any, start: Integers, order: int) -> tuple[Any, Any]:

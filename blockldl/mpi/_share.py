@@ -1,6 +1,7 @@
 """One rank's share: all its blocks as one matrix, eliminated but for the rows that cannot be.
 
 Such rows are *promoted*: they join the border, where they may pivot with the other ranks' rows.
+Nothing here communicates. A *border part* has the shared rows, then this rank's promoted ones.
 """
 
 from typing import Any, NamedTuple
@@ -8,26 +9,23 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from blockldl._api.elimination import product_with_inverse, split
+from blockldl._api.elimination import split
 from blockldl._api.options import Options
 from blockldl._driver.queries import complement_of
 from blockldl._driver.solver import Solver
 from blockldl._runtime.annotations import Floats, Integers
-from blockldl._runtime.errors import NotSymmetricError
 from blockldl.mpi._input import Stack
 
-# Refinement makes up for the complement's error, which need only stay far below the eigenvalues of
-# a border that counts as plainly regular.
-_GOOD_ENOUGH = 1e-9
-_UNSTABLE = 1e5  # an entry of L in the border, in equilibrated units
-_MOST_PROMOTED = 2000  # for instability, in one round: the border is dense
+_UNSTABLE = 1e5  # an entry of L in the border, in equilibrated units: its square costs ten digits
+_MOST_PROMOTED = 2000  # for instability, in one round: a rank's part of the border is dense
+_PROBES = 3  # as in _factors/audit.pyx
 
 
 class Contribution(NamedTuple):
-    """To the border's matrix: first the shared rows, then this rank's promoted ones."""
+    """To the border's matrix, as a border part."""
 
     matrix: Floats
-    mass: Floats  # the size of the terms that cancelled in its diagonal
+    mass: Floats  # the size of each row's rounding errors, over eps
 
 
 def row_maxima(M: Any) -> Floats:
@@ -45,8 +43,8 @@ def inverse_root(sizes: Floats) -> Floats:
 
 class Share:
     stack: Stack
-    rest: Integers | slice
-    _coupling: Any  # from the eliminated rows to the shared and the promoted ones
+    rest: Integers | slice  # the rows that are eliminated
+    _coupling: Any  # from those to the border part
 
     def __init__(self, options: Options) -> None:
         self.solver = Solver(options.setup())
@@ -60,60 +58,71 @@ class Share:
 
     def _factor_rest(self) -> Any:
         """Return the promoted rows' entries among themselves."""
-        K, border, start = self.stack
+        K, border = self.stack.symmetric, self.stack.border
         self.rest, self._coupling, inner, corner = slice(None), border, K, sp.csr_array((0, 0))
         if len(self.promoted):
             self.rest, inner, across, corner = split(K, self.promoted)
             self._coupling = sp.hstack([border[self.rest], across], format="csr")
-        try:
-            self.solver.factor(inner)
-        except NotSymmetricError as error:
-            i, j = np.arange(K.shape[0])[self.rest][list(error.args[:2])]
-            block = np.searchsorted(start, i, side="right") - 1
-            entry = int(i - start[block]), int(j - start[block])
-            raise ValueError(f"blocks[{block}] is not symmetric: see its entry {entry}") from None
+        self.solver.factor(inner)
         return corner
 
     def _promote(self, inner_rows: Any) -> None:
         rows = np.arange(self.stack.K.shape[0])[self.rest][inner_rows]
         self.promoted = np.union1d(self.promoted, rows)
 
-    def eliminate(self) -> Contribution:
+    def _inherited_mass(self) -> Floats:
+        """An error E in the eliminated part changes the complement by X' E X, for X = inverse(K) B.
+        So a column x of X inherits sum(x**2 mass), which is the variance of x' (sqrt(mass) r)."""
+        r = np.random.default_rng(0).uniform(-1, 1, (self.solver.n, _PROBES))  # of variance 1/3
+        r *= np.sqrt(self.solver.masses())[:, None]
+        variance: Floats = ((self._coupling.T @ self.solver.solve(r, 0).x) ** 2).sum(axis=1)
+        return variance
+
+    def eliminate(self, carefully: bool) -> Contribution:
+        """carefully asks for factors with little growth."""
         while True:  # each turn promotes a row at least
             corner = self._factor_rest()
-            if not self.solver.zero:
-                product, mass = product_with_inverse(self.solver, self._coupling, _GOOD_ENOUGH)
+            if carefully:
+                self.solver.stabilize()
             if not self.solver.zero:
                 break
-            self._promote(self.solver.zero_rows())
-        shared, matrix = self.stack.border.shape[1], -product
-        across = self.stack.border[self.promoted].toarray()
+            self._promote(self.solver.zero_pivots()[0])
+        weights = np.ones(self._coupling.shape[1])
+        matrix, mass, _ = complement_of(self.solver, self._coupling, weights)
+        matrix *= -1
+        shared, across = self.stack.border.shape[1], self.stack.border[self.promoted].toarray()
         matrix[shared:, :shared] += across
         matrix[:shared, shared:] += across.T
-        matrix[shared:, shared:] += (corner + corner.T).toarray() / 2
+        matrix[shared:, shared:] += corner.toarray()
         mass[shared:] += abs(corner.diagonal())
-        return Contribution(matrix, mass)
+        return Contribution(matrix, mass + self._inherited_mass())
 
-    def row_scale(self) -> Floats:
-        return inverse_root(np.maximum(row_maxima(self.stack.K), row_maxima(self.stack.border)))
+    def row_maxima(self) -> Floats:
+        return np.maximum(row_maxima(self.stack.K), row_maxima(self.stack.border))
 
-    def promote_unstable(self, border_scale: Floats) -> int:
+    def promote_unstable(self, shared_maxima: Floats) -> int:
         """Return how many pivots swamp the border's matrix although they were chosen with care."""
         self.solver.stabilize()
-        scale = self.row_scale()
-        weights = np.r_[border_scale, scale[self.promoted]]
+        scale = inverse_root(self.row_maxima())
+        weights = np.r_[inverse_root(shared_maxima), scale[self.promoted]]
         growth = complement_of(self.solver, self._coupling, weights)[2] / scale[self.rest]
         unstable = np.flatnonzero(growth > _UNSTABLE)
         self._promote(unstable[np.argsort(-growth[unstable])[:_MOST_PROMOTED]])
         return len(unstable)
 
     def reduce(self, b: Floats) -> Floats:
+        """The border part of the complement's right-hand side."""
         result: Floats = -(self._coupling.T @ self.solver.solve(b[self.rest], 0).x)
         result[self.stack.border.shape[1] :] += b[self.promoted]
         return result
 
     def expand(self, border_part: Floats, b: Floats) -> Floats:
-        x = np.empty_like(b)
-        x[self.rest] = self.solver.solve(b[self.rest] - self._coupling @ border_part, 0).x
-        x[self.promoted] = border_part[self.stack.border.shape[1] :]
-        return x
+        inner = self.solver.solve(b[self.rest] - self._coupling @ border_part, 0).x
+        return self.merge(inner, border_part)
+
+    def merge(self, inner: Floats, border_part: Floats) -> Floats:
+        """Values for all this rank's rows, from those of the eliminated and the promoted ones."""
+        result = np.empty((self.stack.K.shape[0], *inner.shape[1:]))
+        result[self.rest] = inner
+        result[self.promoted] = border_part[self.stack.border.shape[1] :]
+        return result

@@ -1,27 +1,27 @@
 """The paper's Algorithm 2: search the blocks, apply their updates, then factor the tail."""
 
 cimport cython
+from libc.float cimport DBL_EPSILON
 from libc.string cimport memset
 
 from blockldl._analysis.blocks cimport BlockPlan, lay_out_blocks
+from blockldl._matrix.storage cimport first_at_least
 from blockldl._numeric.block.pieces cimport block_pieces
 from blockldl._numeric.block.reduce cimport Reduction, new_reduction
-from blockldl._numeric.block.regularized cimport (
-    diagonal_is_harmless, is_regularized, regularized_solve, regularized_workspace,
-)
-from blockldl._numeric.block.search cimport Pivots
+from blockldl._numeric.block.regularized cimport Unregularized, is_regularized
+from blockldl._numeric.block.search cimport REDUNDANT, Pivots
 from blockldl._numeric.block.solve cimport block_solve, block_workspace
 from blockldl._numeric.block.stage cimport Outcome, Stage, new_stage
 from blockldl._numeric.dense.factorization cimport (
     DenseFactorization, allow_pivoting, new_dense_tail,
 )
 from blockldl._numeric.factorization cimport (
-    BAD_BLOCKS, DELAYS, DOUBT, FIXED, MATCHED, PERTURBED, SAFE_MARGIN, SOUND, STALE, UNFIT,
-    Evidence,
+    BAD_BLOCKS, DELAYS, DOUBT, FIXED, MATCHED, PERTURBED, SOUND, STALE, UNFIT, Evidence,
 )
 from blockldl._numeric.sparse.factorization cimport new_sparse
 from blockldl._runtime.memory cimport Pool
 from blockldl._runtime.types cimport idx, off
+from blockldl._verdicts.tolerances cimport SAFE_MARGIN
 
 from blockldl._numeric.block.explicit import block_factors, block_pivots
 from blockldl._runtime.log import logger
@@ -40,6 +40,7 @@ cdef class BlockFactorization(Factorization):
     cdef Stage stage
     cdef bint searched  # the stage is up to date, and only the tail is being tried again
     cdef double growth
+    cdef double stage_margin  # of the constraints' pivots, in rounding units
 
     cdef BlockPlan plan  # for the ranks that the search found
     cdef Planner tail_planner
@@ -49,6 +50,7 @@ cdef class BlockFactorization(Factorization):
     cdef Pool tail_pool
     cdef double* tail_mass
     cdef double* tail_scratch
+    cdef Unregularized unregularized  # if inexact
 
     cdef Evidence factor(self, Team team) except *:
         cdef Evidence evidence
@@ -65,15 +67,17 @@ cdef class BlockFactorization(Factorization):
         if evidence != SOUND:  # a tail with no order of 1x1 pivots needs what cures delays
             return DELAYS if evidence == UNFIT else evidence
         self.count()
-        if self.inexact and not (self.zero == 0 and self.margin >= SAFE_MARGIN
-                                 and diagonal_is_harmless(self.stage, self.tail, team)):
-            return PERTURBED
+        if self.inexact:
+            self.unregularized = Unregularized(self.stage, self.tail)
+            if self.zero or self.margin < SAFE_MARGIN or not self.unregularized.serves(team):
+                return PERTURBED
         return SOUND if self.forced or self.tail.zero == 0 else DOUBT
 
     cdef Evidence search(self, Team team) except *:
         cdef double guard = self.pivoting.threshold
         cdef Outcome outcome = self.stage.search(guard if guard >= 0 else DEFAULT_GUARD, team)
         self.growth, self.inexact = outcome.growth, is_regularized(self.stage)
+        self.stage_margin = outcome.margin * REDUNDANT / DBL_EPSILON
         if outcome.stale:
             return STALE
         if self.inexact and self.stage.rank < self.stage.row_count:
@@ -106,7 +110,7 @@ cdef class BlockFactorization(Factorization):
                                        ranks, dense)
             self.tail_planner = self.planner.for_tail(self.plan)
         if self.reduction is None:
-            self.tail = self.dense_tail = None
+            self.tail = self.dense_tail = self.unregularized = None
             self.tail_pool = Pool.__new__(Pool)
             self.tail_mass = self.tail_pool.reals(size)
             self.tail_scratch = self.tail_pool.reals(size)
@@ -123,10 +127,9 @@ cdef class BlockFactorization(Factorization):
 
     cdef void count(self) noexcept:
         cdef idx b
-        self.surely_zero = self.stage.row_count - self.stage.rank
-        self.zero = self.surely_zero + self.tail.zero
+        self.zero = self.stage.row_count - self.stage.rank + self.tail.zero
         self.negative = self.stage.rank + self.tail.negative
-        self.margin, self.nnz = self.tail.margin, self.tail.nnz
+        self.margin, self.nnz = min(self.stage_margin, self.tail.margin), self.tail.nnz
         for b in range(self.plan.partition.block_count):
             self.nnz += <off>self.stage.pivots[b].size * self.stage.pivots[b].row_count
 
@@ -149,13 +152,13 @@ cdef class BlockFactorization(Factorization):
 
     cdef off workspace(self, idx k) noexcept nogil:
         if self.inexact:
-            return regularized_workspace(self.stage, self.tail, k)
+            return self.unregularized.corrected_workspace(k)
         return block_workspace(self.stage, self.tail, k)
 
     cdef void solve(self, const double* b, double* x, idx k, double* work,
                     Team team) noexcept nogil:
         if self.inexact:
-            regularized_solve(self.stage, self.tail, b, x, k, work, team)
+            self.unregularized.solve_corrected(b, x, k, work, team)
         else:
             block_solve(self.stage, self.tail, b, x, k, work, team)
 
@@ -171,6 +174,28 @@ cdef class BlockFactorization(Factorization):
                 mass[block.variables[t]] = self.tail_scratch[block.tail_start + t - block.rank]
         for t in range(self.stage.partition.free_count):
             mass[self.stage.partition.free[t]] = self.tail_scratch[self.stage.free_start + t]
+
+    cdef idx row_of_tail(self, idx position) noexcept nogil:
+        """The row of K that stands there in the tail."""
+        cdef idx unit = first_at_least(self.plan.tail_start, self.plan.units + 1, position + 1) - 1
+        if position >= self.stage.free_start:
+            return self.stage.partition.free[position - self.stage.free_start]
+        cdef Pivots* block = &self.stage.pivots[unit]
+        return block.variables[block.rank + position - block.tail_start]
+
+    cdef idx list_zero_pivots(self, idx* rows, idx* depths) except -1 nogil:
+        """The tail's, then the redundant constraints, whose null vectors lie in their blocks."""
+        cdef idx b, t, in_tail = self.tail.list_zero_pivots(rows, depths) if self.tail.zero else 0
+        cdef idx count = in_tail
+        cdef Pivots* block
+        for t in range(in_tail):
+            rows[t] = self.row_of_tail(rows[t])
+        for b in range(self.stage.partition.block_count):
+            block = &self.stage.pivots[b]
+            for t in range(block.rank, block.row_count):
+                rows[count], depths[count] = block.rows[t], in_tail + t - block.rank
+                count += 1
+        return count
 
     def explicit(self):
         return block_factors(self.stage.matrix.to_scipy(), block_pieces(self.stage),

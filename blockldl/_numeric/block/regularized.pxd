@@ -2,10 +2,17 @@ from blockldl._numeric.block.stage cimport Stage
 from blockldl._numeric.factorization cimport Factorization
 from blockldl._runtime.team cimport Team
 from blockldl._runtime.types cimport idx, off
+from blockldl._verdicts.system cimport System
+
+
+cdef class Unregularized(System):
+    cdef Stage stage
+    cdef Factorization tail
+
+    cdef bint serves(self, Team team) except -1
+    cdef off corrected_workspace(self, idx k) noexcept nogil
+    cdef void solve_corrected(self, const double* b, double* x, idx k, double* work,
+                              Team team) noexcept nogil
 
 
 cdef bint is_regularized(Stage stage) noexcept
-cdef bint diagonal_is_harmless(Stage stage, Factorization tail, Team team) except -1
-cdef off regularized_workspace(Stage stage, Factorization tail, idx k) noexcept nogil
-cdef void regularized_solve(Stage stage, Factorization tail, const double* b, double* x, idx k,
-                            double* work, Team team) noexcept nogil

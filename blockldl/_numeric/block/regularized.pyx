@@ -5,22 +5,22 @@ inverse(M) E is below 1 in size, no matrix between M and K is singular and their
 Then also K's solution is M's, corrected a few times for what it leaves in the constraints' rows.
 """
 
-from libc.math cimport INFINITY, fabs, sqrt
+cimport cython
+from libc.math cimport fabs
 from libc.string cimport memset
 
-from blockldl._matrix.products cimport Residual, residual
+from blockldl._matrix.products cimport MAX_VECTORS, Residual, residual
 from blockldl._matrix.storage cimport diagonal_of
 from blockldl._numeric.block.solve cimport block_solve, block_workspace
-from blockldl._runtime.memory cimport Pool
-from blockldl._runtime.random cimport draw
+from blockldl._verdicts.contraction cimport contracts
+from blockldl._verdicts.refine cimport Refinement, Verdict, refine, refinement_workspace
+from blockldl._verdicts.system cimport ZeroPivots
+from blockldl._verdicts.tolerances cimport ACCURATE
 
 cdef enum:
-    MAX_STEPS = 8
+    MAX_CORRECTIONS = 8  # enough for ACCURATE at the slowest ratio
 
-cdef double CONTRACTION = 0.02  # a step; with less, the corrections cost more than the blocks save
-# A vector of random entries near 1 all but never has less than this along an eigenvector.
-cdef double HIDDEN_COMPONENT = 1e-5
-cdef double SOLVED = 2e-13  # componentwise, in the constraints' rows
+cdef double SLOWEST_RATIO = 0.02  # of a correction; slower ones cost more than the blocks save
 
 
 cdef inline const idx* constraints_of(Stage stage) noexcept nogil:
@@ -36,58 +36,49 @@ cdef bint is_regularized(Stage stage) noexcept:
     return False
 
 
-cdef bint diagonal_is_harmless(Stage stage, Factorization tail, Team team) except -1:
-    """By power iteration on sqrt(|E|) inverse(M) sqrt(|E|) sign(E), whose norm is its largest
-    eigenvalue's size if E has one sign."""
-    cdef Pool pool = Pool.__new__(Pool)
-    cdef double* b = <double*>pool.cleared(stage.matrix.n, sizeof(double))
-    cdef double* x = pool.reals(stage.matrix.n)
-    cdef double* work = pool.reals(block_workspace(stage, tail, 1))
-    cdef const idx* rows = constraints_of(stage)
-    cdef double e, previous, size = sqrt(stage.row_count)
-    cdef idx t
-    with nogil:
-        for t in range(stage.row_count):
-            b[rows[t]] = sqrt(fabs(diagonal_of(stage.matrix, rows[t]))) * draw(t)
-        for _ in range(MAX_STEPS):
-            block_solve(stage, tail, b, x, 1, work, team)
-            team.poll()
-            previous, size = size, 0
-            for t in range(stage.row_count):
-                e = diagonal_of(stage.matrix, rows[t])
-                b[rows[t]] = e * x[rows[t]]
-                size += fabs(b[rows[t]] * x[rows[t]])
-            size = sqrt(size)
-            if not size < CONTRACTION * previous:
-                return False
-            if size <= HIDDEN_COMPONENT:
-                return True
-    return False
+@cython.final
+@cython.no_gc
+cdef class Unregularized(System):
+    """K with the factors of M. They differ in the constraints' rows, so only those are measured."""
 
+    def __cinit__(self, Stage stage, Factorization tail):
+        self.stage, self.tail, self.n = stage, tail, stage.matrix.n
+        self.margin = tail.margin
 
-cdef off regularized_workspace(Stage stage, Factorization tail, idx k) noexcept nogil:
-    return 2 * <off>stage.matrix.n * k + block_workspace(stage, tail, k)
+    cdef off workspace(self, idx k) noexcept nogil:
+        return block_workspace(self.stage, self.tail, k)
 
+    cdef int solve(self, const double* b, double* x, idx k, double* work,
+                   Team team) except -1 nogil:
+        block_solve(self.stage, self.tail, b, x, k, work, team)
+        return 0
 
-cdef void regularized_solve(Stage stage, Factorization tail, const double* b, double* x, idx k,
-                            double* work, Team team) noexcept nogil:
-    cdef off t, at, size = <off>stage.matrix.n * k
-    cdef Residual r = Residual(constraints_of(stage), stage.row_count, k, b, x, work, work + size,
-                               False)
-    cdef double excess, previous = INFINITY
-    work += 2 * size
-    block_solve(stage, tail, b, x, k, work, team)
-    memset(r.result, 0, size * sizeof(double))
-    for _ in range(MAX_STEPS):
-        residual(stage.matrix, &r, team)
-        excess = 0
-        for t in range(stage.row_count):
-            for at in range(r.wanted[t] * <off>k, (r.wanted[t] + <off>1) * k):
-                if fabs(r.result[at]) > SOLVED * r.bound[at]:
-                    excess = max(excess, fabs(r.result[at]))
-        if not 0 < excess < previous / 2:
-            return
-        previous = excess
-        block_solve(stage, tail, r.result, r.bound, k, work, team)
-        for at in range(size):
-            x[at] += r.bound[at]
+    cdef int residual(self, Residual* job, Team team) except -1 nogil:
+        memset(job.result, 0, <off>self.n * job.k * sizeof(double))
+        memset(job.bound, 0, <off>self.n * job.k * sizeof(double))
+        job.wanted, job.count, job.rough = constraints_of(self.stage), self.stage.row_count, False
+        residual(self.stage.matrix, job, team)
+        return 0
+
+    cdef int uncertainties(self, double* size) except -1 nogil:
+        cdef const idx* rows = constraints_of(self.stage)
+        cdef idx t
+        memset(size, 0, self.n * sizeof(double))
+        for t in range(self.stage.row_count):
+            size[rows[t]] = fabs(diagonal_of(self.stage.matrix, rows[t]))
+        return 0
+
+    cdef bint serves(self, Team team) except -1:
+        """Whether M has K's inertia, and the corrections converge fast."""
+        return contracts(self, SLOWEST_RATIO, team)
+
+    cdef off corrected_workspace(self, idx k) noexcept nogil:
+        return refinement_workspace(self, k)
+
+    cdef void solve_corrected(self, const double* b, double* x, idx k, double* work,
+                              Team team) noexcept nogil:
+        """The goal is below ACCURATE, so that the residual in all of K's rows confirms it."""
+        cdef Verdict verdicts[MAX_VECTORS]
+        cdef Refinement job = Refinement(b, x, &verdicts[0], k, MAX_CORRECTIONS, ACCURATE / 2,
+                                         ZeroPivots(0, NULL, NULL))
+        refine(self, &job, work, None, team, None, 0)  # it allocates nothing, so it cannot fail

@@ -26,6 +26,8 @@ cdef struct Search:
     int worker
 
 
+cdef double REDUNDANT
+
 cdef off search_workspace(Block* block) noexcept nogil
 cdef bint search_block(Matrix K, Partition p, idx b, Pivots* pivots, Search* job,
                        Team team) noexcept nogil

@@ -18,7 +18,7 @@ from blockldl._matrix.storage cimport column_length, column_rows, diagonal_of, f
 from blockldl._runtime.random cimport draw
 
 # A constraint that has shrunk to this share of what was subtracted from it is redundant.
-cdef double REDUNDANT = 1024 * DBL_EPSILON
+REDUNDANT = 1024 * DBL_EPSILON
 
 cdef enum:
     LARGE_BLOCK = 1 << 16  # entries

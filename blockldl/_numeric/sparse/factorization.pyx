@@ -7,16 +7,17 @@ from libc.math cimport INFINITY
 from blockldl._analysis.matching cimport match_and_scale
 from blockldl._analysis.symbolic cimport SparsePlan, analyse
 from blockldl._analysis.tree cimport Tree, new_tree
-from blockldl._matrix.scaling cimport equilibrate
+from blockldl._matrix.scaling cimport balance, equilibrate
 from blockldl._numeric.dense.threshold cimport Rule
 from blockldl._numeric.factorization cimport (
-    FIXED, GROWTH, MATCHED, PIVOTED, SAFE_MARGIN, SOUND, STABLE_GROWTH, STALE, UNFIT,
+    BALANCED, FIXED, GROWTH, MATCHED, PIVOTED, SOUND, STABLE_GROWTH, STALE, UNFIT,
     DirectFactorization, Evidence,
 )
 from blockldl._numeric.sparse.multifrontal cimport Multifrontal, new_multifrontal
 from blockldl._runtime.memory cimport Pool
 from blockldl._runtime.team cimport Team, between_passes
 from blockldl._runtime.types cimport idx, off
+from blockldl._verdicts.tolerances cimport SAFE_MARGIN
 
 cdef double DEFAULT_THRESHOLD = 0.01
 cdef double STRICT_THRESHOLD = 0.5
@@ -64,6 +65,8 @@ cdef class SparseFactorization(DirectFactorization):
         # A matching would magnify a tail's rows of rounding errors, so there it only pairs.
         self.surely_zero = match_and_scale(
             self.matrix, self.scale_work if self.audit.inherited else self.scale, partner, team)
+        if self.pivoting.level == BALANCED:
+            balance(self.matrix, self.scale, team)
         return self.planner.paired(partner, team)
 
     cdef SparsePlan learned_plan(self, Team team):
@@ -79,7 +82,7 @@ cdef class SparseFactorization(DirectFactorization):
     cdef double delay_budget(self, bint reuses) noexcept:
         cdef double budget = (DELAY_FLOPS_PER_FLOP * self.plan.flops
                               + DELAY_FLOPS_PER_ENTRY * self.matrix.nnz + FREE_DELAY_FLOPS)
-        if self.pivoting.level == MATCHED and not reuses and not self.pivoting.optional:
+        if self.pivoting.level >= MATCHED and not reuses and not self.pivoting.optional:
             return INFINITY
         if self.pivoting.optional or self.pivoting.strict:
             return PATIENT * budget + FREE_PATIENT_FLOPS
@@ -111,7 +114,7 @@ cdef class SparseFactorization(DirectFactorization):
 
     cdef Evidence factor(self, Team team) except *:
         cdef bint first = self.plan is None
-        cdef bint old_matching = not first and self.pivoting.level == MATCHED
+        cdef bint old_matching = not first and self.pivoting.level >= MATCHED
         cdef Evidence evidence
         self.surely_zero = 0
         if first:
@@ -150,7 +153,7 @@ cdef class SparseFactorization(DirectFactorization):
         return self.pivoting.strict or self.audit.dropped <= STABLE_DROP
 
     def statistics(self):
-        level = ("fixed", "equilibrated", "matched")[<int>self.pivoting.level]
+        level = ("fixed", "equilibrated", "matched", "matched")[<int>self.pivoting.level]
         return {
             "method": "sparse",
             "blocks": 0,

@@ -1,0 +1,101 @@
+"""Refinement with residuals in twice the precision, which lowers the forward error.
+
+Ordinary refinement stops at an x that solves a nearby system, cond(K) eps away from the solution.
+With exact residuals it goes on to the solution of K itself, as long as a step shrinks the error.
+Where a few pivots are mostly rounding noise it does not, and GMRES finds their directions.
+"""
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, gmres
+
+from blockldl._driver.queries import exact_residual_of
+from blockldl._driver.recovery import MAX_STEPS
+from blockldl._driver.solver import Solver
+from blockldl._runtime.annotations import Floats
+from blockldl._runtime.memory import require_room_for_blas
+
+WORTH_POLISHING = 1e-10  # the forward error that is left alone
+_CONVERGED = 1e-14  # the forward error at which to stop
+_FAST = 0.1  # the ratio of two corrections up to which plain steps are kept up
+_STEPS = 14  # enough at that ratio
+_KRYLOV_SIZE = 40  # a beam of 20,000 elements has 20 pivots of noise
+_KRYLOV_GAIN = 1e-6  # of one run: the solves inside it have about half the digits
+_RESTARTS = 3  # one more than WORTH_POLISHING needs at that gain
+_PROBE_LUCK = 30  # how much larger the error may be for another b
+
+
+def _correction(solver: Solver, b: Floats, x: Floats) -> Floats:
+    step: Floats = solver.solve(exact_residual_of(solver, b, x), 0).x
+    return step
+
+
+def _relative(step: Floats, x: Floats) -> Floats:
+    """By column; infinite where either is not finite."""
+    size, whole = abs(step).max(axis=0, initial=0), abs(x).max(axis=0, initial=0)
+    with np.errstate(all="ignore"):
+        ratio = np.where(size == 0, 0, size / whole)
+    return np.where(np.isfinite(ratio) & np.isfinite(whole), ratio, np.inf)
+
+
+def _error_on_probe(solver: Solver, steps: int) -> tuple[float, float]:
+    """The forward error for a random b, and the estimate that came with the solution."""
+    b = np.random.default_rng(0).standard_normal((solver.n, 1))
+    solution = solver.solve(b, steps)
+    error = _relative(_correction(solver, b, solution.x), solution.x)[0]
+    return float(error), solution.forward_error
+
+
+def resolves_pivots(solver: Solver) -> bool:
+    """Whether even the smallest pivots are K's own to a digit, and not the factors' noise."""
+    return _error_on_probe(solver, 0)[0] <= _FAST
+
+
+def harmless_estimate(solver: Solver) -> float:
+    """The largest Solution.forward_error that needs no polishing, for these factors.
+
+    The estimate assumes that all rounding errors add up. On a mesh they cancel, and it is then
+    ten thousand times too high. One probe shows by how much, which many solves repay.
+    """
+    error, estimate = _error_on_probe(solver, MAX_STEPS)
+    return WORTH_POLISHING * max(1, estimate / (_PROBE_LUCK * max(error, np.finfo(float).eps)))
+
+
+def _by_gmres(solver: Solver, b: Floats, x: Floats) -> Floats | None:
+    """For one column. None if it does not converge, as when K is exactly singular."""
+    zero, first = np.zeros(solver.n), x
+    operator = LinearOperator(
+        (solver.n, solver.n), lambda v: -_correction(solver, zero, v), dtype=np.float64
+    )
+    require_room_for_blas()
+    step = _correction(solver, b, x)
+    for _ in range(_RESTARTS):
+        with np.errstate(all="ignore"):
+            x = x + gmres(operator, step, rtol=_KRYLOV_GAIN, restart=_KRYLOV_SIZE, maxiter=1)[0]
+        step = _correction(solver, b, x)
+        # Beside the first x too, or growing along a null vector would count as converging.
+        if max(_relative(step, x), _relative(step, first)) <= WORTH_POLISHING:
+            return x
+    return None
+
+
+def polish(solver: Solver, b: Floats, x: Floats) -> bool:
+    """Improve the columns of x in place. False if one does not converge, which stays as it was."""
+    latest, previous = x.copy(), np.full(x.shape[1], np.inf)
+    active, slow = np.arange(x.shape[1]), np.zeros(x.shape[1], bool)
+    for _ in range(_STEPS):
+        step = _correction(solver, b[:, active], latest[:, active])
+        size = _relative(step, latest[:, active])
+        latest[:, active] += step
+        # The error that is left is about this step's times the ratio of the last two.
+        ratio = size / np.minimum(previous[active], 1)
+        done = size * np.minimum(ratio, 1) <= _CONVERGED
+        slow[active], previous[active] = ~done, size
+        active = active[~done & (ratio <= _FAST)]
+        if not len(active):
+            break
+    x[:, ~slow] = latest[:, ~slow]
+    for column in np.flatnonzero(slow):
+        if (better := _by_gmres(solver, b[:, column], x[:, column])) is None:
+            return False
+        x[:, column] = better
+    return True

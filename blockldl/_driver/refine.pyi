@@ -1,2 +1,0 @@
-ACCURATE: float
-NOISE: float

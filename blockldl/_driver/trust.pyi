@@ -1,3 +1,0 @@
-CONTRACTION: float
-HIDDEN_SHARE: float
-ROUNDING: float

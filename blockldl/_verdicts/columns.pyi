@@ -1,0 +1,15 @@
+from typing import Any
+
+from numpy.typing import NDArray
+
+from blockldl._runtime.annotations import Floats
+
+ACCURATE_ERROR: float
+
+class Solution:
+    x: NDArray[Any]
+    accurate: bool
+    errors: Floats
+    inconsistent: NDArray[Any]
+    forward_error: float
+    version: int

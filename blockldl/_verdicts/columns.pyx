@@ -1,0 +1,142 @@
+"""Solve for an array of right-hand sides, a chunk of columns at a time, and judge each column."""
+
+cimport cython
+cimport numpy as cnp
+from libc.float cimport DBL_EPSILON
+from libc.string cimport memcpy
+
+from blockldl._matrix.products cimport MAX_VECTORS
+from blockldl._runtime.memory cimport Pool
+from blockldl._runtime.team cimport Job
+from blockldl._runtime.types cimport idx, off
+from blockldl._verdicts.consistency cimport judge_consistency
+from blockldl._verdicts.refine cimport Refinement, Verdict, refine, refinement_workspace
+from blockldl._verdicts.system cimport zero_pivots_of
+from blockldl._verdicts.tolerances cimport ACCURATE
+
+import numpy as np
+
+from blockldl._matrix.convert import real_columns, right_hand_side
+
+cnp.import_array()
+
+ACCURATE_ERROR = ACCURATE
+
+# Where K is only nearly symmetric, stopping at ACCURATE would leave an error that SciPy has not.
+cdef double UNSYMMETRIC_GOAL = 4 * DBL_EPSILON
+
+cdef enum:
+    CHUNK_DOUBLES = 1 << 22  # in one array of right-hand sides, where n allows
+    FLOPS_PER_ENTRY = 10  # a solve takes as long as that many, for an entry of K or L
+
+
+@cython.final
+@cython.no_gc
+@cython.freelist(2)
+cdef class Solution:
+    """x has b's shape. The arrays go by real columns, of which a complex one makes two."""
+
+
+cdef int solve_chunk(System system, Refinement* job, double* work, Team team, Team caller,
+                     int worker) except -1:
+    cdef Pool spare = Pool.__new__(Pool)
+    cdef idx c
+    with nogil:
+        refine(system, job, work, spare, team, caller, worker)
+    caller.check()
+    spare.clear()
+    for c in range(job.k if job.steps else 0):
+        if job.verdicts[c].inconsistent:
+            return judge_consistency(system, job, team)
+    return 0
+
+
+@cython.final
+@cython.no_gc
+cdef class Chunks(Job):
+    """Each thread copies its columns out of b, and back into x."""
+    cdef System system
+    cdef Team team
+    cdef Refinement whole  # but for its k
+    cdef off count
+    cdef idx width
+    cdef double* memory
+    cdef off room  # for each worker
+
+    cdef int work(self, idx index, int worker) except -1:
+        cdef Refinement job = self.whole
+        cdef off i, n = self.system.n, first = <off>index * self.width
+        cdef idx k = <idx>min(<off>self.width, self.count - first)
+        cdef double* b = self.memory + worker * self.room
+        job.b, job.x, job.k, job.verdicts = b, b + n * k, k, self.whole.verdicts + first
+        with nogil:
+            for i in range(n):
+                memcpy(b + i * k, self.whole.b + i * self.count + first, k * sizeof(double))
+        solve_chunk(self.system, &job, b + 2 * n * k, None, self.team, worker)
+        with nogil:
+            for i in range(n):
+                memcpy(self.whole.x + i * self.count + first, job.x + i * k, k * sizeof(double))
+        return 0
+
+
+cdef idx chunk_width(System system, off count, Team team) except -1:
+    """Whole vectors of the kernels, and a chunk for each thread."""
+    cdef double rows = max(system.n, 1)
+    system.agree_on_largest(&rows, 1)
+    return <idx>min(count, <off>MAX_VECTORS, max(CHUNK_DOUBLES // <off>rows, 8),
+                    ((count - 1) // team.size + 8) & ~7)
+
+
+cdef int solve_all(System system, Refinement* job, off count, Pool pool, Team team) except -1:
+    cdef Chunks chunks
+    team.engage((FLOPS_PER_ENTRY + 4.0 * count) * system.entries)
+    job.k = chunk_width(system, count, team) if count > 1 else 1
+    if system.zero:
+        job.zeros = zero_pivots_of(system, pool)
+    if job.k == count:
+        return solve_chunk(system, job, pool.reals(refinement_workspace(system, job.k)), team, team,
+                           0)
+    chunks = Chunks.__new__(Chunks)
+    chunks.system, chunks.team, chunks.whole = system, team, job[0]
+    chunks.count, chunks.width = count, job.k
+    chunks.room = 2 * <off>system.n * job.k + refinement_workspace(system, job.k)
+    chunks.memory = pool.reals(chunks.room * team.size)
+    return team.run_job(chunks, <idx>((count - 1) // job.k + 1))
+
+
+cdef inline bint is_plain(b, idx n):
+    return (cnp.PyArray_CheckExact(b) and cnp.PyArray_TYPE(b) == cnp.NPY_DOUBLE
+            and 1 <= cnp.PyArray_NDIM(b) <= 2 and cnp.PyArray_DIM(b, 0) == n
+            and cnp.PyArray_ISCARRAY_RO(b) and cnp.PyArray_ISNOTSWAPPED(b))
+
+
+cdef Solution solve_columns(System system, object b, int steps, Team team):
+    """With no steps of refinement the solve is bare, and counts as accurate."""
+    cdef Solution solution = Solution.__new__(Solution)
+    cdef Pool pool = Pool.__new__(Pool)
+    cdef Refinement job
+    cdef double worst = DBL_EPSILON
+    cdef off c, count
+    given = None
+    if not is_plain(b, system.n):
+        given = right_hand_side(b, system.n)
+        b = real_columns(given)
+    x = cnp.PyArray_EMPTY(cnp.PyArray_NDIM(b), cnp.PyArray_DIMS(b), cnp.NPY_DOUBLE, 0)
+    count = cnp.PyArray_DIM(b, 1) if cnp.PyArray_NDIM(b) == 2 else 1
+    job.b, job.x = <double*>cnp.PyArray_DATA(b), <double*>cnp.PyArray_DATA(x)
+    job.verdicts = <Verdict*>pool.cleared(count, sizeof(Verdict))
+    job.steps, job.goal = steps, UNSYMMETRIC_GOAL if system.unsymmetric else ACCURATE
+    job.zeros.count = 0
+    if count and system.entries:
+        solve_all(system, &job, count, pool, team)
+    solution.x = x if given is None else x.view(given.dtype).reshape(given.shape)
+    solution.accurate = True
+    for c in range(count):
+        solution.accurate &= job.verdicts[c].error <= ACCURATE and not job.verdicts[c].inconsistent
+        worst = max(worst, job.verdicts[c].error)
+    # A backward error of eps moves the weakest pivot, and x with it, by up to 1 / margin.
+    solution.forward_error = worst / DBL_EPSILON / system.margin
+    if not solution.accurate:
+        solution.errors = np.array([job.verdicts[c].error for c in range(count)])
+        solution.inconsistent = np.array([job.verdicts[c].inconsistent for c in range(count)])
+    return solution

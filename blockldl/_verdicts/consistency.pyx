@@ -1,0 +1,102 @@
+"""The rule for "has a solution", for a singular K.
+
+Refinement satisfies every row but those of the zero pivots. Each of these keeps its *defect* z' b,
+for its null vector z. b is in K's range if every defect is
+
+1. no more than the rounding errors of the rows that z combines, and
+2. too small to notice, either in b or in x.
+
+The second test matters where K's regular part is ill-conditioned too. x is then so large that its
+rounding errors would excuse any b.
+"""
+
+from libc.float cimport DBL_EPSILON, DBL_MIN
+from libc.math cimport INFINITY, fabs
+from libc.string cimport memset
+
+from blockldl._matrix.products cimport MAX_VECTORS, Residual
+from blockldl._runtime.memory cimport Pool
+from blockldl._runtime.types cimport idx, off
+from blockldl._verdicts.projection cimport MAX_PROBES, Projection, new_projection
+from blockldl._verdicts.system cimport multiply_magnitudes
+from blockldl._verdicts.tolerances cimport CONSISTENT, NOTICEABLE, PROBE_ALLOWANCE, UNDERFLOWED
+
+
+cdef int sum_row_errors(System system, Projection projection, Residual* r,
+                        double* errors) except -1 nogil:
+    """How far each row may be off, through no fault of b's.
+
+    That is the rounding of its terms, and the residual that refinement has left in it. Also, an
+    unknown with a diagonal entry is only known to the rounding of its own equation, and brings that
+    into every row that holds it. So constraints whose right-hand sides are rounding noise, as at
+    the end of Newton's method, are consistent.
+    """
+    cdef off i, c, k = projection.k
+    cdef double* largest = projection.pool.reals(system.n)
+    cdef double* diagonal = projection.pool.reals(system.n)
+    cdef double* uncertainty = projection.solution
+    cdef double share
+    system.row_maxima(largest, diagonal)
+    for i in range(system.n):
+        share = DBL_EPSILON / largest[i] if diagonal[i] else 0
+        for c in range(i * k, (i + 1) * k):
+            uncertainty[c] = share * r.bound[c] + UNDERFLOWED
+    multiply_magnitudes(system, uncertainty, errors, k, projection.scratch, projection.team)
+    for i in range(projection.zeros.count):
+        memset(r.result + projection.zeros.rows[i] * k, 0, k * sizeof(double))
+    for i in range(projection.size):
+        errors[i] += DBL_EPSILON * r.bound[i] + fabs(r.result[i]) + DBL_MIN
+    return 0
+
+
+cdef int judge_consistency(System system, Refinement* job, Team team) except -1:
+    """Clear the flag inconsistent of each refined column that has a solution."""
+    cdef Projection projection = new_projection(system, job.zeros, job.k, team)
+    cdef Pool pool = projection.pool
+    cdef Residual r = Residual(NULL, system.n, job.k, job.b, job.x, pool.reals(projection.size),
+                               pool.reals(projection.size), False)
+    cdef double* errors = pool.reals(projection.size)
+    # By zero pivot and column.
+    cdef double* defect = projection.for_zero_rows()
+    cdef double* terms = projection.for_zero_rows()
+    cdef double* own_error = projection.for_zero_rows()
+    cdef double* collected = projection.for_zero_rows()  # of all rows' errors
+    cdef double* loads = projection.for_zero_rows()  # the same of b
+    cdef double* response = projection.for_zero_rows()  # the terms, with those errors for b
+    cdef double fails[MAX_VECTORS]
+    cdef double change_in_terms
+    cdef bint is_rounding, is_unnoticed, any_fails
+    cdef off t
+    cdef idx c
+    with nogil:
+        system.residual(&r, team)
+        projection.read_zero_rows(r.result, defect)
+        projection.read_zero_rows(r.bound, terms)
+        sum_row_errors(system, projection, &r, errors)
+        projection.read_zero_rows(errors, own_error)
+        projection.read_zero_rows(errors, collected)
+        projection.read_zero_rows(job.b, loads)
+        for _ in range(MAX_PROBES):
+            projection.collect(job.b, loads)
+            projection.collect(errors, collected)
+            projection.read_zero_rows(projection.left.bound, response)
+            for c in range(job.k):
+                fails[c] = 0
+            for t in range(<off>job.zeros.count * job.k):
+                is_rounding = (defect[t] <= CONSISTENT * terms[t] + PROBE_ALLOWANCE * collected[t]
+                               < INFINITY)
+                # Had the other rows borne the defect, x would differ by this share of the probe's.
+                change_in_terms = defect[t] / collected[t] * response[t]
+                # A defect far above the loads is not b's at all, but noise in x.
+                is_unnoticed = (min(defect[t], loads[t]) <= NOTICEABLE * max(defect[t], loads[t])
+                                or change_in_terms <= NOTICEABLE * own_error[t] / DBL_EPSILON)
+                if not (is_rounding and is_unnoticed):
+                    fails[t % job.k] = 1
+            system.agree_on_largest(fails, job.k)
+            any_fails = False
+            for c in range(job.k):
+                job.verdicts[c].inconsistent &= fails[c] != 0
+                any_fails |= job.verdicts[c].inconsistent
+            if not any_fails:
+                break
+    return 0

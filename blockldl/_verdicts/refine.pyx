@@ -1,0 +1,238 @@
+"""Iterative refinement, and the rule for "accurate".
+
+x is accurate if each row's residual is at most ACCURATE times the row's terms, |K| |x| + |b|
+(Oettli and Prager). But a row whose exact terms are zero holds only rounding noise, and its
+residual is as large as that (Arioli, Demmel and Duff). So a row also passes if its terms *vanish*
+beside those of the equations next to it.
+"""
+
+from libc.float cimport DBL_EPSILON, DBL_MIN
+from libc.math cimport INFINITY, fabs
+from libc.string cimport memcpy
+
+from blockldl._kernels.dispatch cimport kernels
+from blockldl._matrix.products cimport MAX_VECTORS, Residual
+from blockldl._verdicts.system cimport multiply_magnitudes
+from blockldl._verdicts.tolerances cimport (
+    ACCURATE, CONSISTENT, NOTICEABLE, SETTLED, UNDERFLOWED, VANISHING,
+)
+
+cdef enum:
+    PATIENCE = 2  # steps that gain nothing: noise can move to other rows once before it goes
+
+# A first solve with a larger backward error more likely has a row of noise than so much growth.
+cdef double NOISE_LIKE = 1e-3
+
+
+# How one right-hand side is doing.
+cdef struct Progress:
+    double distance  # the smallest so far; see weigh_rows
+    int patience  # 0 once it is finished
+    bint by_rows  # plain steps have stopped gaining, so its rows are weighed one by one
+
+
+# Made when the first right-hand side needs it.
+cdef struct Neighbours:
+    double* row_maxima
+    double* unknowns
+    double* terms
+    double* work
+
+
+cdef void measure(idx n, Residual* r, double* errors) noexcept nogil:
+    """The largest backward error of each column; infinite if anything overflowed."""
+    cdef off i, c, k = r.k
+    cdef double worst = 0, error
+    cdef bint finite = True
+    cdef double zero_if_finite[MAX_VECTORS]
+    if k == 1:
+        for i in range(n):
+            finite &= r.bound[i] < INFINITY
+            if fabs(r.result[i]) > worst * r.bound[i]:
+                worst = fabs(r.result[i]) / r.bound[i]
+        errors[0] = worst if finite else INFINITY
+        return
+    for c in range(k):
+        errors[c] = zero_if_finite[c] = 0
+    for i in range(n):
+        for c in range(k):
+            zero_if_finite[c] += 0 * (r.bound[i * k + c] + r.result[i * k + c])
+            error = fabs(r.result[i * k + c]) / r.bound[i * k + c]
+            errors[c] = error if error > errors[c] else errors[c]  # 0 / 0 is no error
+    for c in range(k):
+        if zero_if_finite[c] != 0:
+            errors[c] = INFINITY
+
+
+cdef int take_residual(System system, Residual* r, double goal, double* errors,
+                       Team team) except -1 nogil:
+    system.residual(r, team)
+    measure(system.n, r, errors)
+    if r.rough and not kernels.largest(r.k, errors) <= goal:  # rough terms overstate the errors
+        r.rough = False
+        system.residual(r, team)
+        measure(system.n, r, errors)
+    return system.agree_on_largest(errors, r.k)
+
+
+cdef int screen_redundant_rows(System system, ZeroPivots* zeros, Residual* r,
+                               double* suspect) except -1 nogil:
+    """suspect becomes 0 for a column that passes consistency.pyx's rule without its probes."""
+    cdef off t, c, at
+    cdef double size, error
+    for c in range(r.k):
+        suspect[c] = 0
+        for t in range(zeros.count):
+            at = <off>zeros.rows[t] * r.k + c
+            size = fabs(r.result[at])
+            error = size / r.bound[at] if size else 0
+            # A backward error of eps changes x by about 1 / margin.
+            if not (error <= CONSISTENT and (size <= NOTICEABLE * fabs(r.b[at])
+                                             or error <= NOTICEABLE * DBL_EPSILON * system.margin)):
+                suspect[c] = 1
+    return system.agree_on_largest(suspect, r.k)
+
+
+cdef int sum_neighbours(System system, Residual* r, Neighbours* near, Pool spare,
+                        Team team) except -1 nogil:
+    """Each row's terms, were every unknown as large as the terms of its own equation suggest.
+
+    Where a whole region should be zero, its neighbours are noise too. So the largest so far is
+    kept, and the row's own count: they then vanish beside what they were two steps before.
+    """
+    cdef off i, c, k = r.k, size = <off>system.n * r.k
+    cdef double unit
+    if not near.row_maxima:
+        near.row_maxima, near.unknowns = spare.reals(system.n), spare.reals(size)
+        near.terms, near.work = <double*>spare.cleared(size, sizeof(double)), spare.reals(2 * size)
+        system.row_maxima(near.row_maxima, near.work)
+    for i in range(system.n):
+        unit = near.row_maxima[i] or INFINITY
+        for c in range(i * k, (i + 1) * k):
+            near.unknowns[c] = r.bound[c] / unit + UNDERFLOWED / VANISHING
+    multiply_magnitudes(system, near.unknowns, near.work, r.k, near.work + size, team)
+    for i in range(size):
+        near.terms[i] = max(near.terms[i], near.work[i], r.bound[i])
+    return 0
+
+
+cdef void weigh_rows(idx n, Refinement* job, Residual* r, const double* neighbours, off c,
+                     double* error, double* distance) noexcept nogil:
+    """Column c's backward error without the rows that are redundant or vanish, and its distance:
+    the largest residual that fails. That falls while noise shrinks, and the backward error does not.
+
+    The residual is cleared in the rows that are done. Their rounding errors would put fresh noise
+    into the next correction, so without them each step gains another factor of eps.
+    """
+    cdef off i, at
+    cdef double size
+    error[0] = distance[0] = 0
+    for i in range(job.zeros.count):
+        r.result[<off>job.zeros.rows[i] * r.k + c] = 0
+    for i in range(n):
+        at = i * r.k + c
+        size = fabs(r.result[at])
+        if r.bound[at] <= VANISHING * neighbours[at] + DBL_MIN < INFINITY or size == 0:
+            r.result[at] = 0
+            continue
+        error[0] = max(error[0], size / r.bound[at])
+        if size > job.goal * r.bound[at]:
+            distance[0] = max(distance[0], size)
+        elif size <= SETTLED * job.goal * r.bound[at]:
+            r.result[at] = 0
+
+
+cdef bint take_stock(Progress* progress, double best, double error, double distance,
+                     double goal) noexcept nogil:
+    """Decide whether a column goes on. Return whether this iterate is its best."""
+    cdef bint closer = distance < progress.distance / 2
+    progress.distance = min(progress.distance, distance)
+    if error <= goal or error == INFINITY:
+        progress.patience = 0
+    elif not (error < best / 2 or closer):
+        progress.patience = 0 if best <= ACCURATE else progress.patience - 1
+    return error < best or (closer and best > NOISE_LIKE)
+
+
+cdef void keep_columns(idx n, idx k, const bint* wanted, const double* x,
+                       double* best) noexcept nogil:
+    cdef off i, c = 0
+    while c < k and wanted[c]:
+        c += 1
+    if c == k:
+        memcpy(best, x, <off>n * k * sizeof(double))
+        return
+    for i in range(n):
+        for c in range(k):
+            best[i * k + c] = x[i * k + c] if wanted[c] else best[i * k + c]
+
+
+cdef off refinement_workspace(System system, idx k) noexcept nogil:
+    return 3 * <off>system.n * k + system.workspace(k)
+
+
+cdef int refine(System system, Refinement* job, double* work, Pool spare, Team team,
+                Team caller, int worker) except -1 nogil:
+    """Leave each column's best iterate in job.x.
+
+    spare provides the memory for weighing rows. With None they are not weighed, and nothing is
+    allocated. team shares the arithmetic, and caller is asked for Ctrl-C; either may be None.
+    """
+    cdef off i, c, k = job.k, size = <off>system.n * job.k
+    cdef double* iterate = work + 2 * size
+    cdef double* solve_work = work + 3 * size
+    cdef Residual r = Residual(NULL, system.n, job.k, job.b, job.x, work, work + size, k > 1)
+    cdef Neighbours near = Neighbours(NULL, NULL, NULL, NULL)
+    cdef Progress progress[MAX_VECTORS]
+    cdef double errors[MAX_VECTORS]
+    cdef double distances[MAX_VECTORS]
+    cdef double suspect[MAX_VECTORS]
+    cdef bint is_best[MAX_VECTORS]
+    cdef bint unfinished, any_by_rows
+    cdef double expected
+    cdef int step
+    system.solve(job.b, job.x, job.k, solve_work, team)
+    if job.steps == 0:
+        return 0
+    for c in range(k):
+        job.verdicts[c], progress[c] = Verdict(INFINITY, False), Progress(INFINITY, PATIENCE, False)
+        suspect[c] = 0
+    for step in range(job.steps + 1):
+        take_residual(system, &r, job.goal, errors, team)
+        if system.zero:
+            screen_redundant_rows(system, &job.zeros, &r, suspect)
+
+        any_by_rows = False
+        for c in range(k):
+            expected = job.verdicts[c].error / 2 if step else NOISE_LIKE
+            progress[c].by_rows = (
+                spare is not None and progress[c].patience and ACCURATE < errors[c] < INFINITY
+                and (progress[c].by_rows or errors[c] > expected or step == job.steps))
+            any_by_rows |= progress[c].by_rows
+            distances[c] = INFINITY
+        if any_by_rows:
+            sum_neighbours(system, &r, &near, spare, team)
+            for c in range(k):
+                if progress[c].by_rows:
+                    weigh_rows(system.n, job, &r, near.terms, c, &errors[c], &distances[c])
+            system.agree_on_largest(errors, job.k)
+            system.agree_on_largest(distances, job.k)
+
+        unfinished = False
+        for c in range(k):
+            is_best[c] = progress[c].patience and take_stock(
+                &progress[c], job.verdicts[c].error, errors[c], distances[c], job.goal)
+            if is_best[c]:
+                job.verdicts[c] = Verdict(errors[c], suspect[c] != 0)
+            unfinished |= progress[c].patience > 0
+        if step:
+            keep_columns(system.n, job.k, is_best, iterate, job.x)
+        if not unfinished or step == job.steps:
+            break
+        if caller is not None and caller.engaged and caller.interrupted(worker):
+            break
+        system.solve(r.result, r.bound, job.k, solve_work, team)
+        for i in range(size):
+            iterate[i] = r.x[i] + r.bound[i]
+        r.x = iterate
+    return 0

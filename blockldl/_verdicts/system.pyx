@@ -1,0 +1,55 @@
+"""A matrix K and the factors of a nearby matrix M, as far as a verdict needs them.
+
+Vectors come k at a time, interleaved row by row. With team None, a method stays on its thread.
+"""
+
+cimport cython
+from libc.string cimport memset
+
+
+@cython.no_gc
+cdef class System:
+    cdef off workspace(self, idx k) noexcept nogil:
+        """Doubles that solve() needs."""
+        return 0
+
+    cdef int solve(self, const double* b, double* x, idx k, double* work,
+                   Team team) except -1 nogil:
+        """x = inverse(M) b, without the rows and columns of M's zero pivots."""
+        raise NotImplementedError
+
+    cdef int residual(self, Residual* job, Team team) except -1 nogil:
+        """b - K x and its terms, in every row."""
+        raise NotImplementedError
+
+    cdef int row_maxima(self, double* largest, double* diagonal) except -1 nogil:
+        """The largest magnitude in each row of K, and that of its diagonal entry."""
+        raise NotImplementedError
+
+    cdef int uncertainties(self, double* size) except -1 nogil:
+        """Sizes for which |M - K|[i, j] is about sqrt(size[i] size[j]) at most."""
+        raise NotImplementedError
+
+    cdef idx list_zero_pivots(self, idx* rows, idx* depths) except -1 nogil:
+        """Fill the arrays of a ZeroPivots, and return its count."""
+        return 0
+
+    cdef int agree_on_largest(self, double* values, idx count) except -1 nogil:
+        """Replace each value by its largest in any process. Every decision rests on such values."""
+        return 0
+
+
+cdef ZeroPivots zero_pivots_of(System system, Pool pool) except *:
+    cdef ZeroPivots zeros = ZeroPivots(0, NULL, NULL)
+    if system.zero:
+        zeros.rows, zeros.depths = pool.indices(system.zero), pool.indices(system.zero)
+        zeros.count = system.list_zero_pivots(zeros.rows, zeros.depths)
+    return zeros
+
+
+cdef int multiply_magnitudes(System system, const double* x, double* result, idx k, double* work,
+                             Team team) except -1 nogil:
+    """result = |K| |x|. work has room for k vectors."""
+    cdef Residual product = Residual(NULL, system.n, k, work, x, work, result, False)
+    memset(work, 0, <off>system.n * k * sizeof(double))
+    return system.residual(&product, team)
