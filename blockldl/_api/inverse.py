@@ -1,5 +1,6 @@
-"""Selected entries of the inverse, checked against K."""
+"""Selected entries of the inverse. Those that rounding may have spoilt are solved for instead."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -7,18 +8,27 @@ import scipy.sparse as sp
 
 from blockldl._api import checked
 from blockldl._api.options import Options
+from blockldl._driver.inverse_errors import (
+    estimated_errors,
+    unavoidable_errors,
+    unavoidable_errors_of,
+)
+from blockldl._driver.polish import polish
 from blockldl._driver.queries import inverse_on
 from blockldl._driver.solver import Solver
 from blockldl._matrix.convert import checked_copy
-from blockldl._runtime.annotations import Floats
+from blockldl._runtime.annotations import Floats, Integers
 from blockldl._runtime.errors import SingularMatrixError
 
 _GROWTH = 100
 _THRESHOLD = 0.25  # the recurrences multiply an error by the square of L's entries
-# Each diagonal entry of K Z = I needs Z only on K's pattern. Relative to its terms, it errs by
-# about eps times the growth of the factors, which pivoting keeps near 100.
-_SOUND = 1e-11
-_ALARMING = 1e-8
+_ACCURATE = 1e-11  # a diagonal entry's estimated relative error that needs no second look
+_AT_ROUNDING = 1e-13  # the same, where solving for every column would go unnoticed
+_ALARMING = 1e-8  # one that is warned of, if it is too dear to mend
+_SAMPLE = 16  # columns that are solved to see whether the estimates come true
+# The entries of L that solves may read, summed over their columns.
+_UNNOTICED_WORK = 1e6  # some milliseconds
+_BEARABLE_WORK = 1e9  # some seconds
 
 
 def require_regular(solver: Solver) -> None:
@@ -38,34 +48,89 @@ def fit(solver: Solver, options: Options) -> Solver:
     return options.sparse_twin(solver, _THRESHOLD)
 
 
-def _identity_error(K: Any, values: Floats) -> float:
-    """K has no empty row, since it is regular."""
-    if not K.nnz:
-        return 0.0
-    with np.errstate(all="ignore"):
-        terms = np.where(K.data != 0, K.data * values, 0)
-        residual = abs(np.add.reduceat(terms, K.indptr[:-1]) - 1)
-        error = (residual / np.add.reduceat(np.abs(terms, out=terms), K.indptr[:-1])).max()
-    return float(error) if np.isfinite(error) else np.inf
+class _Selection:
+    """Z's diagonal, and its values on a sorted, symmetric pattern that holds K's."""
+
+    def __init__(self, solver: Solver, K: Any) -> None:
+        self._solver, self._K = solver, K
+        self.diagonal, self.values = inverse_on(solver, K)
+
+    @cached_property
+    def _mirror(self) -> Integers:
+        """The place of entry (j, i), by that of (i, j)."""
+        return np.argsort(self._K.indices, kind="stable")
+
+    def _solve_for(self, columns: Integers) -> Floats:
+        """Replace these rows and columns. Return the avoidable errors that their diagonal had."""
+        solver, K, own = self._solver, self._K, (columns, np.arange(len(columns)))
+        units = np.zeros((solver.n, len(columns)))
+        units[own] = 1
+        solved = checked.solve(solver, units)
+        polish(solver, units, solved)
+        errors = abs(self.diagonal[columns] - solved[own])
+        self.diagonal[columns] = solved[own]
+        lengths = np.diff(K.indptr)[columns]
+        which = np.repeat(own[1], lengths)
+        places = np.arange(len(which)) + (K.indptr[columns + 1] - np.cumsum(lengths))[which]
+        self.values[places] = solved[K.indices[places], which]
+        # Where two solved columns cross, the lower triangle's value stands for both.
+        places = places[(K.indices[places] > columns[which]) | ~np.isin(K.indices[places], columns)]
+        self.values[self._mirror[places]] = self.values[places]
+        return np.where(errors <= unavoidable_errors_of(K, solved), 0, errors)
+
+    def _solve_in_chunks(self, columns: Integers) -> Floats:
+        width = checked.chunk_width(self._solver.n)
+        errors = np.empty(len(columns))
+        for first in range(0, len(columns), width):
+            errors[first : first + width] = self._solve_for(columns[first : first + width])
+        return errors
+
+    def mend(self) -> float:
+        """Solve for the columns that are in doubt. If they are too many, return their worst
+        relative error, as far as a sample shows it."""
+        solver, mass = self._solver, self._solver.masses()
+        errors, work = estimated_errors(solver, mass), solver.entries()
+        tolerance = _AT_ROUNDING if solver.n * work <= _UNNOTICED_WORK else _ACCURATE
+        in_doubt = ~(errors <= tolerance * abs(self.diagonal))
+        if in_doubt.any():
+            in_doubt &= ~(errors <= unavoidable_errors(solver, self._K))
+        if in_doubt.sum() * work <= _UNNOTICED_WORK:
+            self._solve_in_chunks(np.flatnonzero(in_doubt))
+            return 0
+
+        # An entry that cancels to zero is then measured by the size that K's row suggests for it.
+        relative = errors / np.fmax(abs(self.diagonal), 1 / mass)
+        suspects = np.flatnonzero(in_doubt & ~(relative <= _ACCURATE))
+        suspects = suspects[np.argsort(relative[suspects])[::-1]]
+        # The worst few, and others from ever further down the list.
+        ranks = np.unique(np.geomspace(1, max(len(suspects), 1), _SAMPLE).astype(int) - 1)
+        ranks = ranks[: len(suspects)]
+        sample, others = suspects[ranks], np.delete(suspects, ranks)
+        seen = self._solve_in_chunks(sample) / np.fmax(abs(self.diagonal), 1 / mass)[sample]
+        worst = float(np.nan_to_num(seen, nan=np.inf).max(initial=0))
+        if worst <= _ACCURATE or len(others) * work > _BEARABLE_WORK:
+            return worst
+        self._solve_in_chunks(others)
+        return 0
 
 
-def _select(solver: Solver, K: Any) -> tuple[Floats, Floats]:
-    """The diagonal, and the entries on the pattern of K, which may store zeros."""
+def _select(solver: Solver, K: Any) -> _Selection:
     while True:  # each turn climbs a rung
         require_regular(solver)
-        version = solver.version
-        diagonal, values = inverse_on(solver, K)
-        error = _identity_error(K, values)
-        if error <= _SOUND or not solver.improve_accuracy(version):
-            break
-    if error > _ALARMING:
-        checked.warn(f"the entries of the inverse may be inaccurate: K Z - I reaches {error:.1e}")
-    return diagonal, values
+        version, selection = solver.version, _Selection(solver, K)
+        with np.errstate(all="ignore"):
+            error = selection.mend()
+        if error <= _ALARMING:
+            return selection
+        if not solver.improve_accuracy(version):
+            checked.warn(
+                f"the entries of the inverse may be inaccurate: some are off by {error:.1e}"
+            )
+            return selection
 
 
 def diagonal(solver: Solver) -> Floats:
-    K = solver.copy_of_matrix()
-    return _select(solver, K)[0]
+    return _select(solver, solver.copy_of_matrix()).diagonal
 
 
 def _checked_pattern(pattern: Any, n: int) -> Any:
@@ -101,13 +166,13 @@ def _fill_by_solves(solver: Solver, rows: Any, columns: Any) -> Floats:
 def entries(solver: Solver, pattern: Any) -> sp.csc_array:
     K, n = solver.copy_of_matrix(), solver.n
     if pattern is None:
-        return sp.csc_array((_select(solver, K)[1], K.indices, K.indptr), shape=K.shape)
+        return sp.csc_array((_select(solver, K).values, K.indices, K.indptr), shape=K.shape)
     wanted = _checked_pattern(pattern, n)
     coo, own = wanted.tocoo(), K.tocoo()
     index = np.r_[own.row, coo.row, coo.col], np.r_[own.col, coo.col, coo.row]
     union = sp.csr_array((np.r_[own.data, np.zeros(2 * coo.nnz)], index), shape=K.shape)
     union.sum_duplicates()
-    values = _select(solver, union)[1][np.searchsorted(_keys(union), _keys(wanted))]
+    values = _select(solver, union).values[np.searchsorted(_keys(union), _keys(wanted))]
     outside = np.isnan(values)
     values[outside] = _fill_by_solves(solver, coo.row[outside], coo.col[outside])
     return sp.csc_array((values, wanted.indices, wanted.indptr), shape=K.shape)

@@ -1,15 +1,19 @@
 """What a Solver computes other than solves. The sweeps need it to have a tree of fronts."""
 
+from libc.math cimport sqrt
+
 from blockldl._driver.setup cimport Setup
 from blockldl._driver.solver cimport Solver
 from blockldl._factors.complement cimport Complement, form_complement
-from blockldl._factors.inverse cimport select_inverse
+from blockldl._factors.inverse cimport select_inverse, sum_recurrence_terms
+from blockldl._factors.solve cimport back_substitute, solve_workspace
 from blockldl._factors.storage cimport Factors
 from blockldl._matrix.load cimport Loaded, load
 from blockldl._matrix.products cimport exact_residual
 from blockldl._matrix.storage cimport Csc, Matrix, new_matrix
 from blockldl._numeric.factorization cimport Factorization
 from blockldl._runtime.arrays cimport data_of
+from blockldl._runtime.memory cimport Pool
 from blockldl._runtime.team cimport Team, new_team
 from blockldl._runtime.types cimport idx, off
 
@@ -39,6 +43,36 @@ def inverse_on(Solver solver not None, pattern):
         solver.readers -= 1
         team.close()
     return diagonal, entries
+
+
+def recurrence_errors(Solver solver not None, row_sizes, draws):
+    """Samples of what the rounding in selected inversion adds up to in each row, over sqrt(eps).
+
+    row_sizes bounds the inverse's rows, and draws has a column of random numbers for each sample.
+    """
+    cdef Factors tree = tree_of(solver.current(), len(row_sizes))
+    cdef Pool pool = Pool.__new__(Pool)
+    row_sizes, samples = np.ascontiguousarray(row_sizes, np.float64), np.array(draws, np.float64)
+    cdef idx c, k = samples.reshape(tree.n, samples.shape[1]).shape[1]
+    cdef const double* given = <double*>data_of(row_sizes)
+    cdef double* values = <double*>data_of(samples)
+    cdef double* size = pool.reals(tree.n)
+    cdef double* terms = pool.reals(tree.n)
+    cdef double* work = pool.reals(solve_workspace(tree, max(k, 1)))
+    cdef double scale
+    cdef off j
+    solver.readers += 1
+    with nogil:
+        for j in range(tree.n):
+            scale = tree.scale[tree.perm[j]] if tree.scale else 1
+            size[j] = given[tree.perm[j]] / scale / scale
+        sum_recurrence_terms(tree, size, terms, work)
+        for j in range(tree.n):
+            for c in range(k):
+                work[j * k + c] = values[j * k + c] * sqrt(terms[j])
+        back_substitute(tree, work, values, k)
+    solver.readers -= 1
+    return samples
 
 
 def complement_of(Solver solver not None, border, weights):

@@ -220,3 +220,29 @@ cdef int select_inverse(Factors factors, Csc* wanted, double* entries, double* d
                 team.poll()
         job.unscale(diagonal)
     return 0
+
+
+cdef void sum_recurrence_terms(Factors factors, const double* size, double* terms,
+                               double* work) noexcept nogil:
+    """terms[j] = size[j] + sum(L[:, j]**2 size), by L's rows. work has room for a front's rows.
+
+    If size bounds Z's rows, that is the size of the terms that Z[j, j] is summed from.
+    """
+    cdef const double* l = factors.thin_values
+    cdef Front* front
+    cdef double total
+    cdef off f, j, t
+    for j in range(factors.thin):
+        total = size[j]
+        for t in range(factors.thin_start[j], factors.thin_start[j + 1]):
+            total += l[t] * l[t] * size[factors.thin_rows[t]]
+        terms[j] = total
+    for f in range(factors.front_count):
+        front = &factors.fronts[f]
+        for t in range(front.height):
+            work[t] = size[front.rows[t]]
+        for j in range(front.width):
+            total, l = work[j], front.values + j * front.height
+            for t in range(j + 1, front.height):
+                total += l[t] * l[t] * work[t]
+            terms[front.rows[j]] = total

@@ -8,3 +8,4 @@ cdef void forward_many(Front* front, idx k, double* local) noexcept nogil
 cdef off solve_workspace(Factors factors, idx k) noexcept nogil
 cdef void solve(Factors factors, const double* b, double* x, idx k, double* work,
                 Team team) noexcept nogil
+cdef void back_substitute(Factors factors, double* y, double* x, idx k) noexcept nogil

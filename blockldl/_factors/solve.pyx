@@ -216,6 +216,19 @@ cdef void solve_fronts(Factors factors, double* y, idx k, double* work, Team tea
         team.run(backward_subtree, &job, factors.subtree_count)
 
 
+cdef void finish_backward(Factors factors, double* y, double* x, idx k) noexcept nogil:
+    """The thin columns' part of the backward pass, and the way back to K's rows."""
+    cdef const off* start = factors.thin_start
+    cdef off j
+    if k == 1:
+        backward_thin(factors, y)
+    else:
+        for j in range(factors.thin - 1, -1, -1):
+            kernels.sparse_row(start[j + 1] - start[j], factors.thin_values + start[j],
+                               factors.thin_rows + start[j], k, y, y + j * k, NULL)
+    permute(factors, y, x, k, True)
+
+
 cdef off solve_workspace(Factors factors, idx k) noexcept nogil:
     cdef off size = (<off>factors.n + factors.tallest) * k
     if has_large_subtrees(factors, k):
@@ -239,10 +252,13 @@ cdef void solve(Factors factors, const double* b, double* x, idx k, double* work
                 kernels.axpy(k, -factors.thin_values[t], y + j * k,
                              y + <off>factors.thin_rows[t] * k)
     solve_fronts(factors, y, k, work + <off>factors.n * k, team)
-    if k == 1:
-        backward_thin(factors, y)
-    else:
-        for j in range(factors.thin - 1, -1, -1):
-            kernels.sparse_row(start[j + 1] - start[j], factors.thin_values + start[j],
-                               factors.thin_rows + start[j], k, y, y + j * k, NULL)
-    permute(factors, y, x, k, True)
+    finish_backward(factors, y, x, k)
+
+
+cdef void back_substitute(Factors factors, double* y, double* x, idx k) noexcept nogil:
+    """x = S P inverse(L') y. y starts an array of solve_workspace(), which is overwritten."""
+    cdef idx f
+    for f in range(factors.front_count - 1, -1, -1):
+        if factors.fronts[f].width:
+            backward_front(&factors.fronts[f], y, k, y + <off>factors.n * k)
+    finish_backward(factors, y, x, k)

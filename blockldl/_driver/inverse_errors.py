@@ -1,0 +1,55 @@
+"""How far each diagonal entry of a selected inverse Z may be off, by random probes.
+
+With z a column of Z, errors of two kinds reach its diagonal entry:
+
+- the factors are those of K + E, which changes it by z' E z, or about eps sum(z**2 mass);
+- the recurrences round each row of Z, and carry that down the tree through inverse(L').
+
+A solve with refinement has neither, but no method escapes the rounding of K's own entries.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from blockldl._driver.queries import recurrence_errors
+from blockldl._driver.solver import Solver
+from blockldl._runtime.annotations import Floats
+
+_EPS = np.finfo(float).eps
+_PROBES = 4  # their mean square is a hundred times too low once in 5,000 times
+_TOLERATED = 30  # times the error that K's rounding causes: ordinary pivot growth costs as much
+
+
+def _draws(n: int) -> Floats:
+    """The squares in a row add up to 1, on average."""
+    half_width = np.sqrt(3 / _PROBES)
+    return np.random.default_rng(0).uniform(-half_width, half_width, (n, _PROBES))
+
+
+def _variances(samples: Floats) -> Floats:
+    variances: Floats = np.einsum("ij,ij->i", samples, samples)
+    return variances
+
+
+def _weighted_squares(solver: Solver, weights: Floats, draws: Floats) -> Floats:
+    """sum(z**2 weights) for every column z."""
+    return _variances(solver.solve(draws * np.sqrt(weights)[:, None], 0).x)
+
+
+def estimated_errors(solver: Solver, mass: Floats) -> Floats:
+    draws = _draws(solver.n)
+    from_factors = _weighted_squares(solver, mass, draws)
+    row_sizes = np.sqrt(from_factors / mass)  # |Z[i, j]| is below the geometric mean of two
+    return _EPS * (from_factors + _variances(recurrence_errors(solver, row_sizes, draws)))
+
+
+def unavoidable_errors(solver: Solver, K: Any) -> Floats:
+    """A lower estimate for every entry, which counts the rounding of K's diagonal alone."""
+    return _TOLERATED * _EPS * _weighted_squares(solver, abs(K.diagonal()), _draws(solver.n))
+
+
+def unavoidable_errors_of(K: Any, columns: Floats) -> Floats:
+    """For columns of Z that are at hand: from |z|' |K| |z|."""
+    errors: Floats = _TOLERATED * _EPS * (abs(columns) * (abs(K) @ abs(columns))).sum(axis=0)
+    return errors
