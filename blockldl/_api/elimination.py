@@ -33,7 +33,8 @@ def _by_solves(solver: Solver, border: Any) -> Floats:
     for first in range(0, order, width):
         columns = by_columns[:, first : first + width].toarray("C")
         product[:, first : first + width] = by_columns.T @ checked.solve(solver, columns)
-    return (product + product.T) / 2
+    symmetric: Floats = (product + product.T) / 2
+    return symmetric
 
 
 def _is_accurate(solver: Solver, border: Any, product: Floats) -> bool:

@@ -12,9 +12,11 @@ from blockldl._driver.solver import Solver
 from blockldl._matrix.convert import real_columns, right_hand_side
 from blockldl._runtime.annotations import Floats
 from blockldl._runtime.errors import NotFiniteRightHandSide
+from blockldl._runtime.memory import require_room_for_blas
 
 _ESTIMATE_STEPS = 4
 _PROJECTIONS = 4
+_QR_COPIES = 2  # of its matrix, that scipy.linalg.qr makes
 _NULL = 1e-13  # |K x| over |K| |x|, in norms
 _ALARMING = 1e-8
 
@@ -66,6 +68,7 @@ def null_space(solver: Solver) -> Floats:
     for turn in range(_PROJECTIONS):
         basis -= solver.solve(image, 0).x
         if turn:
+            require_room_for_blas(_QR_COPIES * basis.nbytes)
             basis[:] = scipy.linalg.qr(basis, mode="economic", check_finite=False)[0]
         image = K @ basis
         error = abs(image).max(initial=0)
@@ -87,6 +90,7 @@ def least_squares(solver: Solver, null_space: Callable[[], Floats], b: Any) -> A
     basis, K = null_space(), solver.copy_of_matrix()
 
     def in_range(v: Floats) -> Floats:
+        require_room_for_blas(2 * v.nbytes)
         v = v - basis @ (basis.T @ v)
         return v - basis @ (basis.T @ v)
 

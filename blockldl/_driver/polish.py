@@ -66,7 +66,7 @@ def _by_gmres(solver: Solver, b: Floats, x: Floats) -> Floats | None:
     operator = LinearOperator(
         (solver.n, solver.n), lambda v: -_correction(solver, zero, v), dtype=np.float64
     )
-    require_room_for_blas()
+    require_room_for_blas(_KRYLOV_SIZE * x.nbytes)
     step = _correction(solver, b, x)
     for _ in range(_RESTARTS):
         with np.errstate(all="ignore"):

@@ -8,6 +8,15 @@ cdef enum:
     LARGEST_GEMM = 64  # likewise: OpenBLAS stays on one thread up to 64**3 multiplications
 
 
+cdef enum Admission:
+    REFUSED
+    WITH_FIRST_BUFFER
+    WITH_NEW_BUFFER
+
+
+# gemm and sytrf are called between these two.
+cdef Admission enter_blas() noexcept nogil
+cdef void leave_blas(Admission admission) noexcept nogil
 cdef void gemm(bint transposed, idx m, idx n, idx k, double alpha, const double* a, off lda,
                const double* b, off ldb, double* c, off ldc) noexcept nogil
 cdef bint sytrf(idx n, double* a, double* e, idx* interchange) noexcept nogil

@@ -4,7 +4,12 @@ They are looked up at import, so one build serves a SciPy with 32-bit or with 64
 """
 
 from cpython.pycapsule cimport PyCapsule_GetName, PyCapsule_GetPointer
+from cpython.pythread cimport (
+    PyThread_acquire_lock, PyThread_allocate_lock, PyThread_release_lock, PyThread_type_lock,
+)
 from libc.stdint cimport int32_t, int64_t
+
+from blockldl._runtime.memory cimport has_room_for_blas
 
 import sys
 
@@ -18,6 +23,8 @@ cdef union Integer:
 
 ctypedef void (*Gemm)(char*, char*, Integer*, Integer*, Integer*, double*, const double*, Integer*,
                       const double*, Integer*, double*, double*, Integer*) noexcept nogil
+ctypedef void (*Syrk)(char*, char*, Integer*, Integer*, double*, const double*, Integer*, double*,
+                      double*, Integer*) noexcept nogil
 ctypedef void (*Sytrf)(char*, Integer*, double*, Integer*, void*, double*, Integer*,
                        Integer*) noexcept nogil
 ctypedef void (*Syconv)(char*, char*, Integer*, double*, Integer*, void*, double*,
@@ -30,6 +37,7 @@ cdef void* routine(module, name) except NULL:
 
 
 cdef Gemm dgemm = <Gemm>routine(cython_blas, "dgemm")
+cdef Syrk dsyrk = <Syrk>routine(cython_blas, "dsyrk")
 cdef Sytrf dsytrf = <Sytrf>routine(cython_lapack, "dsytrf")
 cdef Syconv dsyconv = <Syconv>routine(cython_lapack, "dsyconv")
 
@@ -55,6 +63,35 @@ cdef inline Integer integer(off value) noexcept nogil:
     else:
         result.narrow = <int32_t>value
     return result
+
+
+# OpenBLAS keeps each buffer that it has taken, so one thread at a time needs no new one.
+cdef PyThread_type_lock first_buffer = PyThread_allocate_lock()
+cdef bint has_first_buffer = False
+if not first_buffer:
+    raise MemoryError
+
+
+cdef Admission enter_blas() noexcept nogil:
+    """Short of memory OpenBLAS would hang, so a caller that is REFUSED uses our own kernels."""
+    global has_first_buffer
+    cdef Integer order = integer(1)
+    cdef double one = 1, product = 0
+    if not PyThread_acquire_lock(first_buffer, False):
+        return WITH_NEW_BUFFER if has_room_for_blas() else REFUSED
+    if not has_first_buffer and has_room_for_blas():
+        # Unlike gemm, syrk takes the buffer at every size.
+        dsyrk("L", "N", &order, &order, &one, &one, &order, &one, &product, &order)
+        has_first_buffer = True
+    if has_first_buffer:
+        return WITH_FIRST_BUFFER
+    PyThread_release_lock(first_buffer)
+    return REFUSED
+
+
+cdef void leave_blas(Admission admission) noexcept nogil:
+    if admission == WITH_FIRST_BUFFER:
+        PyThread_release_lock(first_buffer)
 
 
 cdef void gemm(bint transposed, idx m, idx n, idx k, double alpha, const double* a, off lda,

@@ -1,4 +1,4 @@
-"""How many threads a call may use.
+"""How many threads and how much memory a call may use.
 
 BLAS's thread count is read but never set: it belongs to the whole process, so a change would race
 with every other thread's threadpoolctl context.
@@ -47,16 +47,45 @@ def _share(*files: Path) -> float:
         return math.inf
 
 
-def cpu_quota(root: Path, memberships: str) -> int | None:
-    """The processors that control groups allow: version 2's own group and those above it, or
-    version 1's as a container sees it."""
+def _groups(memberships: str) -> set[Path]:
+    """The control groups whose limits apply: version 2's own group and those above it."""
     own = [Path(line[3:].lstrip("/")) for line in memberships.splitlines() if line[:3] == "0::"]
-    groups = {Path(), *own, *(parent for group in own for parent in group.parents)}
+    return {Path(), *own, *(parent for group in own for parent in group.parents)}
+
+
+def cpu_quota(root: Path, memberships: str) -> int | None:
+    """The processors that control groups allow. Version 1's count as a container sees them."""
     share = min(
         _share(root / "cpu/cpu.cfs_quota_us", root / "cpu/cpu.cfs_period_us"),
-        *(_share(root / group / "cpu.max") for group in groups),
+        *(_share(root / group / "cpu.max") for group in _groups(memberships)),
     )
     return None if share == math.inf else math.ceil(share)
+
+
+def _limit_in(file: Path) -> float:
+    try:
+        return int(file.read_text())
+    except (OSError, ValueError):  # "max" means none
+        return math.inf
+
+
+def memory_quota(root: Path, memberships: str, swap: float) -> float:
+    """The bytes that control groups allow, given the machine's swap space."""
+    version_2 = (
+        _limit_in(root / group / "memory.max")
+        + min(_limit_in(root / group / "memory.swap.max"), swap)
+        for group in _groups(memberships)
+    )
+    return min(_limit_in(root / "memory/memory.limit_in_bytes") + swap, *version_2)
+
+
+def memory_limit() -> float:
+    """Beyond it the system grants memory, and then kills the process that uses it."""
+    try:
+        swap = 1024 * int(Path("/proc/meminfo").read_text().partition("SwapTotal:")[2].split()[0])
+        return memory_quota(Path("/sys/fs/cgroup"), Path("/proc/self/cgroup").read_text(), swap)
+    except (OSError, ValueError, IndexError):
+        return math.inf
 
 
 @functools.cache

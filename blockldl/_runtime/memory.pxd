@@ -47,3 +47,6 @@ cdef void give_back(Store* store) noexcept nogil
 cdef bint has_room(double bytes) noexcept nogil
 cdef int require_room(double bytes) except -1 nogil
 cdef bint has_room_for_blas() noexcept nogil
+cpdef bint could_allocate(double bytes) except -1
+cdef object lack_of_memory(double bytes)
+cdef int require_room_for_factors(double bytes) except -1

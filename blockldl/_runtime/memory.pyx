@@ -5,6 +5,8 @@ from cpython.mem cimport PyMem_RawFree, PyMem_RawMalloc
 from libc.stdint cimport uintptr_t
 from libc.string cimport memset
 
+from blockldl._runtime.limits import memory_limit
+
 
 cdef extern from "blockldl/_runtime/platform.h" nogil:
     void prefer_huge_pages(void* block, size_t bytes)
@@ -18,6 +20,8 @@ cdef enum:
     SLAB = 1008  # bytes that small arrays share; malloc's fast lists still serve this size
 
 cdef off LARGEST = (<off>1) << (60 if sizeof(size_t) == 8 else 30)
+cdef double WORTH_ASKING = 1e7  # bytes of factors that take far longer than a system call
+cdef double WORTH_LIMITS = 1e8  # ... and as reading the control groups' files
 cdef double BLAS_BUFFER = 34 * 2**20  # bytes: 32 MiB in NumPy's and SciPy's wheels, and a margin
 
 
@@ -203,10 +207,23 @@ cdef bint has_room_for_blas() noexcept nogil:
     return has_room(BLAS_BUFFER)
 
 
-def could_allocate(double bytes):
-    return has_room(bytes)
+cdef object lack_of_memory(double bytes):
+    return MemoryError(f"blockldl needs at least {bytes / 1e9:.3g} GB for the factors of K, and "
+                       "cannot allocate that")
 
 
-def require_room_for_blas():
-    """Call it before NumPy's or SciPy's dense linear algebra."""
-    require_room(BLAS_BUFFER)
+cpdef bint could_allocate(double bytes) except -1:
+    """has_room, within the limit of a container too."""
+    return has_room(bytes) and (bytes < WORTH_LIMITS or bytes <= memory_limit())
+
+
+cdef int require_room_for_factors(double bytes) except -1:
+    """Before any arithmetic. Piece by piece, the system would grant more than it has."""
+    if bytes >= WORTH_ASKING and not could_allocate(bytes):
+        raise lack_of_memory(bytes)
+    return 0
+
+
+def require_room_for_blas(double arrays=0):
+    """Call it before NumPy's or SciPy's dense linear algebra, with the bytes that they allocate."""
+    require_room(BLAS_BUFFER + arrays)

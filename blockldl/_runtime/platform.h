@@ -38,9 +38,15 @@ static inline void return_pages(void *block, size_t bytes) {
 #endif
 }
 
-/* volatile, or the compiler would drop the pair of calls. */
 static inline int can_allocate(size_t bytes) {
-    void *volatile block = malloc(bytes);
+#ifdef MAP_ANONYMOUS
+    /* Freeing a large block would make glibc keep later ones of that size. */
+    if (bytes >= (size_t)1 << 17) {
+        void *pages = mmap(NULL, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+        if (pages != MAP_FAILED) return munmap(pages, bytes) == 0;
+    }
+#endif
+    void *volatile block = malloc(bytes + 1); /* volatile, or the compiler would drop the calls */
     const int granted = block != NULL;
     free(block);
     return granted;

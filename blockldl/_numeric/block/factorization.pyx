@@ -19,7 +19,7 @@ from blockldl._numeric.factorization cimport (
     BAD_BLOCKS, DELAYS, DOUBT, FIXED, MATCHED, PERTURBED, SOUND, STALE, UNFIT, Evidence,
 )
 from blockldl._numeric.sparse.factorization cimport new_sparse
-from blockldl._runtime.memory cimport Pool
+from blockldl._runtime.memory cimport Pool, require_room_for_factors
 from blockldl._runtime.types cimport idx, off
 from blockldl._verdicts.tolerances cimport SAFE_MARGIN
 
@@ -225,5 +225,7 @@ cdef Factorization new_block(Matrix K, Planner planner, Pivoting pivoting, bint 
     cdef BlockFactorization self = BlockFactorization.__new__(BlockFactorization)
     self.n, self.planner, self.pivoting, self.forced = K.n, planner, pivoting, forced
     self.plan, self.tail_planner = planner.block_plan, planner.tail
+    cdef double tail_order = self.plan.tail_start[self.plan.units] if self.plan.tail is None else 0
+    require_room_for_factors(tail_order * tail_order * sizeof(double))
     self.stage = new_stage(K, self.plan.partition)
     return self

@@ -8,7 +8,7 @@ from libc.string cimport memset
 
 from blockldl._factors.front cimport Front
 from blockldl._factors.storage cimport new_dense_factors
-from blockldl._kernels.blas cimport LARGEST_SYTRF
+from blockldl._kernels.blas cimport LARGEST_SYTRF, REFUSED, Admission, enter_blas, leave_blas
 from blockldl._matrix.storage cimport column_length, column_rows
 from blockldl._numeric.dense.crew cimport Crew
 from blockldl._numeric.dense.fixed cimport factor_fixed
@@ -23,8 +23,11 @@ from blockldl._runtime.team cimport Team
 cdef bint factor_front(Front* front, Kernel kernel, Crew* crew) noexcept nogil:
     if kernel == IN_ORDER:
         return factor_fixed(front, crew, True)
-    if kernel == SYTRF:
-        return factor_sytrf(front)
+    cdef Admission admission = enter_blas() if kernel == SYTRF else REFUSED
+    if admission != REFUSED:
+        finished = factor_sytrf(front)
+        leave_blas(admission)
+        return finished
     # A root's own threshold applies, and only exact zeros are negligible.
     return factor_threshold(front, Rule(0, 0, 0), crew) == front.width
 

@@ -4,7 +4,7 @@ The vector kernels do their own products. The portable ones call BLAS, in pieces
 to start threads.
 """
 
-from blockldl._kernels.blas cimport LARGEST_GEMM, gemm
+from blockldl._kernels.blas cimport LARGEST_GEMM, REFUSED, Admission, enter_blas, gemm, leave_blas
 from blockldl._kernels.dispatch cimport PACKED_DEPTH, PACKED_MARGIN, TAPER, kernels, vectorized
 from blockldl._kernels.trapezoid cimport trapezoid_column
 from blockldl._runtime.team cimport Team
@@ -41,6 +41,10 @@ cdef off scratch_size(idx height) noexcept nogil:
     return PACKED_DEPTH * (PACKED_MARGIN + (WIDE_STRIP if height >= TALL else NARROW_STRIP))
 
 
+cdef inline Admission blas_for(double multiplications) noexcept nogil:
+    return enter_blas() if not vectorized and multiplications >= WORTH_BLAS else REFUSED
+
+
 cdef void blas_product(idx m, idx n, idx k, double alpha, const double* a, off lda, const double* b,
                        off step_k, off step_n, double* c, off ldc) noexcept nogil:
     cdef idx i, j, p
@@ -55,8 +59,10 @@ cdef void blas_product(idx m, idx n, idx k, double alpha, const double* a, off l
 cdef void multiply(idx m, idx n, idx k, const double* a, off lda, const double* b, off step_k,
                    off step_n, double* c, off ldc) noexcept nogil:
     """C += A B, where B(p, j) = b[p * step_k + j * step_n] and one of the steps is 1."""
-    if not vectorized and min(n, k) > 1 and <double>m * n * k >= WORTH_BLAS:
+    cdef Admission admission = blas_for(<double>m * n * k) if min(n, k) > 1 else REFUSED
+    if admission != REFUSED:
         blas_product(m, n, k, 1, a, lda, b, step_k, step_n, c, ldc)
+        leave_blas(admission)
     elif m and n:
         kernels.multiply(m, n, k, 1, a, lda, b, step_k, step_n, c, ldc)
 
@@ -94,8 +100,10 @@ cdef void blas_tile(Update* u, idx top, idx bottom, idx left, idx right) noexcep
 
 cdef inline void tile(Update* u, idx top, idx bottom, idx left, idx n, int worker) noexcept nogil:
     cdef idx row, m = bottom - top, right = left + n
-    if not vectorized and <double>m * n * u.k >= WORTH_BLAS:
+    cdef Admission admission = blas_for(<double>m * n * u.k)
+    if admission != REFUSED:
         blas_tile(u, top, bottom, left, right)
+        leave_blas(admission)
     elif u.crew.scratch and m >= WORTH_PACKING and n >= 48 and u.k >= 24:
         kernels.schur_packed(m, n, u.k, u.l + top, u.l + left, u.ld, u.d, u.e, top == left,
                              column_of(u, left) + top, step_at(u, left), u.ldc == 0,

@@ -13,7 +13,9 @@ from blockldl._numeric.dense.threshold cimport factor_threshold
 from blockldl._kernels.trapezoid cimport trapezoid_size
 from blockldl._numeric.dense.update cimport scratch_size, subtract_outer
 from blockldl._factors.storage cimport new_factors
-from blockldl._runtime.memory cimport give_back, pop_to, push, release, rewind
+from blockldl._runtime.memory cimport (
+    give_back, lack_of_memory, pop_to, push, release, require_room_for_factors, rewind,
+)
 from blockldl._runtime.team cimport between_passes
 from blockldl._numeric.sparse.assemble cimport (
     Assembly, assemble_children, assemble_elements, assemble_entries,
@@ -25,6 +27,16 @@ from blockldl._numeric.sparse.thin cimport factor_thin
 # Stacks are kept for the next run, which spares their page faults, only while they are this small.
 cdef double KEPT_SHARE = 0.05  # of L, beyond KEPT_WORKSPACE
 cdef off LARGEST_STACKED = 1 << 20  # doubles; a larger contribution then goes back once it is used
+
+
+cdef double planned_bytes(Multifrontal numeric) noexcept:
+    """Of L, if no pivot is delayed."""
+    cdef Schedule* schedule = &numeric.schedule
+    cdef double entries = schedule.top_entries + numeric.plan.thin_start[numeric.plan.thin]
+    cdef idx t
+    for t in range(schedule.count):
+        entries += schedule.subtrees[t].entries
+    return entries * sizeof(double)
 
 
 cdef void subtree_task(void* context, idx subtree, int worker) noexcept nogil:
@@ -244,7 +256,7 @@ cdef class Multifrontal:
         between_passes(team)
         team.check()
         if self.out_of_memory:
-            raise MemoryError("blockldl ran out of memory for the factors")
+            raise lack_of_memory(max(planned_bytes(self), self.bytes()))
         self.delayed = 0
         for t in range(self.schedule.count + 1):
             self.delayed += self.regions[t].delayed
@@ -261,7 +273,6 @@ cdef Multifrontal new_multifrontal(SparsePlan plan, bint pivots, int threads):
     factors.d, factors.perm = pool.reals(plan.n), plan.order
     factors.thin, factors.thin_start = plan.thin, plan.thin_start
     factors.thin_rows = plan.thin_rows
-    factors.thin_values = pool.reals(plan.thin_start[plan.thin])
     factors.parent = pool.indices(plan.front_count)
     for t in range(plan.front_count):
         factors.parent[t] = plan.fronts[t].parent
@@ -271,6 +282,8 @@ cdef Multifrontal new_multifrontal(SparsePlan plan, bint pivots, int threads):
 
     self.threads = threads
     plan_subtrees(plan, self.threads, schedule, pool)
+    require_room_for_factors(planned_bytes(self))
+    factors.thin_values = pool.reals(plan.thin_start[plan.thin])
     factors.subtree_count, factors.subtrees = schedule.count, schedule.subtrees
     factors.subtree_of, factors.threads = schedule.subtree_of, self.threads
     self.regions = <Region*>pool.cleared(schedule.count + 1, sizeof(Region))
