@@ -2,10 +2,11 @@
 
 cimport cython
 from libc.float cimport DBL_EPSILON
-from libc.math cimport fabs
+from libc.math cimport INFINITY, fabs
 
 from blockldl._kernels.dispatch cimport kernels
-from blockldl._matrix.products cimport Residual, residual
+from blockldl._matrix cimport products
+from blockldl._matrix.products cimport Residual
 from blockldl._matrix.storage cimport column_length, diagonal_of
 from blockldl._runtime.team cimport Team
 from blockldl._runtime.types cimport idx, off
@@ -27,7 +28,7 @@ cdef class Factored(System):
 
     cdef int residual(self, Residual* job, Team team) except -1 nogil:
         job.rough &= self.matrix.shared  # only then are rough terms cheaper
-        residual(self.matrix, job, team)
+        products.residual(self.matrix, job, team)
         return 0
 
     cdef int row_maxima(self, double* largest, double* diagonal) except -1 nogil:
@@ -37,6 +38,14 @@ cdef class Factored(System):
                                          self.matrix.values + self.matrix.start[j])
             diagonal[j] = fabs(diagonal_of(self.matrix, j))
         return 0
+
+    cdef double entry_range(self) except -1 nogil:
+        cdef const double* values = self.matrix.values
+        cdef double smallest = INFINITY
+        cdef idx t
+        for t in range(self.matrix.nnz):
+            smallest = min(smallest, fabs(values[t]) or INFINITY)
+        return kernels.largest(self.matrix.nnz, values) / smallest
 
     cdef int uncertainties(self, double* size) except -1 nogil:
         cdef idx j

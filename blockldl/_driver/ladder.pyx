@@ -14,7 +14,7 @@ from blockldl._numeric.factorization cimport BALANCED, DOUBT, FIXED, SOUND, STAL
 from blockldl._numeric.sparse.factorization cimport new_sparse
 from blockldl._verdicts.contraction cimport is_trusted
 from blockldl._verdicts.null_vectors cimport has_null_vectors
-from blockldl._verdicts.tolerances cimport CONSISTENT, SAFE_MARGIN
+from blockldl._verdicts.tolerances cimport CERTAIN_MARGIN, CONSISTENT
 
 from numpy.linalg import LinAlgError
 
@@ -94,8 +94,9 @@ cdef class Climb:
 
     cdef bint has_trusted_signs(self, Team team) except -1:
         """Whether the signs of the nonzero pivots stand, if need be after declaring zeros."""
-        if self.factors.margin >= SAFE_MARGIN or is_trusted(factored(self.matrix, self.factors),
-                                                            team):
+        if self.factors.margin >= CERTAIN_MARGIN:  # spares a tiny K the making of a System
+            return True
+        if is_trusted(factored(self.matrix, self.factors), team):
             return True
         return (self.factors.declare_zeros(team)
                 and is_trusted(factored(self.matrix, self.factors), team))

@@ -17,7 +17,7 @@ from blockldl._driver.strategy cimport (
     NO_ROUTE, ONE_FRONT, SPARSE, Strategy, next_untried,
 )
 from blockldl._matrix.load cimport Loaded, Reading, load
-from blockldl._matrix.storage cimport Matrix, Pattern, new_matrix
+from blockldl._matrix.storage cimport Pattern, new_matrix
 from blockldl._numeric.factorization cimport (
     FIXED, GROWTH, MATCHED, SOUND, STALL, Evidence, Factorization,
 )

@@ -1,8 +1,8 @@
 """Factors of a Schur complement that was formed elsewhere, as MPI's border is.
 
-Its entries are what cancellation has left, so their size says nothing of their rounding errors. Each
-row inherits a mass instead, as in the tail of the block route. Whether the pivots can be trusted is
-for the caller to judge, against the whole matrix.
+Its entries are what cancellation has left, so their size says nothing of their rounding errors.
+Each row inherits a mass instead, as in the tail of the block route. Whether the pivots can be
+trusted is for the caller to judge, against the whole matrix.
 """
 
 from libc.string cimport memcpy

@@ -66,6 +66,10 @@ cdef class ArraySystem(System):
             store(maxima, largest, self.n)
             return store(magnitudes, diagonal, self.n)
 
+    cdef double entry_range(self) except -1 nogil:
+        with gil:
+            return self.range_of_entries()
+
     cdef int uncertainties(self, double* size) except -1 nogil:
         with gil:
             return store(self.masses() * np.finfo(float).eps, size, self.n)

@@ -11,7 +11,7 @@ rounding errors would excuse any b.
 """
 
 from libc.float cimport DBL_EPSILON, DBL_MIN
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memset
 
 from blockldl._matrix.products cimport MAX_VECTORS, Residual
@@ -22,8 +22,8 @@ from blockldl._verdicts.system cimport multiply_magnitudes
 from blockldl._verdicts.tolerances cimport CONSISTENT, NOTICEABLE, PROBE_ALLOWANCE, UNDERFLOWED
 
 
-cdef int sum_row_errors(System system, Projection projection, Residual* r,
-                        double* errors) except -1 nogil:
+cdef int sum_row_errors(System system, Projection projection, Residual* r, const double* largest,
+                        const double* diagonal, double* errors) except -1 nogil:
     """How far each row may be off, through no fault of b's.
 
     That is the rounding of its terms, and the residual that refinement has left in it. Also, an
@@ -32,11 +32,8 @@ cdef int sum_row_errors(System system, Projection projection, Residual* r,
     the end of Newton's method, are consistent.
     """
     cdef off i, c, k = projection.k
-    cdef double* largest = projection.pool.reals(system.n)
-    cdef double* diagonal = projection.pool.reals(system.n)
     cdef double* uncertainty = projection.solution
     cdef double share
-    system.row_maxima(largest, diagonal)
     for i in range(system.n):
         share = DBL_EPSILON / largest[i] if diagonal[i] else 0
         for c in range(i * k, (i + 1) * k):
@@ -49,6 +46,21 @@ cdef int sum_row_errors(System system, Projection projection, Residual* r,
     return 0
 
 
+cdef int find_largest_loads(System system, Refinement* job, const double* largest,
+                            const double* diagonal, double* loads) except -1 nogil:
+    """The largest entry of each b, in equilibrated units. What a row's own diagonal bears, as a
+    penalty does, is no load on the others."""
+    cdef off i, c, k = job.k
+    cdef double load
+    memset(loads, 0, k * sizeof(double))
+    for i in range(system.n):
+        for c in range(k if largest[i] else 0):
+            load = fabs(job.b[i * k + c])
+            load = min(load, fabs(load - diagonal[i] * fabs(job.x[i * k + c])))
+            loads[c] = max(loads[c], load / sqrt(largest[i]))
+    return system.agree_on_largest(loads, job.k)
+
+
 cdef int judge_consistency(System system, Refinement* job, Team team) except -1:
     """Clear the flag inconsistent of each refined column that has a solution."""
     cdef Projection projection = new_projection(system, job.zeros, job.k, team)
@@ -56,6 +68,9 @@ cdef int judge_consistency(System system, Refinement* job, Team team) except -1:
     cdef Residual r = Residual(NULL, system.n, job.k, job.b, job.x, pool.reals(projection.size),
                                pool.reals(projection.size), False)
     cdef double* errors = pool.reals(projection.size)
+    cdef double* largest = pool.reals(system.n)
+    cdef double* diagonal = pool.reals(system.n)
+    cdef double largest_loads[MAX_VECTORS]
     # By zero pivot and column.
     cdef double* defect = projection.for_zero_rows()
     cdef double* terms = projection.for_zero_rows()
@@ -64,15 +79,17 @@ cdef int judge_consistency(System system, Refinement* job, Team team) except -1:
     cdef double* loads = projection.for_zero_rows()  # the same of b
     cdef double* response = projection.for_zero_rows()  # the terms, with those errors for b
     cdef double fails[MAX_VECTORS]
-    cdef double change_in_terms
-    cdef bint is_rounding, is_unnoticed, any_fails
+    cdef double load, change_in_terms
+    cdef bint is_rounding, is_unnoticed, is_not_from_b, any_fails
     cdef off t
     cdef idx c
     with nogil:
         system.residual(&r, team)
         projection.read_zero_rows(r.result, defect)
         projection.read_zero_rows(r.bound, terms)
-        sum_row_errors(system, projection, &r, errors)
+        system.row_maxima(largest, diagonal)
+        find_largest_loads(system, job, largest, diagonal, largest_loads)
+        sum_row_errors(system, projection, &r, largest, diagonal, errors)
         projection.read_zero_rows(errors, own_error)
         projection.read_zero_rows(errors, collected)
         projection.read_zero_rows(job.b, loads)
@@ -83,14 +100,17 @@ cdef int judge_consistency(System system, Refinement* job, Team team) except -1:
             for c in range(job.k):
                 fails[c] = 0
             for t in range(<off>job.zeros.count * job.k):
-                is_rounding = (defect[t] <= CONSISTENT * terms[t] + PROBE_ALLOWANCE * collected[t]
-                               < INFINITY)
+                is_rounding = defect[t] <= (CONSISTENT * max(terms[t], loads[t])
+                                            + PROBE_ALLOWANCE * collected[t]) < INFINITY
                 # Had the other rows borne the defect, x would differ by this share of the probe's.
                 change_in_terms = defect[t] / collected[t] * response[t]
-                # A defect far above the loads is not b's at all, but noise in x.
-                is_unnoticed = (min(defect[t], loads[t]) <= NOTICEABLE * max(defect[t], loads[t])
+                load = max(loads[t],
+                           largest_loads[t % job.k] * sqrt(largest[job.zeros.rows[t // job.k]]))
+                is_unnoticed = (defect[t] <= NOTICEABLE * load
                                 or change_in_terms <= NOTICEABLE * own_error[t] / DBL_EPSILON)
-                if not (is_rounding and is_unnoticed):
+                # z' b cannot exceed its own terms, so such a defect is only noise in x.
+                is_not_from_b = loads[t] <= CONSISTENT * defect[t] < INFINITY
+                if not (is_not_from_b or (is_rounding and is_unnoticed)):
                     fails[t % job.k] = 1
             system.agree_on_largest(fails, job.k)
             any_fails = False

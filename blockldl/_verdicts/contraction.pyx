@@ -12,7 +12,7 @@ from blockldl._runtime.memory cimport Pool
 from blockldl._runtime.random cimport draw
 from blockldl._runtime.types cimport idx, off
 from blockldl._verdicts.tolerances cimport (
-    CONTRACTION, ENTRY_ROUNDING, HIDDEN_COMPONENT, SAFE_MARGIN,
+    CERTAIN_MARGIN, CONTRACTION, ENTRY_ROUNDING, HIDDEN_COMPONENT,
 )
 
 from blockldl._runtime.log import logger
@@ -71,7 +71,7 @@ cdef bint contracts(System system, double ratio, Team team) except -1:
 
 
 cdef bint is_trusted(System system, Team team) except -1:
-    if system.margin >= SAFE_MARGIN or contracts(system, CONTRACTION, team):
+    if system.margin >= CERTAIN_MARGIN or contracts(system, CONTRACTION, team):
         return True
     logger.info("a pivot is %.3g times its rounding error, and refinement does not contract",
                 system.margin)

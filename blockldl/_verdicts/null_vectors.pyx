@@ -21,7 +21,11 @@ cdef enum:
     # Thousands of overlapping null vectors would cost a solve each. So pivots whose depths differ
     # by a multiple of GROUPS share a vector, once all vectors would read FREE_ENTRIES of K and L.
     GROUPS = 32
-    FREE_ENTRIES = 10000000
+    FREE_ENTRIES = 1000000
+
+# Within this range no row is scaled so poorly that a sound pivot would sink by fourteen digits,
+# and one vector serves all the zero pivots.
+cdef double NARROW_RANGE = 1e4
 
 
 cdef bint all_pass(System system, off count, const double* residuals, const double* terms,
@@ -81,6 +85,8 @@ cdef bint has_null_vectors(System system, double tolerance, Team team) except -1
         deepest = max(deepest, zeros.depths[t])
     system.agree_on_largest(&deepest, 1)
     groups = <idx>min(deepest + 1, max(<off>GROUPS, FREE_ENTRIES // (system.entries + 1)))
+    if groups > 1 and system.entry_range() <= NARROW_RANGE:
+        groups = 1
     k = min(groups, <idx>WIDTH)
     cdef Projection projection = new_projection(system, zeros, k, team)
     cdef off size = projection.size

@@ -119,7 +119,7 @@ cdef int sum_neighbours(System system, Residual* r, Neighbours* near, Pool spare
 cdef void weigh_rows(idx n, Refinement* job, Residual* r, const double* neighbours, off c,
                      double* error, double* distance) noexcept nogil:
     """Column c's backward error without the rows that are redundant or vanish, and its distance:
-    the largest residual that fails. That falls while noise shrinks, and the backward error does not.
+    the largest residual that fails. That falls while noise shrinks, unlike the backward error.
 
     The residual is cleared in the rows that are done. Their rounding errors would put fresh noise
     into the next correction, so without them each step gains another factor of eps.

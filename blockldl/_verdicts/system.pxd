@@ -23,6 +23,7 @@ cdef class System:
     cdef int solve(self, const double* b, double* x, idx k, double* work, Team team) except -1 nogil
     cdef int residual(self, Residual* job, Team team) except -1 nogil
     cdef int row_maxima(self, double* largest, double* diagonal) except -1 nogil
+    cdef double entry_range(self) except -1 nogil
     cdef int uncertainties(self, double* size) except -1 nogil
     cdef idx list_zero_pivots(self, idx* rows, idx* depths) except -1 nogil
     cdef int agree_on_largest(self, double* values, idx count) except -1 nogil

@@ -4,6 +4,7 @@ Vectors come k at a time, interleaved row by row. With team None, a method stays
 """
 
 cimport cython
+from libc.math cimport INFINITY
 from libc.string cimport memset
 
 
@@ -25,6 +26,10 @@ cdef class System:
     cdef int row_maxima(self, double* largest, double* diagonal) except -1 nogil:
         """The largest magnitude in each row of K, and that of its diagonal entry."""
         raise NotImplementedError
+
+    cdef double entry_range(self) except -1 nogil:
+        """At least the ratio of the largest and the smallest magnitude among K's nonzeros."""
+        return INFINITY
 
     cdef int uncertainties(self, double* size) except -1 nogil:
         """Sizes for which |M - K|[i, j] is about sqrt(size[i] size[j]) at most."""

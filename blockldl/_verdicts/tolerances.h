@@ -33,8 +33,11 @@
 
 /* Inertia. A pivot's *margin* is its size over its estimated rounding error. */
 
-/* Three random probes underestimate that error this much about once in 100,000 times, and only
- * where it far exceeds the row's own share, which is known exactly. */
+/* Three random probes underestimate that error by a factor f about once in f^1.5 times, and only
+ * where it far exceeds the row's own share, which is known exactly. Above this margin the sign
+ * stands without a test: a margin of 1000 was wrong for one test matrix in a million. */
+#define CERTAIN_MARGIN 3e4
+/* Below it, a shortcut such as the block route or an old matching gives way to the full method. */
 #define SAFE_MARGIN 1000
 /* A larger pivot is never zero. It allows for K's entries having been rounded a few times. */
 #define ZERO_MARGIN 100

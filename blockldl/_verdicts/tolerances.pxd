@@ -7,6 +7,7 @@ cdef extern from "blockldl/_verdicts/tolerances.h" nogil:
     const double CONSISTENT
     const double PROBE_ALLOWANCE
     const double NOTICEABLE
+    const double CERTAIN_MARGIN
     const double SAFE_MARGIN
     const double ZERO_MARGIN
     const double PLAINLY_NULL

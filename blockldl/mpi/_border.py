@@ -57,7 +57,8 @@ class Border:
         S, mass = self._sum_matrix(own.matrix, corner), self._total(own.mass)
         if self._group.is_root:
             mass[: self._shared] += abs(corner.diagonal())
-            if np.isfinite(mass).all() and np.isfinite(S.data if sp.issparse(S) else S).all():
+            entries = S if isinstance(S, np.ndarray) else S.data
+            if np.isfinite(mass).all() and np.isfinite(entries).all():
                 self.solver = factor_tail(S, mass, options.setup(), strict)
         return self._group.any(self.solver is not None)
 
@@ -74,9 +75,11 @@ class Border:
         return self._own_part(None if self.solver is None else self.solver.masses())
 
     def zero_depths(self) -> Integers:
-        """For each row of a border part, the depth of its zero pivot, or -1."""
+        """For each row of a border part, the depth of its zero pivot, or -1.
+
+        No two are equal: null vectors that are apart in the border can still meet in the blocks.
+        """
         depths = np.full(self._order, -1)
         if self.solver is not None:
-            rows, depths_of_rows = self.solver.zero_pivots()
-            depths[rows] = depths_of_rows
+            depths[np.sort(self.solver.zero_pivots()[0])] = np.arange(self.solver.zero)
         return self._own_part(depths).astype(np.int32)

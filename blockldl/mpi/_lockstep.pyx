@@ -2,8 +2,8 @@
 
 Before each collective operation the ranks exchange their status. A rank that has failed, anywhere,
 is in together() by then, where it joins the same exchange. So the others learn of it before they
-wait for it. This is compiled so that no signal handler and no Python code can run, and fail, between
-the exchange and the operation that it has cleared.
+wait for it. This is compiled so that no signal handler and no Python code can run, and fail,
+between the exchange and the operation that it has cleared.
 """
 
 from cpython.buffer cimport PyBUF_WRITE
@@ -67,7 +67,7 @@ cdef int call(comm, method_and_arguments, void* _) except -1:
 cdef object take_part(Operation operation, comm, argument, void* memory):
     """Go through with an operation that the others are in. Return an error met on the way, or None.
 
-    mpi4py allocates before it calls MPI, so after such a failure the operation can be entered again.
+    mpi4py allocates before it calls MPI, so after such a failure the operation can be tried again.
     After an error of MPI's own it cannot, and only ending the job frees the other ranks.
     """
     failure = None

@@ -9,7 +9,8 @@ cimport cython
 from libc.math cimport fabs
 from libc.string cimport memset
 
-from blockldl._matrix.products cimport MAX_VECTORS, Residual, residual
+from blockldl._matrix cimport products
+from blockldl._matrix.products cimport MAX_VECTORS, Residual
 from blockldl._matrix.storage cimport diagonal_of
 from blockldl._numeric.block.solve cimport block_solve, block_workspace
 from blockldl._verdicts.contraction cimport contracts
@@ -57,7 +58,7 @@ cdef class Unregularized(System):
         memset(job.result, 0, <off>self.n * job.k * sizeof(double))
         memset(job.bound, 0, <off>self.n * job.k * sizeof(double))
         job.wanted, job.count, job.rough = constraints_of(self.stage), self.stage.row_count, False
-        residual(self.stage.matrix, job, team)
+        products.residual(self.stage.matrix, job, team)
         return 0
 
     cdef int uncertainties(self, double* size) except -1 nogil:
