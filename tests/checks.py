@@ -4,8 +4,13 @@ import numpy as np
 import scipy.sparse as sp
 
 
+def row_errors(K, x, b):
+    terms = abs(K) @ abs(x) + abs(b)
+    return abs(b - K @ x) / np.where(terms == 0, 1, terms)
+
+
 def backward_error(K, x, b):
-    return np.max(abs(b - K @ x) / (abs(K) @ abs(x) + abs(b)), initial=0)
+    return np.max(row_errors(K, x, b), initial=0)
 
 
 def assert_solves(F, K, columns=None, seed=0):
@@ -13,7 +18,10 @@ def assert_solves(F, K, columns=None, seed=0):
     b = np.random.default_rng(seed).standard_normal(n if columns is None else (n, columns))
     if F.inertia.zero:
         b = K @ b
-        assert np.linalg.norm(K @ F.solve(b) - b) <= 1e-8 * np.linalg.norm(b)
+        x = F.solve(b)
+        assert np.linalg.norm(K @ x - b) <= 1e-10 * np.linalg.norm(b)
+        # Only the redundant rows may collect the others' errors.
+        assert (~(row_errors(K, x, b) <= 1e-12)).sum(axis=0).max() <= F.inertia.zero
     else:
         assert backward_error(K, F.solve(b), b) <= 1e-12
 

@@ -1,4 +1,9 @@
 import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -46,3 +51,16 @@ def ampl_library():
 def log(caplog):
     caplog.set_level("INFO", logger="blockldl")
     return caplog
+
+
+@pytest.fixture(scope="session")
+def failing_allocator(tmp_path_factory):
+    """The path of failing_allocator.c, as a shared library."""
+    compiler = shutil.which("cc")
+    if not compiler or sys.platform != "linux":
+        pytest.skip("needs a C compiler, on Linux")
+    library = tmp_path_factory.mktemp("allocator") / "failing_allocator.so"
+    source, include = Path(__file__).with_name("failing_allocator.c"), sysconfig.get_path("include")
+    command = [compiler, "-shared", "-fPIC", f"-I{include}", source, "-o", library]
+    subprocess.run(command, check=True, env=os.environ | {"LD_PRELOAD": ""})
+    return str(library)

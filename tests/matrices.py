@@ -262,3 +262,36 @@ FAMILIES = [
     floating,
     *BLOCK_FAMILIES,
 ]
+
+
+def undecidable():
+    """Rows 0 and 3 are equal but for 2**-60, and so are rows 1 and 2 up to sign. Rounding hides
+    two pivots, and yet no null vector satisfies every row."""
+    t = 2.0**-60
+    return sp.csc_array([[0, -1, 1, 0], [-1, 0, -t, -1], [1, -t, 0, 1], [0, -1, 1, -t]])
+
+
+def floating_grid(side):
+    K = grid_laplacian(side)
+    return sp.csc_array(K - sp.diags_array(K.sum(axis=1)))
+
+
+def scaled_exactly(K, bits, rng):
+    """A congruence by powers of two, and its diagonal."""
+    scale = 2.0 ** rng.integers(-bits, bits + 1, K.shape[0])
+    return sp.csc_array(sp.diags_array(scale) @ K @ sp.diags_array(scale)), scale
+
+
+def flows(nodes, arcs, rng):
+    """Flow conservation on a random graph, which falls into several parts."""
+    tails = rng.integers(0, nodes, arcs)
+    heads = (tails + rng.integers(1, nodes, arcs)) % nodes
+    A = np.eye(nodes)[:, tails] - np.eye(nodes)[:, heads]
+    rank = np.linalg.matrix_rank(A)
+    return saddle(sp.diags_array(rng.uniform(0.1, 10, arcs)), A), (arcs, rank, nodes - rank)
+
+
+def singular_with_large_pivots(n):
+    """L L' for a bidiagonal L. In its own order every pivot is 1, but an eigenvalue is 4**-n."""
+    L = sp.eye_array(n) - 2 * sp.eye_array(n, k=-1)
+    return sp.csc_array(L @ L.T)

@@ -1,5 +1,6 @@
 """What test_mpi.py runs under mpiexec. Every rank builds the whole problem, to check its share."""
 
+import itertools
 import os
 import sys
 import warnings
@@ -8,8 +9,21 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from checks import backward_error
-from matrices import bordered, eigenvalue_inertia, two_stage
+from matrices import (
+    bordered,
+    eigenvalue_inertia,
+    floating,
+    floating_grid,
+    flows,
+    hollow,
+    indefinite,
+    low_rank_product,
+    scaled_exactly,
+    two_stage,
+    undecidable,
+)
 from mpi4py import MPI
+from scipy.linalg import LinAlgWarning
 
 import blockldl
 from blockldl import mpi
@@ -18,6 +32,8 @@ from blockldl.mpi._group import Group
 RANK, RANKS = MPI.COMM_WORLD.Get_rank(), MPI.COMM_WORLD.Get_size()
 LAST = RANKS - 1
 SHARED = 6
+# Of fuzzed(): a null vector is noise in the loaded row, or a true zero pivot can mask a false one.
+HARD_SEEDS = 474, 3001, 3363, 3599, 4692, 6034, 8804, 11882
 
 
 def problem(count=5):
@@ -122,6 +138,87 @@ def errors():
     with pytest.raises(RuntimeError, match="did not finish"):
         F.solve([], np.ones(SHARED))
     check(blocks, borders, corner, F)
+
+
+def fuzzed(seed):
+    """Singular blocks, redundant shared rows and bad scaling. Also the matrix before that."""
+    rng = np.random.default_rng(seed)
+    families = [floating, hollow, indefinite, low_rank_product, lambda n, rng: flows(n, n, rng)]
+    shared, bits = int(rng.integers(0, 5)), int(rng.choice([0, 10, 30]))
+    blocks = [rng.choice(families)(int(rng.integers(2, 14)), rng)[0] for _ in range(3)]
+    borders = [np.round(0.6 * rng.standard_normal((shared, K.shape[0]))) for K in blocks]
+    if rng.random() < 0.3:  # then no shared row holds a block's null vectors
+        borders = [B @ K for B, K in zip(borders, blocks, strict=True)]
+    plain = bordered(blocks, borders, np.diag(rng.integers(-1, 2, shared) * rng.integers(2)))
+    K, scale = scaled_exactly(plain, bits, rng)
+    start = np.cumsum([0, *(block.shape[0] for block in blocks)])
+    parts, last = [slice(*ends) for ends in itertools.pairwise(start)], slice(start[-1], None)
+    return [K[p, p] for p in parts], [K[last, p] for p in parts], K[last, last], plain, scale
+
+
+def verdict_of(solve, b):
+    try:
+        solve(b)
+    except blockldl.SingularMatrixError:
+        return "no solution"
+    return "solved"
+
+
+def like_serial():
+    """BLOCKLDL_MPI_SEEDS sets the number of problems."""
+    seeds, verdicts = int(os.environ.get("BLOCKLDL_MPI_SEEDS", 200 // RANKS**3)), []
+    gathered = 0
+    for seed in (*range(seeds), *HARD_SEEDS):
+        blocks, borders, corner, plain, scale = fuzzed(seed)
+        if (inertia := eigenvalue_inertia(plain)) is None:
+            continue
+        K, F = bordered(blocks, borders, corner), mpi.ldl(own(blocks), own(borders), corner)
+        serial, v = blockldl.ldl(K), np.random.default_rng(seed).standard_normal(len(scale))
+        assert F.inertia == serial.inertia == inertia, seed
+        for b in (K @ (v / scale), v * scale, (np.arange(len(v)) == 0) * scale):
+            verdicts.append(verdict_of(lambda b: solved(F, blocks, b), b))  # noqa: B023
+            assert verdicts[-1] == verdict_of(serial.solve, b), seed
+        residual = (K @ solved(F, blocks, K @ (v / scale)) - K @ (v / scale)) / scale
+        assert abs(residual).max() <= 1e-10 * max(abs(plain).max(), 1), seed
+        gathered += F._ladder._gathered is not None
+    assert len(set(verdicts)) == 2
+    assert gathered <= 1 + 0.1 * seeds
+
+
+def a_penalty_hides_nothing():
+    plate, held = floating_grid(6), np.arange(36) < 6
+    blocks = [plate + sp.diags_array(1e30 * held), plate]
+    F = mpi.ldl(own(blocks), own([np.zeros((1, 36))] * 2), np.eye(1))
+    with pytest.raises(blockldl.SingularMatrixError, match="rank 72 of 73"):
+        solved(F, blocks, np.r_[np.where(held, 1e30, 1), np.ones(37)])
+
+
+def promoted_rows_are_checked_for_symmetry():
+    block, borders, corner = floating_grid(2).toarray(), [np.eye(1, 4)], np.zeros((1, 1))
+    F = check([block], borders, corner)
+    for i, j in itertools.permutations(range(4), 2):
+        unsymmetric = block.copy()
+        unsymmetric[i, j] = 5
+        with pytest.raises(ValueError, match=r"blocks\[0\] is not symmetric"):
+            F.refactor(own([unsymmetric]), own(borders), corner)
+
+
+def the_last_resort():
+    blocks, borders = [undecidable(), np.eye(2)], [np.zeros((1, 4)), np.ones((1, 2))]
+    K = bordered(blocks, borders, np.eye(1))
+    with pytest.warns(LinAlgWarning, match="inertia is uncertain"):
+        serial = blockldl.ldl(K)
+    with pytest.warns(LinAlgWarning, match="inertia is uncertain"):
+        F = mpi.ldl(own(blocks), own(borders), np.eye(1))
+    b = K @ np.arange(14.0).reshape(7, 2)
+    assert F.inertia == serial.inertia
+    np.testing.assert_array_equal(solved(F, blocks, b), serial.solve(b))
+    with pytest.raises(blockldl.SingularMatrixError):
+        solved(F, blocks, np.eye(7)[0])
+    with pytest.MonkeyPatch.context() as patch, pytest.warns(LinAlgWarning, match="uncertain"):
+        patch.setattr("blockldl.mpi._gathered.could_allocate", lambda _: False)
+        F.refactor(own(blocks), own(borders), np.eye(1))
+    assert F._ladder._gathered is None
 
 
 def inaccuracy_warns():

@@ -5,7 +5,17 @@ from graphlib import TopologicalSorter
 from pathlib import Path
 
 PACKAGE = Path(__file__).parents[1] / "blockldl"
-STAGES = "_runtime _kernels _matrix _verdicts _factors _analysis _numeric _driver _api".split()
+STAGES = [
+    "_runtime",
+    "_kernels",
+    "_matrix",
+    "_verdicts",
+    "_factors",
+    "_analysis",
+    "_numeric",
+    "_driver",
+    "_api",
+]
 IMPORT = re.compile(
     r"^\s*(?:from (blockldl[\w.]*) c?import (\([^)]*\)|.*)|c?import (blockldl\S*))", re.M
 )

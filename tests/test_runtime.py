@@ -120,33 +120,6 @@ def test_interrupt(threads):
     assert_solves(F, LARGE["grid"])
 
 
-OUT_OF_MEMORY = """
-import resource, blockldl, matrices, checks
-small, K = matrices.grid_laplacian(14, 3), matrices.grid_laplacian(50, 3)
-F = blockldl.ldl(small, ordering="amd")
-used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
-original = resource.getrlimit(resource.RLIMIT_AS)
-for megabytes in (2, 20, 60, 200):
-    resource.setrlimit(resource.RLIMIT_AS, (used + megabytes * 2**20, original[1]))
-    try:
-        F.refactor(K)
-    except MemoryError:
-        print("refused")
-resource.setrlimit(resource.RLIMIT_AS, original)
-checks.assert_solves(F, small)
-"""
-
-
-@pytest.mark.skipif(
-    sys.platform != "linux" or "asan" in os.environ.get("LD_PRELOAD", ""),
-    reason="needs a limit on the address space",
-)
-def test_out_of_memory():
-    command = [sys.executable, "-c", OUT_OF_MEMORY]
-    run = subprocess.run(command, cwd=Path(__file__).parent, capture_output=True, text=True)
-    assert (run.returncode, run.stdout, run.stderr) == (0, "refused\n" * 4, "")
-
-
 def traced(action):
     """Bytes still held after action, and their peak. The kernels allocate through Python."""
     tracemalloc.start()

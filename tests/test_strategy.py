@@ -17,7 +17,14 @@ from matrices import (
 )
 
 import blockldl
-from blockldl._driver.strategy import EVIDENCE, LEVELS, ROUTES, next_strategy, second_opinion
+from blockldl._driver.strategy import (
+    EVIDENCE,
+    LEVELS,
+    ROUTES,
+    next_strategy,
+    next_untried,
+    second_opinion,
+)
 
 
 def rung(route, level, strict=False, fresh=True):
@@ -64,6 +71,13 @@ def test_every_step_climbs():
             assert height(next_strategy(rung(*fields), evidence, forced)) > height(rung(*fields))
 
 
+def test_no_rung_is_tried_twice_after_a_second_opinion_led_down():
+    lower, highest = rung("sparse", "pivoted"), rung("sparse", "matched")
+    assert next_untried(lower, EVIDENCE["stall"], False, lower) == highest
+    assert next_untried(lower, EVIDENCE["stall"], False, highest) == STRICT
+    assert next_untried(lower, EVIDENCE["stall"], False, STRICT)["route"] == ROUTES["none"]
+
+
 def test_a_second_opinion_has_the_other_scaling():
     assert second_opinion(rung("sparse", "pivoted")) == rung("sparse", "matched")
     assert second_opinion(rung("sparse", "matched")) == rung("sparse", "pivoted")
@@ -89,6 +103,7 @@ LADDER = [
 ]
 CASES = [
     ("tiny", rung("one front", "pivoted")),
+    ("constraints", rung("sparse", "balanced")),
     *((name, rung("block", *step)) for name in [*MATRICES][:3] for step in LADDER),
     *((name, rung("sparse", *step)) for name in MATRICES if name != "tiny" for step in LADDER),
 ]
