@@ -4,6 +4,7 @@ import itertools
 import os
 import sys
 import warnings
+from functools import partial
 
 import numpy as np
 import pytest
@@ -175,14 +176,15 @@ def like_serial():
         K, F = bordered(blocks, borders, corner), mpi.ldl(own(blocks), own(borders), corner)
         serial, v = blockldl.ldl(K), np.random.default_rng(seed).standard_normal(len(scale))
         assert F.inertia == serial.inertia == inertia, seed
-        for b in (K @ (v / scale), v * scale, (np.arange(len(v)) == 0) * scale):
-            verdicts.append(verdict_of(lambda b: solved(F, blocks, b), b))  # noqa: B023
-            assert verdicts[-1] == verdict_of(serial.solve, b), seed
-        residual = (K @ solved(F, blocks, K @ (v / scale)) - K @ (v / scale)) / scale
+        b = K @ (v / scale)
+        residual = (K @ solved(F, blocks, b) - b) / scale
         assert abs(residual).max() <= 1e-10 * max(abs(plain).max(), 1), seed
         gathered += F._ladder._gathered is not None
+        for b in ((np.arange(len(v)) == 0) * scale, v * scale):
+            verdicts.append(verdict_of(partial(solved, F, blocks), b))
+            assert verdicts[-1] == verdict_of(serial.solve, b), seed
     assert len(set(verdicts)) == 2
-    assert gathered <= 1 + 0.1 * seeds
+    assert gathered <= len(HARD_SEEDS) // 2 + 0.05 * seeds
 
 
 def a_penalty_hides_nothing():

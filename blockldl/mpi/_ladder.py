@@ -23,9 +23,6 @@ from blockldl.mpi._share import Share
 from blockldl.mpi._system import Distributed, shared_row_maxima
 
 _CAREFUL_ROUNDS = 3  # promoting a row can make another pivot unstable, but seldom twice over
-# A residual over b, in equilibrated units. A smaller one could be the noise of a border that lost
-# ten digits, so it proves no lack of a solution while a higher rung is left.
-_PLAIN_MISS = 1e-6
 
 
 class Ladder:
@@ -100,27 +97,23 @@ class Ladder:
             raise LinAlgError("K cannot be factored: its pivots overflow or underflow")
         self.is_usable = True
 
-    def _solve_as_factored(self, b: Floats, c: Floats, steps: int) -> tuple[Answer, bool]:
-        """Also return whether better factors might give another verdict."""
+    def _solve_as_factored(self, b: Floats, c: Floats, steps: int) -> Answer:
         if self._gathered:
-            return self._gathered.solve(b, c, steps), False
+            return self._gathered.solve(b, c, steps)
         assert self._system is not None
-        whole = self._system.joined(b, c)
-        solution = self._system.solve_columns(whole, steps)
+        solution = self._system.solve_columns(self._system.joined(b, c), steps)
         x, y = self._system.parted(solution.x)
         if solution.accurate:
-            return Answer(x, y, 0, False), False
-        error = float(solution.errors[solution.errors > PROMISED].max(initial=0))
-        answer = Answer(x, y, error, bool(solution.inconsistent.any()))
-        if error or not answer.inconsistent:
-            return answer, error > 0
-        misses = self._system.relative_residuals(whole, solution.x)[solution.inconsistent]
-        return answer, not (misses > _PLAIN_MISS).any()
+            return Answer(x, y, 0, False)
+        error = solution.errors[solution.errors > PROMISED].max(initial=0)
+        return Answer(x, y, float(error), bool(solution.inconsistent.any()))
 
     def solve(self, b: Floats, c: Floats, steps: int) -> Answer:
+        """A lack of a solution is believed only on the highest rung: the noise of a border that
+        lost digits can look the same."""
         while True:  # each turn climbs a rung
-            answer, is_in_doubt = self._solve_as_factored(b, c, steps)
-            if not is_in_doubt:
+            answer = self._solve_as_factored(b, c, steps)
+            if not (answer.error or answer.inconsistent):
                 return answer
             self.is_usable = False
             has_climbed = self._climb()

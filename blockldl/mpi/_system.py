@@ -12,7 +12,7 @@ from blockldl._runtime.annotations import Floats, Integers
 from blockldl._verdicts.array_system import ArraySystem
 from blockldl.mpi._border import Border
 from blockldl.mpi._group import Group
-from blockldl.mpi._share import Share, inverse_root, row_maxima
+from blockldl.mpi._share import Share, row_maxima
 
 
 def shared_row_maxima(group: Group, border: Any, corner: Any) -> Floats:
@@ -65,14 +65,6 @@ class Distributed(ArraySystem):
         shared = shared_row_maxima(self._group, border, corner)
         diagonal = self.joined(K.diagonal(), corner.diagonal())
         return self.joined(self._share.row_maxima(), shared), abs(diagonal)
-
-    def relative_residuals(self, b: Floats, x: Floats) -> Floats:
-        """For each column, the largest entry of b - K x over that of b, in equilibrated units."""
-        scale = inverse_root(self.row_sizes()[0])[:, None]
-        sizes = [(scale * abs(v)).max(axis=0, initial=0) for v in (b - self.apply_matrix(x)[0], b)]
-        residuals, loads = self._group.largest(sizes)
-        ratios: Floats = residuals / loads
-        return ratios
 
     def range_of_entries(self) -> float:
         sizes = np.concatenate([matrix.data[matrix.data > 0] for matrix in self._magnitudes])
