@@ -2,6 +2,7 @@
 
 import argparse
 from functools import partial
+from typing import Any
 
 from harness import Table, fastest, isolated
 from memory import peak_bytes
@@ -10,13 +11,18 @@ from problems import matrices, right_hand_side, tidy
 import blockldl
 
 
+def cold_solve(K: Any, b: Any) -> Any:
+    """spsolve would reuse its analysis from one repeat to the next."""
+    return blockldl.ldl(K).solve(b)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--blocks", type=int, default=20_000, help="in the smaller chain")
     count = parser.parse_args().blocks
     chains = [tidy(matrices.chain_kkt(blocks, 10, 6)) for blocks in (count, 10 * count)]
     peaks = [isolated(partial(peak_bytes, "blockldl", K), 600) / 1e6 for K in chains]
-    times = fastest(*(partial(blockldl.spsolve, K, right_hand_side(K)) for K in chains), least=5)
+    times = fastest(*(partial(cold_solve, K, right_hand_side(K)) for K in chains), least=5)
     table = Table("A chain of 10x6 blocks", ["order", "seconds", "MB"])
     for K, seconds, peak in zip(chains, times, peaks, strict=True):
         table.row(K.shape[0], seconds, peak)

@@ -7,7 +7,7 @@ from statistics import geometric_mean
 
 import numpy as np
 from matplotlib.figure import Figure
-from race import Results, ratios
+from race import NOT_RUN, Results, ratios
 
 PHASES = ("cold: analyse, factor, solve", "warm: refactor, solve")
 
@@ -18,6 +18,10 @@ def _names(suites: dict[str, Results]) -> list[str]:
 
 def _colour(index: int) -> str:
     return f"C{index - 1}" if index else "black"
+
+
+def _why_missing(results: Results, peer: str) -> str:
+    return NOT_RUN if all(row[peer] == NOT_RUN for row in results.values()) else "fails"
 
 
 def slowdowns(suites: dict[str, Results]) -> Figure:
@@ -33,7 +37,7 @@ def slowdowns(suites: dict[str, Results]) -> Figure:
                 found = ratios(results, [peer], phase).values()
                 heights.append(1 / geometric_mean(found) if found else np.nan)
                 decimals = 1 if heights[-1] < 9.95 else 0  # wider labels would overlap
-                text = f"{heights[-1]:.{decimals}f}" if found else "fails"
+                text = f"{heights[-1]:.{decimals}f}" if found else _why_missing(results, peer)
                 top = max(heights[-1], 1) if found else 1
                 turn = 0 if found else 90
                 axes.text(places[-1], 1.06 * top, text, ha="center", fontsize=7, rotation=turn)

@@ -15,6 +15,7 @@ import blockldl
 
 class Solver(ABC):
     module = "scipy"
+    largest_order = np.inf
     handle: Any
 
     def __init__(self, K: Any) -> None:
@@ -53,9 +54,9 @@ class SuperLU(Solver):
 
 
 class DenseLapack(Solver):
+    largest_order = 7000  # 400 MB, and seconds for each factorization
+
     def __init__(self, K: Any) -> None:
-        if K.shape[0] > 7000:
-            raise MemoryError
         self.K, self.workspace = K.toarray(order="F"), int(lapack.dsytrf_lwork(K.shape[0])[0])
 
     def factor(self) -> None:

@@ -19,10 +19,13 @@ from problems import Makers, backward_error, right_hand_side, selected, selectio
 
 import blockldl
 
-Results = dict[str, dict[str, Any]]  # by case and solver: [cold, warm], or why it failed
+Results = dict[str, dict[str, Any]]  # by case and solver: [cold, warm], or why there is no time
+NOT_RUN = "not run"
 
 
 def time_solver(name: str, K: Any) -> list[float] | str:
+    if K.shape[0] > INSTALLED[name].largest_order:
+        return NOT_RUN
     solver, b = INSTALLED[name](K), right_hand_side(K)
     solver.factor()
     x, solves = np.zeros_like(b), 0

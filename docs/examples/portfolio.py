@@ -1,6 +1,6 @@
 """A mean-variance portfolio with a dense covariance and constraints in each sector."""
 
-import timeit
+import time
 
 import numpy as np
 import scipy.sparse as sp
@@ -25,10 +25,11 @@ b = np.r_[returns, targets]
 
 print(f"{n} assets, {len(targets)} constraints, {K.nnz} entries in the KKT matrix")
 for name, spsolve in (("blockldl", blockldl.spsolve), ("SciPy", spla.spsolve)):
-    x = spsolve(K, b)
+    start = time.perf_counter()
+    x = spsolve(K, b)  # timed once: a second call of blockldl's would reuse its analysis
+    seconds = time.perf_counter() - start
     error = np.max(abs(b - K @ x) / (abs(K) @ abs(x) + abs(b)))
-    seconds = min(timeit.repeat(lambda spsolve=spsolve: spsolve(K, b), number=1, repeat=3))
-    print(f"{name:9} {seconds * 1e3:6.1f} ms, backward error {error:.1e}")
+    print(f"{name:9} {seconds * 1e3:6.1f} ms for the first call, backward error {error:.1e}")
 print(blockldl.ldl(K).inertia)
 
 # The same problem, without building K.
