@@ -1,4 +1,5 @@
 """All that an analysis knows of K's values: the zero diagonals, and the zeros in their rows.
+Where some diagonals look like a regularization, by their sign and size, a second set has them too.
 
 So matrices with one pattern and equal Zeros have equal plans, and may share them.
 """

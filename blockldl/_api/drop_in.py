@@ -95,6 +95,7 @@ def spsolve(A: Any, b: Any, permc_spec: Any = None, use_umfpack: bool = True) ->
     ``[[H, -A'], [A, 0]]``, is factored here. Any other goes to SciPy, and only then do
     ``permc_spec`` and ``use_umfpack`` matter. A repeated call on one pattern reuses its analysis.
 
+    An ill-conditioned A is refined further in twice the precision, which lowers the forward error.
     A singular A gives a ``MatrixRankWarning``, and a solution if there is one. If there is none,
     the result is huge or NaN, as SciPy's is. Use `ldl` for a strict verdict.
     """

@@ -95,7 +95,11 @@ class Factor:
 
         The solution is refined until its componentwise backward error is below 1e-12. If that
         stalls, K is factored again more carefully; if that fails too, a ``LinAlgWarning`` gives
-        the error reached. The result is dense, of ``b``'s shape. ``F(b)`` is the same call.
+        the error reached. Two kinds of row are held to less: those whose terms all vanish beside
+        their neighbours', and the redundant rows of a singular K. An ill-conditioned K can leave
+        ``x`` far from the exact solution all the same, with no warning: see `rcond`.
+
+        The result is dense, of ``b``'s shape. ``F(b)`` is the same call.
 
         Parameters
         ----------

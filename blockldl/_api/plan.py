@@ -81,9 +81,11 @@ def analyze(
     pivot_threshold: float | None = None,
     threads: int | None = None,
 ) -> Plan:
-    """Analyse K's pattern, with no arithmetic on its values. The arguments are those of `ldl`.
+    """Analyse K's pattern, without factoring it. The arguments are those of `ldl`.
 
-    Of the values, only their zeros count: on the diagonal, and in the rows where that is zero.
+    Of the values, it reads the zeros on the diagonal and in the rows where that is zero. It also
+    reads the diagonal's signs and sizes, to find constraints with a small regularization. The plan
+    is correct for any values on the pattern, and fastest for values like these.
     """
     plan = Plan.__new__(Plan)
     plan._options = checked_options(triangle, method, ordering, pivot_threshold, threads)

@@ -111,6 +111,8 @@ cdef class Team:
         return 0
 
     cdef int close(self) except -1:
+        """The helpers are idle by now. They are told to end, but not waited for: that would cost a
+        time slice on a busy machine, and they touch only their own Helper."""
         cdef int i
         for i in range(self.started):
             self.helpers[i].team = NULL
