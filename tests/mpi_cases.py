@@ -29,6 +29,7 @@ from scipy.linalg import LinAlgWarning
 import blockldl
 from blockldl import mpi
 from blockldl.mpi._group import Group
+from blockldl.mpi._ladder import Ladder
 
 RANK, RANKS = MPI.COMM_WORLD.Get_rank(), MPI.COMM_WORLD.Get_size()
 LAST = RANKS - 1
@@ -221,6 +222,17 @@ def the_last_resort():
         patch.setattr("blockldl.mpi._gathered.could_allocate", lambda _: False)
         F.refactor(own(blocks), own(borders), np.eye(1))
     assert F._ladder._gathered is None
+
+
+def a_solve_that_leaves_the_inertia_uncertain_warns():
+    def distrusted(ladder, *arguments):
+        ladder._is_trusted = False
+        return solve(ladder, *arguments)
+
+    F, solve = mpi.ldl(own([np.eye(2)]), own([np.zeros((1, 2))]), np.eye(1)), Ladder.solve
+    with pytest.MonkeyPatch.context() as patch, pytest.warns(LinAlgWarning, match="uncertain"):
+        patch.setattr(Ladder, "solve", distrusted)
+        F.solve(own([np.ones(2)]), np.ones(1))
 
 
 def inaccuracy_warns():

@@ -219,11 +219,16 @@ def test_regularized_blocks_answer_for_k_itself(rng, exact_zeros, delta):
     assert_right(F, K, eigenvalue_inertia(K))
 
 
-def test_a_diagonal_that_changes_the_inertia_leaves_the_block_route(rng):
+def test_a_diagonal_that_changes_the_inertia_leaves_the_block_route(log):
     """The reduced Hessian is definite, but H + A'A / delta is not."""
-    K = paper_kkt([(20, 8)] * 4).toarray()
-    A = K[80:, :80]
-    K[:80, :80] = np.eye(80) - 3e6 * A.T @ A
-    K = regularized(sp.csc_array((K + K.T) / 2), 1e-6)
-    F = blockldl.ldl(K)
-    assert (F.info.method, F.inertia) == ("sparse", (48, 64, 0))
+    A = paper_kkt([(20, 4)] * 4).toarray()[80:, :80]
+    H = 1e9 * (np.eye(80) - 1.5 * np.linalg.pinv(A) @ A)
+    F = blockldl.ldl(regularized(saddle((H + H.T) / 2, A), 1e-6))
+    assert "too large to leave out" in log.text
+    assert (F.info.method, F.inertia) == ("sparse", (64, 32, 0))
+
+
+def test_a_singular_sparse_tail_leaves_the_block_route(log):
+    F = blockldl.ldl(sp.block_diag([chain_kkt(60, 10, 6), sp.csc_array((1, 1))]))
+    assert "block route: 60 blocks" in log.text
+    assert (F.info.method, F.inertia) == ("sparse", (600, 360, 1))

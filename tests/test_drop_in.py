@@ -128,6 +128,14 @@ def test_nearly_symmetric_float32_is_solved_as_given(n):
         assert abs(x - expected).max() <= 1e-6 * abs(expected).max()
 
 
+def test_a_singular_symmetric_part_says_nothing_of_a_float32_matrix():
+    skew = 2.0**-21
+    A = sp.csc_array(np.array([[1, 1 + skew], [1 - skew, 1]], "f4"))
+    x, warned = outcome(lambda: blockldl.spsolve(A, np.array([1.0, 0])))
+    np.testing.assert_allclose(x, np.array([1, skew - 1]) / skew**2, rtol=1e-6)
+    assert not warned
+
+
 @pytest.mark.parametrize("size", [1, 1e-290, 1e100])
 def test_underflow_is_no_alarm(log, size):
     A = sp.diags_array([-1.0, 9.0, -1.0], offsets=[-1, 0, 1], shape=(900, 900), format="csc")

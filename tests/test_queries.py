@@ -4,6 +4,7 @@ import functools
 import pickle
 import tracemalloc
 
+import mechanics
 import numpy as np
 import pytest
 import scipy.linalg
@@ -20,6 +21,7 @@ from matrices import (
     rescaled,
     saddle,
 )
+from scipy.linalg import LinAlgWarning
 
 import blockldl
 
@@ -74,6 +76,34 @@ def test_the_inverse_is_of_the_callers_matrix_and_follows_refactor(rng):
     np.testing.assert_allclose(F.inverse_diagonal(), exact, rtol=1e-9)
     F.refactor(sp.csc_array(K.toarray() * np.outer(scale, scale)))
     np.testing.assert_allclose(F.inverse_diagonal() * scale**2, exact, rtol=1e-9)
+
+
+def redundant_and_regularized(seed):
+    """The inverse has entries of 1e10, and the others are what they leave on cancelling."""
+    rng = np.random.default_rng(seed)
+    A = rng.integers(1, 6, (4, 8)).astype(float)
+    H, C = np.diag(rng.uniform(1, 10, 8)), 1e-10 * np.eye(5)
+    return saddle(H, np.vstack([A, A[0] + A[1]]), C)
+
+
+def exact_inverse_diagonal(K):
+    return [mechanics.exact_solution(K, unit)[j] for j, unit in enumerate(np.eye(K.shape[0]))]
+
+
+@pytest.mark.parametrize("copies", [1, 40])  # with 40, only a sample is solved for at first
+def test_entries_that_selected_inversion_spoils_are_solved_for(copies):
+    parts = [redundant_and_regularized(seed) for seed in range(12)]
+    exact = np.tile([exact_inverse_diagonal(K) for K in parts], (copies, 1)).ravel()
+    F = blockldl.ldl(sp.block_diag(parts * copies))
+    for found in (F.inverse_diagonal(), F.inverse_entries().diagonal()):
+        np.testing.assert_allclose(found, exact, rtol=1e-9)
+
+
+def test_spoilt_entries_that_are_too_many_to_solve_for_are_warned_of(monkeypatch):
+    monkeypatch.setattr("blockldl._api.inverse._BEARABLE_WORK", 0)
+    F = blockldl.ldl(sp.block_diag([redundant_and_regularized(seed) for seed in range(200)]))
+    with pytest.warns(LinAlgWarning, match="inverse may be inaccurate"):
+        F.inverse_diagonal()
 
 
 def test_no_dense_square_is_formed():

@@ -174,3 +174,27 @@ def test_redundant_constraints_need_no_second_opinion(log):
     assert blockldl.ldl(saddle(sp.eye_array(900), sp.vstack([A, A]))).inertia == (900, 900, 900)
     assert "matched" not in log.text
     assert "other scaling" not in log.text
+
+
+def test_an_old_matching_decides_no_rank(log):
+    """Without a diagonal, the first matrix needs a matching at once."""
+    F = blockldl.ldl(
+        stored_in_full(saddle(np.zeros((2, 2)), [[1.0, 2], [3, 4]]).toarray()), method="sparse"
+    )
+    assert F.info.pivoting == "matched"
+    F.refactor(stored_in_full(saddle(np.zeros((2, 2)), [[1.0, 2], [2, 4]]).toarray()))
+    assert F.inertia == (1, 1, 2)
+    assert "no longer serves" in log.text
+
+
+def test_a_solve_that_has_begun_keeps_its_factors():
+    K = grid_laplacian(6)
+    F = blockldl.ldl(K)
+
+    class RefactorsWhenRead:
+        def __array__(self, dtype=None, copy=None):
+            F.refactor(2 * K)
+            return K @ np.ones(36)
+
+    np.testing.assert_allclose(F.solve(RefactorsWhenRead()), 1)
+    np.testing.assert_allclose(F.solve(K @ np.ones(36)), 0.5)

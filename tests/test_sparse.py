@@ -13,6 +13,7 @@ from matrices import (
     eigenvalue_inertia,
     grid_laplacian,
     indefinite,
+    low_rank,
     saddle,
 )
 
@@ -136,6 +137,14 @@ def test_exported_factors_are_stable_even_if_the_solving_ones_were_not():
     assert (F.info.pivoting, F.info.growth > 1e8) == ("fixed", True)
     assert_right(F, K, (2, 1, 0))
     assert F.info.growth < 10
+
+
+def test_exported_factors_have_dropped_no_more_than_rounding():
+    K, inertia = low_rank(30, np.random.default_rng(0))
+    F = blockldl.ldl(K)
+    assert (F.info.pivoting, F.inertia) == ("equilibrated", inertia)
+    assert_right(F, K, inertia)
+    assert F.info.pivoting == "strict"
 
 
 def test_weak_leaves_under_dense_rows_cause_no_cascade(rng):

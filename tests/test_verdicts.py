@@ -108,6 +108,13 @@ def test_scaling_loses_no_rank_beside_true_zero_pivots(log):
     assert "not all K's own" in log.text
 
 
+def test_a_pivot_of_noise_that_refinement_happens_to_confirm_is_zero(rng):
+    """Now and then the rounding errors of K agree with those of its factors."""
+    for B in rng.standard_normal((4000, 3, 2)):
+        K = (B * [1, -1]) @ B.T
+        assert blockldl.ldl(K + K.T).inertia == (1, 1, 1)
+
+
 def refactored(K):
     blockldl.ldl(np.eye(4)).refactor(K)
 
