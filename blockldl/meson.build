@@ -1,26 +1,29 @@
 modules = {
   '_runtime': ['memory', 'team'],
   '_kernels': ['blas', 'dispatch'],
-  '_matrix': ['load', 'products', 'scaling', 'screen', 'storage', 'symmetry'],
+  '_matrix': ['load', 'products', 'scaling', 'screen', 'storage', 'symmetry', 'zeros'],
   '_verdicts': ['array_system', 'columns', 'consistency', 'contraction', 'null_vectors',
     'projection', 'refine', 'system'],
   '_factors': ['audit', 'complement', 'inverse', 'inverse_front', 'solve', 'storage'],
-  '_analysis': ['amd', 'blocks', 'coarsen', 'coupling', 'deferral', 'detect', 'dissection', 'graph',
-    'matching', 'ordering', 'planner', 'quotient', 'schedule', 'separator', 'supernodes',
-    'symbolic', 'tree', 'waits', 'zeros'],
+  '_analysis': ['planner', 'prediction'],
+  '_analysis/blocks': ['coupling', 'detect', 'plan'],
+  '_analysis/ordering': ['amd', 'choice', 'coarsen', 'deferral', 'dissection', 'graph', 'matching',
+    'quotient', 'separator', 'waits'],
+  '_analysis/symbolic': ['plan', 'schedule', 'supernodes', 'tree'],
   '_numeric': ['factorization', 'stored'],
   '_numeric/dense': ['factorization', 'fixed', 'sytrf', 'threshold', 'update'],
   '_numeric/sparse': ['assemble', 'factorization', 'multifrontal', 'thin'],
   '_numeric/block': ['factorization', 'pieces', 'reduce', 'regularized', 'search', 'solve', 'stage'],
-  '_driver': ['factored', 'history', 'ladder', 'queries', 'setup', 'solver', 'strategy', 'tail'],
+  '_driver': ['analysis', 'factored', 'history', 'ladder', 'queries', 'setup', 'solver', 'strategy',
+    'tail'],
   'backends': ['_ma97'],
   'mpi': ['_lockstep'],
 }
 
 # These only call others, and compile in two thirds of the time with less optimization.
-cold = ['_analysis/ordering', '_analysis/planner', '_driver/queries', '_driver/setup',
-  '_driver/strategy', '_numeric/block/pieces', '_numeric/block/factorization', '_numeric/stored',
-  '_driver/tail', '_verdicts/array_system', 'mpi/_lockstep']
+cold = ['_analysis/ordering/choice', '_analysis/planner', '_analysis/prediction', '_driver/analysis',
+  '_driver/queries', '_driver/setup', '_driver/strategy', '_driver/tail', '_numeric/block/pieces',
+  '_numeric/block/factorization', '_numeric/stored', '_verdicts/array_system', 'mpi/_lockstep']
 light = get_option('optimization') in ['2', '3'] ? ['optimization=1'] : []
 
 # Each batch is one process of Cython. Two keep two cores busy, and more would each start it again.

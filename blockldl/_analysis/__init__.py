@@ -1,1 +1,4 @@
-"""From a pattern to a plan: constraint blocks, orderings, the tree and its fronts."""
+"""From a pattern and its zeros to a plan. No arithmetic on K's values happens here.
+
+planner.pyx makes each plan once, from the three folders, and prediction.pyx says what it will cost.
+"""

@@ -1,8 +1,8 @@
-from blockldl._analysis.blocks cimport BlockPlan
-from blockldl._analysis.symbolic cimport SparsePlan
-from blockldl._analysis.tree cimport Tree
-from blockldl._analysis.zeros cimport Zeros
+from blockldl._analysis.blocks.plan cimport BlockPlan
+from blockldl._analysis.symbolic.plan cimport SparsePlan
+from blockldl._analysis.symbolic.tree cimport Tree
 from blockldl._matrix.storage cimport Pattern
+from blockldl._matrix.zeros cimport Zeros
 from blockldl._runtime.team cimport Team
 from blockldl._runtime.types cimport idx, off
 

@@ -6,9 +6,9 @@ any thread may share a planner; if two race for a plan, they make the same one.
 
 cimport cython
 
-from blockldl._analysis.blocks cimport plan_blocks
-from blockldl._analysis.ordering cimport order_for_fixed_pivots, order_with_pairs
-from blockldl._analysis.symbolic cimport analyse
+from blockldl._analysis.blocks.plan cimport plan_blocks
+from blockldl._analysis.ordering.choice cimport order_for_fixed_pivots, order_with_pairs
+from blockldl._analysis.symbolic.plan cimport plan_fronts
 
 from blockldl._runtime.log import logger
 
@@ -54,13 +54,13 @@ cdef class Planner:
 
     cdef SparsePlan fixed(self, Team team):
         if self.fixed_plan is None and self.has_order(team):
-            self.fixed_plan = analyse(self.pattern, self.tree, True, team)
+            self.fixed_plan = plan_fronts(self.pattern, self.tree, True, team)
         return self.fixed_plan
 
     cdef SparsePlan pivoting(self, Team team):
         """The same order, with every column in a front."""
         if self.pivoting_plan is None and self.has_order(team):
-            self.pivoting_plan = analyse(self.pattern, self.tree, False, team)
+            self.pivoting_plan = plan_fronts(self.pattern, self.tree, False, team)
         return self.pivoting_plan
 
     cdef SparsePlan paired(self, const idx* partner, Team team):
@@ -71,7 +71,7 @@ cdef class Planner:
         cdef SparsePlan plan = self.paired_plan
         if pairs != self.pairs:
             tree = order_with_pairs(self.pattern, partner, self.ordering, team)
-            plan = analyse(self.pattern, tree, False, team)
+            plan = plan_fronts(self.pattern, tree, False, team)
             self.paired_plan, self.pairs = plan, pairs
         return plan
 

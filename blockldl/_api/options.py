@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from blockldl._analysis import metis
+from blockldl._analysis.ordering import metis
 from blockldl._driver.setup import Setup
 from blockldl._driver.solver import Solver
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from blockldl._analysis import metis
+from blockldl._analysis.ordering import metis
 from blockldl._api.options import Options, checked_options
 from blockldl._driver.solver import Solver
 from blockldl._factors.explicit import Explicit

@@ -6,7 +6,8 @@ from typing import Any, Literal
 from blockldl._api.checked import warn_of_uncertain_inertia
 from blockldl._api.factor import Factor, MatrixLike
 from blockldl._api.options import Options, checked_options
-from blockldl._driver.setup import Analysis, Setup, analyse
+from blockldl._driver.analysis import Analysis, analyze_and_predict
+from blockldl._driver.setup import Setup
 from blockldl._driver.solver import Solver
 from blockldl._runtime.annotations import Integers
 
@@ -81,7 +82,7 @@ def analyze(
     pivot_threshold: float | None = None,
     threads: int | None = None,
 ) -> Plan:
-    """Analyse K's pattern, without factoring it. The arguments are those of `ldl`.
+    """Analyze K's pattern, without factoring it. The arguments are those of `ldl`.
 
     Of the values, it reads the zeros on the diagonal and in the rows where that is zero. It also
     reads the diagonal's signs and sizes, to find constraints with a small regularization. The plan
@@ -90,5 +91,5 @@ def analyze(
     plan = Plan.__new__(Plan)
     plan._options = checked_options(triangle, method, ordering, pivot_threshold, threads)
     plan._setup = plan._options.setup()
-    plan._analysis, plan._nnz, plan._flops, plan._nbytes = analyse(K, plan._setup)
+    plan._analysis, plan._nnz, plan._flops, plan._nbytes = analyze_and_predict(K, plan._setup)
     return plan

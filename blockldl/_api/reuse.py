@@ -7,7 +7,8 @@ import os
 from typing import Any
 
 from blockldl._api.options import Options
-from blockldl._driver.setup import SMALLEST_ANALYSED, Analysis, Setup
+from blockldl._driver.analysis import SMALLEST_ANALYZED, Analysis
+from blockldl._driver.setup import Setup
 from blockldl._driver.solver import Solver
 
 _VARIABLE = "BLOCKLDL_PLAN_CACHE_MB"
@@ -52,7 +53,7 @@ def factor(A: Any) -> Solver:
                 _keep(key, solver.analysis())
             return solver
     solver.factor(A)
-    if solver.n >= SMALLEST_ANALYSED:
+    if solver.n >= SMALLEST_ANALYZED:
         _keep(key, solver.analysis())
     return solver
 

@@ -1,8 +1,8 @@
 from blockldl._analysis.planner cimport Planner
-from blockldl._analysis.zeros cimport Zeros
 from blockldl._driver.ladder cimport Climb
 from blockldl._driver.strategy cimport Strategy
 from blockldl._matrix.storage cimport Matrix, Pattern
+from blockldl._matrix.zeros cimport Zeros
 from blockldl._numeric.factorization cimport Factorization
 from blockldl._runtime.types cimport off
 

@@ -8,8 +8,8 @@ had to climb tries the cheapest strategy again at growing intervals.
 cimport cython
 
 from blockldl._analysis.planner cimport new_planner
-from blockldl._analysis.zeros cimport find_zeros
 from blockldl._driver.strategy cimport BLOCK
+from blockldl._matrix.zeros cimport find_zeros
 from blockldl._numeric.factorization cimport FIXED
 
 cdef enum:

@@ -1,5 +1,5 @@
 from blockldl._analysis.planner cimport Planner
-from blockldl._driver.settings cimport Settings
+from blockldl._driver.setup cimport Settings
 from blockldl._driver.strategy cimport Strategy
 from blockldl._matrix.storage cimport Matrix
 from blockldl._numeric.factorization cimport Evidence, Factorization

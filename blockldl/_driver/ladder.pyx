@@ -3,11 +3,11 @@
 cimport cython
 
 from blockldl._analysis.planner cimport new_planner
-from blockldl._analysis.zeros cimport find_zeros
 from blockldl._driver.factored cimport factored
 from blockldl._driver.strategy cimport (
     BLOCK, NO_ROUTE, ONE_FRONT, SPARSE, next_strategy, second_opinion,
 )
+from blockldl._matrix.zeros cimport find_zeros
 from blockldl._numeric.block.factorization cimport new_block
 from blockldl._numeric.dense.factorization cimport TINY_ORDER, new_one_front
 from blockldl._numeric.factorization cimport BALANCED, DOUBT, FIXED, SOUND, STALE, UNFIT, Pivoting

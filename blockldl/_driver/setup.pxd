@@ -1,13 +1,15 @@
-from blockldl._analysis.planner cimport Planner
-from blockldl._driver.settings cimport Settings
 from blockldl._matrix.load cimport Reading
+
+
+cdef struct Settings:
+    bint forced  # method="block"
+    bint may_use_blocks
+    bint may_skip_analysis  # a tiny K may be one front
+    double threshold  # negative for the default
+    int threads  # 0 for the default
 
 
 cdef class Setup:
     cdef Reading reading
     cdef Settings settings
     cdef object ordering
-
-
-cdef class Analysis:
-    cdef Planner planner

@@ -1,7 +1,5 @@
 from typing import Any
 
-SMALLEST_ANALYSED: int
-
 class Setup:
     def __init__(
         self,
@@ -13,11 +11,3 @@ class Setup:
         *,
         flip: bool = False,
     ) -> None: ...
-
-class Analysis:
-    @property
-    def n(self) -> int: ...
-    @property
-    def nbytes(self) -> int: ...
-
-def analyse(K: Any, setup: Setup) -> tuple[Analysis, int, float, int]: ...

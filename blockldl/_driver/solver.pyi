@@ -1,7 +1,8 @@
 from threading import RLock
 from typing import Any
 
-from blockldl._driver.setup import Analysis, Setup
+from blockldl._driver.analysis import Analysis
+from blockldl._driver.setup import Setup
 from blockldl._factors.explicit import Explicit
 from blockldl._runtime.annotations import Floats, Integers
 from blockldl._verdicts.columns import Solution

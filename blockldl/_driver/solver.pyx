@@ -7,17 +7,15 @@ takes the lock, and works on fresh storage if a solve is still reading the old.
 cimport cython
 
 from blockldl._analysis.planner cimport Planner, new_planner
-from blockldl._analysis.zeros cimport find_zeros
+from blockldl._driver.analysis cimport Analysis
 from blockldl._driver.factored cimport factored_as_given
 from blockldl._driver.history cimport CHEAPEST, Track, new_track, track_for
 from blockldl._driver.ladder cimport Climb, new_climb
-from blockldl._driver.settings cimport Settings
-from blockldl._driver.setup cimport Analysis, Setup
-from blockldl._driver.strategy cimport (
-    NO_ROUTE, ONE_FRONT, SPARSE, Strategy, next_untried,
-)
+from blockldl._driver.setup cimport Settings, Setup
+from blockldl._driver.strategy cimport NO_ROUTE, ONE_FRONT, SPARSE, Strategy, next_untried
 from blockldl._matrix.load cimport Loaded, Reading, load
 from blockldl._matrix.storage cimport Pattern, new_matrix
+from blockldl._matrix.zeros cimport find_zeros
 from blockldl._numeric.factorization cimport (
     FIXED, GROWTH, MATCHED, SOUND, STALL, Evidence, Factorization,
 )

@@ -8,12 +8,12 @@ trusted is for the caller to judge, against the whole matrix.
 from libc.string cimport memcpy
 
 from blockldl._analysis.planner cimport new_planner
-from blockldl._analysis.zeros cimport find_zeros
 from blockldl._driver.setup cimport Setup
 from blockldl._driver.solver cimport Solver
 from blockldl._driver.strategy cimport NO_ROUTE, Strategy
 from blockldl._matrix.load cimport Loaded, load
 from blockldl._matrix.storage cimport new_matrix
+from blockldl._matrix.zeros cimport find_zeros
 from blockldl._numeric.factorization cimport MATCHED, PIVOTED, SOUND, Level, Pivoting
 from blockldl._numeric.sparse.factorization cimport new_sparse
 from blockldl._runtime.arrays cimport data_of

@@ -3,8 +3,8 @@
 cimport cython
 from libc.string cimport memcpy
 
-from blockldl._numeric.factorization cimport DirectFactorization
 from blockldl._factors.storage cimport Factors, new_factors
+from blockldl._numeric.factorization cimport DirectFactorization
 from blockldl._runtime.arrays cimport data_of
 from blockldl._runtime.memory cimport Pool
 from blockldl._runtime.types cimport idx, off

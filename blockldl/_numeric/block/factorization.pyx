@@ -4,7 +4,7 @@ cimport cython
 from libc.float cimport DBL_EPSILON
 from libc.string cimport memset
 
-from blockldl._analysis.blocks cimport BlockPlan, lay_out_blocks
+from blockldl._analysis.blocks.plan cimport BlockPlan, lay_out_blocks
 from blockldl._matrix.storage cimport first_at_least
 from blockldl._numeric.block.pieces cimport block_pieces
 from blockldl._numeric.block.reduce cimport Reduction, new_reduction

@@ -1,7 +1,7 @@
-from blockldl._analysis.blocks cimport BlockPlan
-from blockldl._analysis.coupling cimport Coupling
-from blockldl._numeric.block.stage cimport Stage
+from blockldl._analysis.blocks.coupling cimport Coupling
+from blockldl._analysis.blocks.plan cimport BlockPlan
 from blockldl._matrix.storage cimport Matrix
+from blockldl._numeric.block.stage cimport Stage
 from blockldl._runtime.memory cimport Pool
 from blockldl._runtime.team cimport Team
 from blockldl._runtime.types cimport idx, off

@@ -8,9 +8,9 @@ products. The pattern is known before any arithmetic, so nothing tracks fill.
 cimport cython
 from libc.string cimport memcpy, memset
 
+from blockldl._matrix.storage cimport column_length, column_rows, first_at_least, new_matrix
 from blockldl._numeric.block.search cimport Pivots
 from blockldl._numeric.dense.update cimport multiply
-from blockldl._matrix.storage cimport column_length, column_rows, first_at_least, new_matrix
 from blockldl._runtime.types cimport MAX_INDEX
 
 cdef enum:

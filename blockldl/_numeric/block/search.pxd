@@ -1,4 +1,4 @@
-from blockldl._analysis.detect cimport Block, Partition
+from blockldl._analysis.blocks.detect cimport Block, Partition
 from blockldl._matrix.storage cimport Matrix
 from blockldl._runtime.team cimport Team
 from blockldl._runtime.types cimport idx, off

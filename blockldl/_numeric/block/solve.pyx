@@ -7,9 +7,9 @@ product with K stands in for them. With B the pivoted variables,
 
 from libc.string cimport memcpy
 
-from blockldl._numeric.block.search cimport Pivots
 from blockldl._kernels.dispatch cimport kernels
 from blockldl._matrix.products cimport Residual, residual, subtract_columns
+from blockldl._numeric.block.search cimport Pivots
 
 cdef enum:
     SHORT = 12  # entries for which a plain loop beats a call

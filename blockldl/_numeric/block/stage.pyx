@@ -3,10 +3,10 @@
 cimport cython
 from libc.math cimport INFINITY, fabs
 
-from blockldl._analysis.detect cimport Block
-from blockldl._numeric.block.search cimport Search, form_null_space, search_block, search_workspace
+from blockldl._analysis.blocks.detect cimport Block
 from blockldl._kernels.dispatch cimport kernels
 from blockldl._matrix.storage cimport column_length, column_rows
+from blockldl._numeric.block.search cimport Search, form_null_space, search_block, search_workspace
 
 cdef enum:
     TASK_ENTRIES = 6000  # of K

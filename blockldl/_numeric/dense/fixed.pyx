@@ -2,8 +2,8 @@
 
 from libc.math cimport isfinite
 
-from blockldl._numeric.dense.update cimport update_columns
 from blockldl._kernels.dispatch cimport kernels
+from blockldl._numeric.dense.update cimport update_columns
 from blockldl._runtime.team cimport Team
 from blockldl._runtime.types cimport idx, off
 

@@ -7,8 +7,8 @@ of the arithmetic is in matrix products. Columns that find no pivot end up last.
 from libc.math cimport fabs
 from libc.string cimport memset
 
-from blockldl._numeric.dense.update cimport update_columns
 from blockldl._kernels.dispatch cimport kernels
+from blockldl._numeric.dense.update cimport update_columns
 from blockldl._runtime.team cimport Team
 from blockldl._runtime.types cimport off
 

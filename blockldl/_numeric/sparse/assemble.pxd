@@ -1,9 +1,9 @@
+from blockldl._analysis.symbolic.plan cimport Layout, SparsePlan
 from blockldl._factors.front cimport Front
-from blockldl._numeric.dense.crew cimport Crew
 from blockldl._factors.storage cimport Factors
+from blockldl._numeric.dense.crew cimport Crew
 from blockldl._runtime.memory cimport Store
 from blockldl._runtime.types cimport idx
-from blockldl._analysis.symbolic cimport Layout, SparsePlan
 
 
 # What a front leaves to its parent, on its rows after the pivots: lower triangles, by column.

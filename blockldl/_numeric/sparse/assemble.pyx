@@ -3,10 +3,10 @@
 from libc.math cimport sqrt
 from libc.string cimport memset
 
-from blockldl._kernels.trapezoid cimport trapezoid_column, trapezoid_size
-from blockldl._numeric.dense.update cimport subtract_outer
 from blockldl._kernels.dispatch cimport TAPER, kernels
+from blockldl._kernels.trapezoid cimport trapezoid_column, trapezoid_size
 from blockldl._matrix.storage cimport first_at_least
+from blockldl._numeric.dense.update cimport subtract_outer
 from blockldl._runtime.memory cimport pop_to, push
 from blockldl._runtime.team cimport Team
 from blockldl._runtime.types cimport off

@@ -4,9 +4,9 @@ cimport cython
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY
 
-from blockldl._analysis.matching cimport match_and_scale
-from blockldl._analysis.symbolic cimport SparsePlan, analyse
-from blockldl._analysis.tree cimport Tree, new_tree
+from blockldl._analysis.ordering.matching cimport match_and_scale
+from blockldl._analysis.symbolic.plan cimport SparsePlan, plan_fronts
+from blockldl._analysis.symbolic.tree cimport Tree, new_tree
 from blockldl._matrix.scaling cimport balance, equilibrate
 from blockldl._numeric.dense.threshold cimport Rule
 from blockldl._numeric.factorization cimport (
@@ -77,7 +77,7 @@ cdef class SparseFactorization(DirectFactorization):
         for j in range(self.n):
             tree.order[j], tree.paired[j] = self.factors.perm[j], self.factors.e[j] != 0
         tree.grow(self.matrix, self.nnz, team)
-        return analyse(self.matrix, tree, False, team)
+        return plan_fronts(self.matrix, tree, False, team)
 
     cdef double delay_budget(self, bint reuses) noexcept:
         cdef double budget = (DELAY_FLOPS_PER_FLOP * self.plan.flops

@@ -1,13 +1,13 @@
+from blockldl._analysis.symbolic.plan cimport SparsePlan
+from blockldl._analysis.symbolic.schedule cimport Schedule
+from blockldl._factors.storage cimport Factors
 from blockldl._numeric.dense.crew cimport Crew
 from blockldl._numeric.dense.threshold cimport Rule
-from blockldl._factors.storage cimport Factors
 from blockldl._numeric.factorization cimport Evidence
+from blockldl._numeric.sparse.assemble cimport Contribution
 from blockldl._runtime.memory cimport Pool, Store
 from blockldl._runtime.team cimport Team
 from blockldl._runtime.types cimport idx, off
-from blockldl._numeric.sparse.assemble cimport Contribution
-from blockldl._analysis.schedule cimport Schedule
-from blockldl._analysis.symbolic cimport SparsePlan
 
 
 # Memory of one subtree, or of the top of the tree.

@@ -6,23 +6,23 @@ With pivoting, a column that finds no pivot in its front is *delayed* to the par
 cimport cython
 from libc.string cimport memcpy
 
-from blockldl._numeric.dense.fixed cimport factor_fixed
+from blockldl._analysis.symbolic.plan cimport Layout
+from blockldl._analysis.symbolic.schedule cimport plan_subtrees
 from blockldl._factors.front cimport Front
-from blockldl._numeric.factorization cimport BREAKDOWN, DELAYS, KEPT_WORKSPACE, SOUND
-from blockldl._numeric.dense.threshold cimport factor_threshold
-from blockldl._kernels.trapezoid cimport trapezoid_size
-from blockldl._numeric.dense.update cimport scratch_size, subtract_outer
 from blockldl._factors.storage cimport new_factors
+from blockldl._kernels.trapezoid cimport trapezoid_size
+from blockldl._numeric.dense.fixed cimport factor_fixed
+from blockldl._numeric.dense.threshold cimport factor_threshold
+from blockldl._numeric.dense.update cimport scratch_size, subtract_outer
+from blockldl._numeric.factorization cimport BREAKDOWN, DELAYS, KEPT_WORKSPACE, SOUND
+from blockldl._numeric.sparse.assemble cimport (
+    Assembly, assemble_children, assemble_elements, assemble_entries,
+)
+from blockldl._numeric.sparse.thin cimport factor_thin
 from blockldl._runtime.memory cimport (
     give_back, lack_of_memory, pop_to, push, release, require_room_for_factors, rewind,
 )
 from blockldl._runtime.team cimport between_passes
-from blockldl._numeric.sparse.assemble cimport (
-    Assembly, assemble_children, assemble_elements, assemble_entries,
-)
-from blockldl._analysis.schedule cimport plan_subtrees
-from blockldl._analysis.symbolic cimport Layout
-from blockldl._numeric.sparse.thin cimport factor_thin
 
 # Stacks are kept for the next run, which spares their page faults, only while they are this small.
 cdef double KEPT_SHARE = 0.05  # of L, beyond KEPT_WORKSPACE

@@ -1,4 +1,4 @@
-from blockldl._analysis.symbolic cimport SparsePlan
+from blockldl._analysis.symbolic.plan cimport SparsePlan
 
 
 cdef bint factor_thin(SparsePlan s, const double* source, double* d, double* l) noexcept nogil

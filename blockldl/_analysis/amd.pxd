@@ -1,9 +1,0 @@
-from blockldl._analysis.graph cimport Graph
-from blockldl._analysis.quotient cimport Fill, Waits
-from blockldl._runtime.memory cimport Pool
-from blockldl._runtime.team cimport Team
-from blockldl._runtime.types cimport idx
-
-
-cdef int minimum_degree(Graph* K, idx interior, Waits waits, idx* order, Fill* fill, Pool pool,
-                        Team team) except -1 nogil

@@ -1,0 +1,135 @@
+"""Which units H couples: the tail's pattern, and from it the block route's predicted cost."""
+
+cimport cython
+from libc.stdlib cimport qsort
+
+from blockldl._analysis.blocks.detect cimport Block
+from blockldl._matrix.storage cimport column_length, column_rows
+from blockldl._runtime.types cimport off
+
+from blockldl._runtime.log import logger
+
+cdef double DENSE_SHARE = 0.25  # a tail that starts this full fills almost completely
+cdef double SMALL_TAIL = 24  # rows; a full front then costs less than an analysis
+
+# The sparse engine spends at least the time of this many flops on each entry of K.
+cdef double SPARSE_FLOPS_PER_ENTRY = 400
+
+# Dense storage over K's own entries. Where A's blocks are nearly full, the sparse engine fills H's
+# diagonal blocks too, so more padding is allowed for them.
+cdef double LITTLE_PADDING = 1.5
+cdef double PADDING_OF_FULL_BLOCKS = 4
+cdef double MUCH_PADDING = 2  # from here on the sparse engine's flops are the fewer
+cdef double LEAST_COVER = 1.0 / 8  # share of K in the blocks; with less they cannot save much
+# A full tail needs no ordering, and dense kernels run several times faster. One that is not full
+# needs all that K does, so the blocks must hold most of K and the tail be no larger.
+cdef double FULL_SHARE = 0.8
+cdef double FULL_TAIL_GROWTH = 8
+cdef double SPARSE_TAIL_GROWTH = 2
+
+
+@cython.final
+@cython.no_gc
+cdef class Coupling:
+    pass
+
+
+cdef int increasing(const void* a, const void* b) noexcept nogil:
+    return (<idx*>a)[0] - (<idx*>b)[0]
+
+
+cdef inline idx size_of(Partition p, idx unit) noexcept nogil:
+    return p.blocks[unit].size if unit < p.block_count else 1
+
+
+cdef inline idx survivors_of(Partition p, idx unit) noexcept nogil:
+    return max(p.blocks[unit].size - p.blocks[unit].row_count, 0) if unit < p.block_count else 1
+
+
+cdef idx list_neighbours(Pattern K, Partition p, idx unit, const idx* members, idx* seen,
+                         idx* result) noexcept nogil:
+    cdef idx q, t, other, count = 1, previous = -1, later = p.block_count + p.free_count - unit
+    cdef const idx* rows
+    cdef bint ordered = True
+    result[0] = unit
+    for q in range(size_of(p, unit)):
+        if count == later or K.row_start[members[q]] == previous:
+            continue
+        rows, previous = column_rows(K, members[q]), K.row_start[members[q]]
+        for t in range(column_length(K, members[q])):
+            other = p.unit[rows[t]]
+            if other > unit and seen[other] != unit:
+                seen[other], result[count] = unit, other
+                ordered &= other > result[count - 1]
+                count += 1
+        if column_length(K, members[q]) == 0:  # it shares its offset with the next column
+            previous = -1
+    if not ordered:
+        qsort(result, count, sizeof(idx), increasing)
+    return count
+
+
+cdef Coupling find_coupling(Pattern K, Partition p):
+    cdef Coupling c = Coupling.__new__(Coupling)
+    cdef Pool scratch = Pool.__new__(Pool)
+    cdef idx unit, t, units = p.block_count + p.free_count
+    cdef idx* seen = scratch.filled(units, -1)
+    cdef const idx* members = p.members
+    cdef double height, survivors, own, size
+    c.pool = Pool.__new__(Pool)
+    c.start = c.pool.indices(units + 1)
+    c.neighbours = c.pool.indices(units + min(K.nnz // 2, <off>units * units // 2))
+    c.start[0] = 0
+    with nogil:
+        for unit in range(units):
+            c.start[unit + 1] = c.start[unit] + list_neighbours(K, p, unit, members, seen,
+                                                                c.neighbours + c.start[unit])
+            size, own, height, survivors = size_of(p, unit), survivors_of(p, unit), 0, 0
+            members += size_of(p, unit)
+            for t in range(c.start[unit], c.start[unit + 1]):
+                height += size_of(p, c.neighbours[t])
+                survivors += survivors_of(p, c.neighbours[t])
+            c.tail_size += own
+            c.tail_entries += own * (2 * survivors - own)
+            if unit < p.block_count:
+                c.flops += (4 * size * (size - own) * p.blocks[unit].row_count
+                            + height * (4 * (size - own) * own + 10 * size))
+    c.dense = c.tail_size <= SMALL_TAIL or c.tail_entries >= DENSE_SHARE * c.tail_size ** 2
+    return c
+
+
+cdef Coupling coupling_if_cheaper(Pattern K, Partition p):
+    """None if the sparse engine is predicted to be faster.
+
+    The block route treats each block and each coupling as dense. It wins where that pads little.
+    """
+    cdef double dense = 0, covered = 0, dense_constraints = 0, constraints = 0
+    cdef idx b, t
+    cdef Block* block
+    for b in range(p.block_count):
+        block = &p.blocks[b]
+        dense += <double>block.size * (block.size + block.row_count)
+        dense_constraints += <double>block.size * block.row_count
+        for t in range(block.size):
+            covered += column_length(K, block.variables[t])
+        for t in range(block.row_count):
+            constraints += column_length(K, block.rows[t])
+    cdef bint full_blocks = dense_constraints <= LITTLE_PADDING * constraints
+    if dense > (PADDING_OF_FULL_BLOCKS if full_blocks else LITTLE_PADDING) * covered:
+        logger.info("sparse route: the %d constraint blocks are too sparse", p.block_count)
+        return None
+    if covered + constraints < LEAST_COVER * K.nnz:
+        logger.info("sparse route: the %d blocks cover too little of K", p.block_count)
+        return None
+    cdef Coupling c = find_coupling(K, p)
+    cdef bint full = c.tail_entries >= FULL_SHARE * c.tail_size ** 2
+    cdef double reached = min(<double>K.nnz, 2 * (covered + constraints))  # with their mirrors
+    if (c.tail_entries > (FULL_TAIL_GROWTH if full else SPARSE_TAIL_GROWTH) * reached
+            or not (full or reached == K.nnz)
+            or (c.flops > SPARSE_FLOPS_PER_ENTRY * K.nnz and dense > MUCH_PADDING * covered)):
+        logger.info("sparse route: eliminating the blocks would leave a tail of %.3g entries",
+                    c.tail_entries)
+        return None
+    logger.info("block route: %d blocks leave a %s tail of order %d", p.block_count,
+                "dense" if c.dense else "sparse", c.tail_size)
+    return c

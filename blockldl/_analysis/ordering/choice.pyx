@@ -1,0 +1,255 @@
+"""Choose a fill-reducing order that leaves a pivot for every zero diagonal.
+
+ordering is "auto", "amd", "dissection", "metis", "natural" or a validated int32 permutation.
+"""
+
+cimport cython
+from libc.string cimport memcpy
+
+from blockldl._analysis.ordering.amd cimport minimum_degree
+from blockldl._analysis.ordering.deferral cimport defer_zero_diagonals
+from blockldl._analysis.ordering.dissection cimport Dissection, new_dissection
+from blockldl._analysis.ordering.graph cimport (
+    Graph, Groups, contract, expand, graph_of, list_length, neighbours, weight_of,
+)
+from blockldl._analysis.ordering.quotient cimport Fill, Waits
+from blockldl._analysis.ordering.waits cimport find_waits
+from blockldl._analysis.symbolic.tree cimport new_tree
+from blockldl._runtime.arrays cimport data_of
+from blockldl._runtime.memory cimport Pool
+from blockldl._runtime.team cimport Job
+from blockldl._runtime.types cimport off
+
+import numpy as np
+
+from blockldl._analysis.ordering import metis
+from blockldl._runtime.log import logger
+
+cdef enum:
+    WORTH_A_THREAD = 400000  # entries of K from which two orders are sought side by side
+
+# Costs are in flops of a large front.
+cdef double ENTRY_COST = 150  # storing, auditing and solving with an entry of L
+# For an entry of K. Dissection saves about half of a factorization that costs more.
+cdef double DISSECTION_COST = 2500
+cdef double DISSECTION_START = 2e7
+cdef double ONE_CLIQUE = 0.8  # share of the flops in one dense front; the graph has no separators
+cdef double TOP_SHARE = 0.25  # a first separator's cube, over the flops; on meshes it is a tenth
+
+# With nearly as many constraints as variables, a subdomain's rows and their matched neighbours form
+# a square system, which can be as ill-posed as marching an elliptic equation. The cautious order is
+# then taken unless it fills much more.
+cdef double TIGHT = 0.85
+cdef double PRICE_OF_CAUTION = 1.6
+cdef double LITTLE_FILL = 1.25  # times K's entries; no order could halve it
+cdef double FEW_UNSERVED = 0.01
+cdef double HOPELESS_DETOUR = 8  # 2x2 pivots from a matching then fill far less
+cdef Waits NO_WAITS = Waits(NULL, NULL, NULL)
+
+
+cdef int order_by_metis(Graph* graph, idx* order) except -1:
+    indptr, indices = np.zeros(graph.n + 1, np.int64), np.empty(graph.start[graph.n] + 1, np.int64)
+    sizes = np.ones(graph.n, np.int64)
+    cdef off* start = <off*>data_of(indptr)
+    cdef off* adjacent = <off*>data_of(indices)
+    cdef off* size = <off*>data_of(sizes)
+    cdef idx i, t, count = 0
+    for i in range(graph.n):
+        for t in range(list_length(graph, i)):
+            adjacent[count] = neighbours(graph, i)[t]
+            count += adjacent[count] != i
+        start[i + 1], size[i] = count, weight_of(graph, i)
+    result = metis.order(indptr, indices[:count], sizes).astype(np.int32)
+    memcpy(order, data_of(result), graph.n * sizeof(idx))
+    return 0
+
+
+cdef inline double cost_of(double flops, double entries) noexcept:
+    return flops + ENTRY_COST * entries
+
+
+@cython.final
+@cython.no_gc
+cdef class Contest(Job):
+    """Orders of one graph, which is K's own or has one node for each pair of rows."""
+    cdef Pattern pattern
+    cdef Zeros zeros  # to be deferred; None if they are paired or absent
+    cdef Groups* pairs
+    cdef Graph graph
+    cdef Team team
+    cdef Pool pool
+    cdef idx unserved  # by the latest deferral
+
+    cdef idx* by_degree  # NULL until it is found
+    cdef Fill fill
+    cdef Dissection dissection  # if not None, the second task; else that is the cautious order
+    cdef Tree cautious
+
+    cdef Tree tree_of(self, const idx* order, double entries):
+        cdef Tree tree = new_tree(self.pattern.n)
+        cdef idx t, j = 0
+        if self.pairs:
+            expand(self.pairs, order, tree.order)
+            tree.paired = <char*>tree.pool.cleared(tree.n, 1)
+            for t in range(self.graph.n):
+                tree.paired[j] = self.graph.weights[order[t]] == 2
+                j += self.graph.weights[order[t]]
+        else:
+            memcpy(tree.order, order, tree.n * sizeof(idx))
+        if self.zeros is not None:
+            self.unserved = defer_zero_diagonals(self.pattern, self.zeros, tree.order, self.team)
+        tree.grow(self.pattern, entries, self.team)
+        return tree
+
+    cdef void release(self, Pool scratch) noexcept nogil:
+        if self.team.busy:
+            scratch.give_back()
+        else:
+            scratch.clear()
+
+    cdef int find_by_degree(self) except -1:
+        cdef Pool scratch = Pool.__new__(Pool)
+        if not self.by_degree:
+            self.by_degree = self.pool.indices(self.graph.n)
+            with nogil:
+                minimum_degree(&self.graph, self.graph.n, NO_WAITS, self.by_degree, &self.fill,
+                               scratch, self.team)
+                self.release(scratch)
+        return 0
+
+    cdef int find_cautious(self) except -1:
+        """It stays None if some zero diagonal has no path to a nonzero one."""
+        cdef Pool scratch = Pool.__new__(Pool)
+        cdef Tree tree = new_tree(self.pattern.n)
+        cdef Waits waits = NO_WAITS
+        cdef Fill fill
+        with nogil:
+            if not find_waits(self.pattern, self.zeros, &waits, scratch):
+                return 0
+            minimum_degree(&self.graph, tree.n, waits, tree.order, &fill, scratch, self.team)
+            self.release(scratch)
+        tree.grow(self.pattern, fill.entries, self.team)
+        self.cautious = tree
+        return 0
+
+    cdef Tree dissected(self):
+        cdef idx* order = self.pool.indices(self.graph.n)
+        if self.dissection is None:
+            self.dissection = new_dissection(self.graph, self.team)
+            self.dissection.begin()
+        self.dissection.finish(order)
+        self.dissection = None
+        return self.tree_of(order, self.fill.entries)
+
+    cdef bint repays_dissection(self, double patience) noexcept:
+        if self.fill.widest ** 3 / 3 > ONE_CLIQUE * self.fill.flops:
+            return False
+        return (cost_of(self.fill.flops, self.fill.entries)
+                > patience * DISSECTION_COST * self.graph.start[self.graph.n] + DISSECTION_START)
+
+    cdef int work(self, idx index, int worker) except -1:
+        if index == 0:
+            self.find_by_degree()
+            if self.dissection is not None:
+                self.dissection.cancelled = not self.repays_dissection(1)
+        elif self.dissection is None:
+            self.find_cautious()
+        elif not self.dissection.cancelled:
+            self.dissection.begin()
+        return 0
+
+    cdef Tree best(self, str ordering):
+        """With the zero diagonals deferred no further than they must be."""
+        cdef Tree tree
+        cdef double by_degree
+        if ordering == "metis":
+            self.by_degree = self.pool.indices(self.graph.n)
+            order_by_metis(&self.graph, self.by_degree)
+        elif ordering == "dissection":
+            return self.dissected()
+        elif ordering == "auto" and self.pattern.nnz >= WORTH_A_THREAD and not self.by_degree:
+            self.dissection = new_dissection(self.graph, self.team)
+            self.team.run_job(self, 2)
+        else:
+            self.find_by_degree()
+        by_degree = cost_of(self.fill.flops, self.fill.entries)
+        # A separator ends as a dense front, so the first may already rule dissection out.
+        if ordering == "auto" and self.repays_dissection(1) and (
+                self.dissection is None or self.dissection.top_weight ** 3 < TOP_SHARE * by_degree):
+            tree = self.dissected()
+            logger.info("predicted flops: %.3g by minimum degree, %.3g by nested dissection",
+                        self.fill.flops, tree.flops)
+            if cost_of(tree.flops, tree.entries) < by_degree:
+                return tree
+        self.dissection = None
+        return self.tree_of(self.by_degree, self.fill.entries)
+
+    cdef Tree best_with_caution(self, str ordering):
+        """None if the zero diagonals rule out 1x1 pivots."""
+        cdef Tree bold
+        if self.pattern.nnz >= WORTH_A_THREAD and self.team.size > 1:
+            self.team.run_job(self, 2)
+        else:
+            self.find_cautious()
+        if self.cautious is None or self.cautious.entries <= LITTLE_FILL * self.pattern.nnz:
+            return self.cautious
+        self.find_by_degree()
+        if (self.cautious.entries <= PRICE_OF_CAUTION * self.fill.entries
+                and not self.repays_dissection(10)):
+            return self.cautious
+        bold = self.best(ordering)
+        return self.cautious if self.cautious.entries <= PRICE_OF_CAUTION * bold.entries else bold
+
+
+cdef Contest new_contest(Pattern K, Graph graph, Team team):
+    cdef Contest contest = Contest.__new__(Contest)
+    contest.pattern, contest.graph, contest.team, contest.pool = K, graph, team, Pool.__new__(Pool)
+    team.engage(DISSECTION_COST * K.nnz * (K.nnz >= WORTH_A_THREAD))
+    return contest
+
+
+cdef Tree order_for_fixed_pivots(Pattern K, Zeros zeros, object ordering, Team team):
+    """None if the zero diagonals rule out 1x1 pivots. A user's own order is always returned."""
+    cdef Contest contest = new_contest(K, graph_of(K), team)
+    cdef Tree tree
+    cdef idx j
+    if not isinstance(ordering, str):
+        return contest.tree_of(<idx*>data_of(ordering), 0)
+    if ordering == "natural":
+        contest.by_degree = contest.pool.indices(K.n)
+        for j in range(K.n):
+            contest.by_degree[j] = j
+        return contest.tree_of(contest.by_degree, 0)
+    if not zeros.count:
+        return contest.best(ordering)
+    contest.zeros = zeros
+    cdef bint by_degree = ordering == "auto" or ordering == "amd"
+    if zeros.count > TIGHT * (K.n - zeros.count):
+        tree = contest.best_with_caution(ordering) if by_degree else None
+    else:
+        tree = contest.best(ordering)
+        if by_degree and contest.unserved > 1 + FEW_UNSERVED * zeros.count:
+            contest.find_cautious()
+            if (contest.cautious is None
+                    or contest.cautious.entries <= PRICE_OF_CAUTION * tree.entries):
+                tree = contest.cautious
+    if tree is None or not contest.fill.entries:
+        return tree
+    tree.detour = tree.entries / max(contest.fill.entries, <double>K.nnz)
+    return tree if tree.detour <= HOPELESS_DETOUR else None
+
+
+cdef Tree order_with_pairs(Pattern K, const idx* partner, object ordering, Team team):
+    """Row i and partner[i], unless that is -1, become adjacent columns of one front."""
+    cdef Pool pool = Pool.__new__(Pool)
+    cdef Graph graph = graph_of(K)
+    cdef idx* group = pool.indices(K.n)
+    cdef Groups pairs
+    cdef idx i, count = 0
+    for i in range(K.n):
+        group[i] = group[partner[i]] if 0 <= partner[i] < i else count
+        count += group[i] == count
+    contract(&graph, group, count, False, &pairs, pool)
+    cdef Contest contest = new_contest(K, pairs.graph, team)
+    contest.pairs = &pairs
+    return contest.best(ordering)

@@ -1,0 +1,44 @@
+from blockldl._analysis.ordering.coarsen cimport Mesh
+from blockldl._analysis.ordering.graph cimport Graph, Groups
+from blockldl._runtime.memory cimport Pool, Store
+from blockldl._runtime.team cimport Job, Team
+from blockldl._runtime.types cimport idx
+
+
+# A subgraph whose nodes will stand at order[first:first + mesh.n].
+cdef struct Part:
+    Mesh mesh
+    idx* labels  # its nodes in the whole graph
+    idx first
+    idx depth
+
+
+cdef struct Hand:
+    Store parts
+    Store scratch
+    idx* local  # by node of the whole graph; -1 outside the leaf in hand
+
+
+cdef class Dissection(Job):
+    cdef Pool pool
+    cdef Team team
+    cdef Graph given
+    cdef Groups groups
+    cdef idx* order  # of the groups
+    cdef Hand* hands  # by worker
+    cdef int hand_count
+    cdef Part* parts
+    cdef Part* halves  # two for each part, or NULL to finish the parts
+    cdef idx part_count
+    cdef idx leaf_size
+    cdef bint cancelled
+    cdef double top_weight  # of the first separator
+
+    cdef int begin(self) except -1
+    cdef int finish(self, idx* order) except -1
+    cdef bint split(self, Part* part, Part* halves, Hand* hand) except -1 nogil
+    cdef int order_leaf(self, Part* part, Hand* hand, Pool pool) except -1 nogil
+    cdef int dissect(self, Part* part, Hand* hand, Pool pool) except -1 nogil
+
+
+cdef Dissection new_dissection(Graph graph, Team team)

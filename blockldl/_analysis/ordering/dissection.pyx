@@ -1,0 +1,203 @@
+"""Nested dissection: order two halves, then the separator between them.
+
+Small parts go to minimum degree together with their boundary, which stays uneliminated
+(Pellegrini, Roman and Amestoy). A part's order depends on nothing but the part, so the result is
+the same on any number of threads.
+"""
+
+cimport cython
+from libc.stdlib cimport qsort
+
+from blockldl._analysis.ordering.amd cimport minimum_degree
+from blockldl._analysis.ordering.graph cimport expand, merge_twins, strip_light
+from blockldl._analysis.ordering.quotient cimport Fill, Waits
+from blockldl._analysis.ordering.separator cimport SEPARATOR, bisect
+from blockldl._runtime.memory cimport give_back, pop_to, push_indices
+from blockldl._runtime.types cimport off
+
+cdef enum:
+    # Nodes of a leaf, as a share of the graph and at least. Further levels gain about 1% of L
+    # each, and cost as much as the first.
+    LEAVES = 160
+    SMALLEST_LEAF = 300
+    LARGEST_LEAF = 1500
+    MAX_DEPTH = 64  # only heavy nodes can unbalance the halves that much
+    PARTS_PER_THREAD = 8
+
+
+cdef int larger_first(const void* a, const void* b) noexcept nogil:
+    return (<Part*>b).mesh.n - (<Part*>a).mesh.n
+
+
+cdef int extract(Part* part, const char* side, char wanted, const idx* number, Part* half,
+                 Store* store) except -1 nogil:
+    """half.mesh.n is set, and number gives each node's place in its half."""
+    cdef Mesh* mesh = &part.mesh
+    cdef idx i, t, used = 0, n = half.mesh.n
+    for i in range(mesh.n):
+        used += (mesh.start[i + 1] - mesh.start[i]) * (side[i] == wanted)
+    half.labels = push_indices(store, n)
+    half.mesh = Mesh(n, push_indices(store, n + 1), push_indices(store, used + 1),
+                     push_indices(store, n), NULL)
+    cdef idx* rows = half.mesh.rows
+    used = 0
+    for i in range(mesh.n):
+        if side[i] == wanted:
+            half.mesh.start[number[i]], half.mesh.weights[number[i]] = used, mesh.weights[i]
+            half.labels[number[i]] = part.labels[i]
+            for t in range(mesh.start[i], mesh.start[i + 1]):
+                rows[used] = number[mesh.rows[t]]
+                used += side[mesh.rows[t]] == wanted
+    half.mesh.start[n] = used
+    return 0
+
+
+@cython.final
+@cython.no_gc
+cdef class Dissection(Job):
+    def __dealloc__(self):
+        cdef int t
+        for t in range(self.hand_count):
+            give_back(&self.hands[t].parts)
+            give_back(&self.hands[t].scratch)
+        if self.pool is not None:
+            self.pool.give_back()
+
+    cdef bint split(self, Part* part, Part* halves, Hand* hand) except -1 nogil:
+        """Place the separator. False if the part is a leaf, or has no useful separator."""
+        cdef idx i, n = part.mesh.n
+        cdef idx count[3]
+        if n <= self.leaf_size or part.depth == MAX_DEPTH:
+            return False
+        cdef idx* number = push_indices(&hand.scratch, n)
+        cdef char* side = <char*>push_indices(&hand.scratch, n // 4 + 1)
+        bisect(&part.mesh, side, &self.cancelled, &hand.scratch, self.team)
+        count[0] = count[1] = count[SEPARATOR] = 0
+        for i in range(n):
+            number[i] = count[<int>side[i]]
+            count[<int>side[i]] += 1
+        if count[0] and count[1]:
+            for i in range(n):
+                if side[i] == SEPARATOR:
+                    self.order[part.first + count[0] + count[1] + number[i]] = part.labels[i]
+                    if part.depth == 0:
+                        self.top_weight += part.mesh.weights[i]
+            for i in range(2):
+                halves[i].mesh.n, halves[i].depth = count[i], part.depth + 1
+                halves[i].first = part.first + i * count[0]
+                extract(part, side, i, number, &halves[i], &hand.parts)
+        pop_to(&hand.scratch, number)
+        return count[0] and count[1]
+
+    cdef int order_leaf(self, Part* part, Hand* hand, Pool pool) except -1 nogil:
+        """The boundary's nodes follow the part's own, and list only their edges into the part."""
+        cdef Graph* whole = &self.groups.graph
+        cdef idx* local = hand.local
+        cdef idx i, j, t, n = part.mesh.n, count = n, edges = 0, used = 0
+        for i in range(n):
+            local[part.labels[i]] = i
+            edges += whole.start[part.labels[i] + 1] - whole.start[part.labels[i]]
+        cdef idx outward = edges - part.mesh.start[n]
+        cdef idx* labels = pool.indices(n + outward)
+        cdef idx* start = pool.filled(n + outward + 2, 0)
+        cdef idx* rows = pool.indices(<off>edges + outward)
+        for i in range(n):
+            labels[i], start[i] = part.labels[i], used
+            for t in range(whole.start[labels[i]], whole.start[labels[i] + 1]):
+                j = whole.rows[t]
+                if local[j] < 0:
+                    local[j], labels[count] = count, j
+                    count += 1
+                rows[used] = local[j]
+                used += 1
+                if local[j] >= n:
+                    start[local[j] + 2] += 1
+        start[n] = start[n + 1] = edges
+        for i in range(n, count):
+            start[i + 2] += start[i + 1]
+        for i in range(n):
+            for t in range(start[i], start[i + 1]):
+                if rows[t] >= n:
+                    rows[start[rows[t] + 1]] = i
+                    start[rows[t] + 1] += 1
+        cdef Graph leaf = Graph(count, start, start, rows, NULL, pool.indices(count))
+        cdef idx* order = self.order + part.first
+        cdef Fill fill
+        for i in range(count):
+            leaf.weights[i], local[labels[i]] = whole.weights[labels[i]], -1
+        minimum_degree(&leaf, n, Waits(NULL, NULL, NULL), order, &fill, pool, self.team)
+        for i in range(n):
+            order[i] = labels[order[i]]
+        pool.clear()
+        return 0
+
+    cdef int dissect(self, Part* part, Hand* hand, Pool pool) except -1 nogil:
+        cdef Part halves[2]
+        if not self.split(part, halves, hand):
+            return self.order_leaf(part, hand, pool)
+        self.dissect(&halves[0], hand, pool)
+        self.dissect(&halves[1], hand, pool)
+        pop_to(&hand.parts, halves[0].labels)
+        return 0
+
+    cdef int work(self, idx index, int worker) except -1:
+        cdef Pool pool = Pool.__new__(Pool)
+        cdef Hand* hand = &self.hands[worker]
+        if not hand.local:
+            hand.local = self.pool.filled(self.groups.graph.n, -1)
+        with nogil:
+            if not self.halves:
+                self.dissect(&self.parts[index], hand, pool)
+            elif not self.split(&self.parts[index], &self.halves[2 * index], hand):
+                self.order_leaf(&self.parts[index], hand, pool)
+        return 0
+
+    cdef int begin(self) except -1:
+        """The first separator, which one thread finds. Another may cancel it meanwhile, and
+        finish() must then not be called."""
+        cdef Graph* whole = &self.groups.graph
+        cdef Part top
+        cdef idx i
+        with nogil:
+            merge_twins(&self.given, &self.groups, self.pool)
+            self.team.poll()
+            if not self.cancelled:
+                strip_light(&self.groups, self.pool)
+            if self.cancelled:
+                return 0
+            self.leaf_size = min(max(whole.n // LEAVES, SMALLEST_LEAF), LARGEST_LEAF)
+            self.order, self.part_count = self.pool.indices(whole.n), 2
+            self.parts = <Part*>self.pool.take(2, sizeof(Part))
+            top = Part(Mesh(whole.n, whole.start, whole.rows, whole.weights, NULL),
+                       self.pool.indices(whole.n), 0, 0)
+            for i in range(whole.n):
+                top.labels[i] = i
+            if not self.split(&top, self.parts, &self.hands[0]):
+                self.parts[0], self.part_count = top, whole.n > 0
+                self.parts[0].depth = MAX_DEPTH
+        return 0
+
+    cdef int finish(self, idx* order) except -1:
+        """Split level by level until every thread has enough parts, then finish each alone."""
+        cdef idx t, count
+        while 0 < self.part_count < PARTS_PER_THREAD * self.hand_count and self.hand_count > 1:
+            self.halves = <Part*>self.pool.cleared(2 * self.part_count, sizeof(Part))
+            self.team.run_job(self, self.part_count)
+            self.parts, count = self.halves, 0
+            for t in range(2 * self.part_count):
+                self.parts[count] = self.parts[t]
+                count += self.parts[t].mesh.n > 0
+            self.part_count = count
+            qsort(self.parts, count, sizeof(Part), larger_first)
+        self.halves = NULL
+        self.team.run_job(self, self.part_count)
+        expand(&self.groups, self.order, order)
+        return 0
+
+
+cdef Dissection new_dissection(Graph graph, Team team):
+    cdef Dissection self = Dissection.__new__(Dissection)
+    self.pool, self.team, self.given = Pool.__new__(Pool), team, graph
+    self.hands = <Hand*>self.pool.cleared(team.size, sizeof(Hand))
+    self.hand_count = team.size
+    return self

@@ -1,0 +1,83 @@
+"""Split the tree of fronts into subtrees, one thread each, and a top that all threads share."""
+
+from libc.stdlib cimport qsort
+
+from blockldl._analysis.symbolic.plan cimport Layout
+from blockldl._kernels.trapezoid cimport trapezoid_size
+
+cdef enum:
+    SUBTREES_PER_THREAD = 3
+    SMALLEST_SHARE = 64  # of the largest subtree; every one keeps its contribution to the end
+
+
+cdef int costlier_first(const void* a, const void* b) noexcept nogil:
+    cdef double difference = (<Subtree*>b).cost - (<Subtree*>a).cost
+    return (difference > 0) - (difference < 0)
+
+
+cdef inline double cost_of(Layout* front) noexcept nogil:
+    """In flops, with assembly and overhead at their equivalents."""
+    cdef double width = front.width, below = front.height - front.width
+    return (width * (width * width / 3 + below * front.height) + 30.0 * front.height * front.height
+            + 1000.0 * front.element_count + 8000)
+
+
+cdef inline off contribution_bytes(Layout* front) noexcept nogil:
+    cdef off size = front.height - front.width
+    return trapezoid_size(size) * sizeof(double) + size * sizeof(idx) + 16
+
+
+cdef int pick_subtrees(SparsePlan s, int threads, Schedule* schedule, Pool pool) except -1:
+    cdef Pool scratch = Pool.__new__(Pool)
+    cdef Subtree* under = <Subtree*>scratch.take(s.front_count, sizeof(Subtree))
+    cdef idx f, p, t
+    cdef double limit = 0
+    for f in range(s.front_count):
+        under[f] = Subtree(f, f, cost_of(&s.fronts[f]), 0)
+        limit += under[f].cost / (SUBTREES_PER_THREAD * threads)
+    for f in range(s.front_count):
+        p = s.fronts[f].parent
+        if p >= 0:
+            under[p].cost += under[f].cost
+            under[p].first = min(under[p].first, under[f].first)
+    schedule.subtrees = <Subtree*>pool.take(SUBTREES_PER_THREAD * SMALLEST_SHARE * threads + 1,
+                                            sizeof(Subtree))
+    for f in range(s.front_count):
+        p = s.fronts[f].parent
+        if limit / SMALLEST_SHARE <= under[f].cost <= limit and (p < 0 or under[p].cost > limit):
+            schedule.subtrees[schedule.count] = under[f]
+            schedule.count += 1
+    qsort(schedule.subtrees, schedule.count, sizeof(Subtree), costlier_first)
+    for t in range(schedule.count):
+        for f in range(schedule.subtrees[t].first, schedule.subtrees[t].last + 1):
+            schedule.subtree_of[f] = t
+    return 0
+
+
+cdef int plan_subtrees(SparsePlan s, int threads, Schedule* schedule, Pool pool) except -1:
+    cdef idx f, child
+    cdef off stacked[2]
+    cdef Layout* front
+    cdef int side
+    schedule.count = schedule.tallest = schedule.top_entries = 0
+    schedule.subtree_of = pool.filled(s.front_count, -1)
+    schedule.side = <char*>pool.take(s.front_count, 1)
+    if threads > 1:
+        pick_subtrees(s, threads, schedule, pool)
+    for f in range(s.front_count - 1, -1, -1):
+        schedule.side[f] = s.fronts[f].parent >= 0 and not schedule.side[s.fronts[f].parent]
+    stacked[0] = stacked[1] = schedule.stack_bytes[0] = schedule.stack_bytes[1] = 0
+    for f in range(s.front_count):
+        front, side = &s.fronts[f], schedule.side[f]
+        schedule.tallest = max(schedule.tallest, front.height)
+        if schedule.subtree_of[f] < 0:
+            schedule.top_entries += <off>front.width * front.height
+        else:
+            schedule.subtrees[schedule.subtree_of[f]].entries += <off>front.width * front.height
+        stacked[side] += contribution_bytes(front)
+        schedule.stack_bytes[side] = max(schedule.stack_bytes[side], stacked[side])
+        child = front.first_child
+        while child >= 0:
+            stacked[1 - side] -= contribution_bytes(&s.fronts[child])
+            child = s.fronts[child].sibling
+    return 0

@@ -1,0 +1,17 @@
+from blockldl._analysis.symbolic.tree cimport Tree
+from blockldl._runtime.memory cimport Pool
+from blockldl._runtime.team cimport Team
+from blockldl._runtime.types cimport idx
+
+
+cdef struct Supernodes:
+    idx thin  # columns that are in no front
+    idx count
+    idx* front_of  # by the tree's columns; -1 if thin
+    idx* parent  # fronts are numbered in postorder
+    idx* width
+    idx* below  # an upper bound on the rows under the pivots
+
+
+cdef int find_supernodes(Tree tree, bint allow_thin, Supernodes* result, Pool pool,
+                         Team team) except -1 nogil

@@ -1,7 +1,0 @@
-from blockldl._analysis.quotient cimport Waits
-from blockldl._analysis.zeros cimport Zeros
-from blockldl._matrix.storage cimport Pattern
-from blockldl._runtime.memory cimport Pool
-
-
-cdef bint find_waits(Pattern K, Zeros zeros, Waits* waits, Pool pool) except -1 nogil

@@ -1,0 +1,5 @@
+from blockldl._analysis.planner cimport Planner
+
+
+cdef class Analysis:
+    cdef Planner planner

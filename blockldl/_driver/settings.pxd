@@ -1,7 +1,0 @@
-# The options of ldl, as the driver reads them.
-cdef struct Settings:
-    bint forced  # method="block"
-    bint may_use_blocks
-    bint may_skip_analysis  # a tiny K may be one front
-    double threshold  # negative for the default
-    int threads  # 0 for the default
