@@ -14,8 +14,8 @@ modules = {
   '_numeric/dense': ['factorization', 'fixed', 'sytrf', 'threshold', 'update'],
   '_numeric/sparse': ['assemble', 'factorization', 'multifrontal', 'thin'],
   '_numeric/block': ['factorization', 'pieces', 'reduce', 'regularized', 'search', 'solve', 'stage'],
-  '_driver': ['analysis', 'factored', 'history', 'ladder', 'queries', 'setup', 'solver', 'strategy',
-    'tail'],
+  '_driver': ['analysis', 'factored', 'history', 'ladder', 'queries', 'resumption', 'setup', 'solver',
+    'strategy', 'tail'],
   'backends': ['_ma97'],
   'mpi': ['_lockstep'],
 }

@@ -15,73 +15,72 @@ from matrices import (
     regularized,
     saddle,
 )
+from rungs import rung
 
 import blockldl
-from blockldl._driver.strategy import (
-    EVIDENCE,
-    LEVELS,
-    ROUTES,
-    next_strategy,
-    next_untried,
-    second_opinion,
-)
-
-
-def rung(route, level, strict=False, fresh=True):
-    return {"route": ROUTES[route], "strict": strict, "level": LEVELS[level], "fresh": fresh}
+from blockldl._driver.strategy import EVIDENCE, LEVELS, REUSE, ROUTES, next_strategy
 
 
 def height(strategy):
-    return tuple(strategy[key] for key in ("route", "strict", "level", "fresh"))
+    return tuple(strategy[key] for key in ("route", "strict", "level", "reuse"))
+
+
+def after(strategy, evidence, forced=False, highest=None):
+    return next_strategy(strategy, EVIDENCE[evidence], forced, highest or strategy)
 
 
 STRICT = rung("sparse", "matched", strict=True)
 TABLE = [
-    (rung("block", "fixed"), "unfit", False, rung("one front", "pivoted")),
-    (rung("block", "fixed", fresh=False), "stale", False, rung("block", "fixed")),
+    (rung("block", "fixed"), "unfit", False, rung("one front", "equilibrated")),
+    (rung("block", "fixed", reuse="keep plan"), "stale", False, rung("block", "fixed")),
     (rung("block", "fixed"), "perturbed", True, rung("sparse", "fixed")),
     (rung("block", "fixed"), "bad blocks", True, rung("sparse", "matched")),
-    (rung("block", "fixed"), "breakdown", False, rung("block", "pivoted")),
-    (rung("block", "pivoted"), "doubt", False, rung("sparse", "matched")),
-    (rung("block", "pivoted"), "doubt", True, rung("block", "matched")),
-    (rung("block", "pivoted"), "delays", False, rung("block", "matched")),
+    (rung("block", "fixed"), "breakdown", False, rung("block", "equilibrated")),
+    (rung("block", "equilibrated"), "doubt", False, rung("sparse", "matched")),
+    (rung("block", "equilibrated"), "doubt", True, rung("block", "matched")),
+    (rung("block", "equilibrated"), "delays", False, rung("block", "matched")),
     (rung("block", "matched"), "stall", True, rung("block", "matched", strict=True)),
     (rung("block", "matched", strict=True), "stall", True, rung("sparse", "matched")),
-    (rung("one front", "pivoted"), "unfit", False, rung("sparse", "fixed")),
-    (rung("one front", "pivoted"), "doubt", False, rung("sparse", "pivoted")),
-    (rung("sparse", "fixed"), "growth", False, rung("sparse", "pivoted")),
-    (rung("sparse", "pivoted"), "delays", False, rung("sparse", "matched")),
-    (rung("sparse", "pivoted"), "growth", False, rung("sparse", "pivoted", strict=True)),
-    (rung("sparse", "pivoted", strict=True), "doubt", False, STRICT),
-    (rung("sparse", "matched", fresh=False), "stale", False, rung("sparse", "matched")),
+    (rung("one front", "equilibrated"), "unfit", False, rung("sparse", "fixed")),
+    (rung("one front", "equilibrated"), "doubt", False, rung("sparse", "equilibrated")),
+    (rung("sparse", "fixed"), "growth", False, rung("sparse", "equilibrated")),
+    (rung("sparse", "equilibrated"), "delays", False, rung("sparse", "matched")),
+    (rung("sparse", "equilibrated"), "growth", False, rung("sparse", "equilibrated", strict=True)),
+    (rung("sparse", "equilibrated", strict=True), "doubt", False, STRICT),
+    (rung("sparse", "matched", reuse="keep plan"), "stale", False, rung("sparse", "matched")),
     (rung("sparse", "matched"), "stale", False, STRICT),
     (STRICT, "stall", False, rung("none", "fixed")),
+    (rung("sparse", "equilibrated"), "unproven zero", False, rung("sparse", "matched")),
+    (rung("sparse", "matched"), "unproven zero", False, rung("sparse", "equilibrated")),
+    (rung("block", "matched"), "unproven zero", True, rung("sparse", "matched")),
+    (STRICT, "disputed rank", False, rung("sparse", "balanced", strict=True)),
+    (
+        rung("sparse", "fixed", reuse="keep plan"),
+        "unfit",
+        False,
+        rung("sparse", "equilibrated", reuse="keep plan"),
+    ),
 ]
 
 
 @pytest.mark.parametrize(("strategy", "evidence", "forced", "expected"), TABLE)
 def test_table(strategy, evidence, forced, expected):
-    assert next_strategy(strategy, EVIDENCE[evidence], forced) == expected
+    assert after(strategy, evidence, forced) == expected
 
 
-def test_every_step_climbs():
+def test_every_step_but_a_second_opinion_climbs():
     routes, flags = [name for name in ROUTES if name != "none"], (False, True)
-    for fields in itertools.product(routes, LEVELS, flags, flags):
-        for evidence, forced in itertools.product(EVIDENCE.values(), flags):
-            assert height(next_strategy(rung(*fields), evidence, forced)) > height(rung(*fields))
+    failures = EVIDENCE.keys() - {"unproven zero", "disputed rank"}
+    for fields in itertools.product(routes, LEVELS, flags, REUSE):
+        for evidence, forced in itertools.product(failures, flags):
+            assert height(after(rung(*fields), evidence, forced)) > height(rung(*fields))
 
 
 def test_no_rung_is_tried_twice_after_a_second_opinion_led_down():
-    lower, highest = rung("sparse", "pivoted"), rung("sparse", "matched")
-    assert next_untried(lower, EVIDENCE["stall"], False, lower) == highest
-    assert next_untried(lower, EVIDENCE["stall"], False, highest) == STRICT
-    assert next_untried(lower, EVIDENCE["stall"], False, STRICT)["route"] == ROUTES["none"]
-
-
-def test_a_second_opinion_has_the_other_scaling():
-    assert second_opinion(rung("sparse", "pivoted")) == rung("sparse", "matched")
-    assert second_opinion(rung("sparse", "matched")) == rung("sparse", "pivoted")
-    assert second_opinion(rung("block", "matched")) == rung("sparse", "matched")
+    lower, highest = rung("sparse", "equilibrated"), rung("sparse", "matched")
+    assert after(lower, "stall") == highest
+    assert after(lower, "stall", highest=highest) == STRICT
+    assert after(lower, "stall", highest=STRICT)["route"] == ROUTES["none"]
 
 
 RNG = np.random.default_rng(2)
@@ -96,13 +95,13 @@ MATRICES = {
 }
 LADDER = [
     ("fixed", False),
-    ("pivoted", False),
-    ("pivoted", True),
+    ("equilibrated", False),
+    ("equilibrated", True),
     ("matched", False),
     ("matched", True),
 ]
 CASES = [
-    ("tiny", rung("one front", "pivoted")),
+    ("tiny", rung("one front", "equilibrated")),
     ("constraints", rung("sparse", "balanced")),
     *((name, rung("block", *step)) for name in [*MATRICES][:3] for step in LADDER),
     *((name, rung("sparse", *step)) for name in MATRICES if name != "tiny" for step in LADDER),

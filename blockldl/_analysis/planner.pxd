@@ -18,6 +18,8 @@ cdef class Planner:
 
     cdef bint knows_tree
     cdef Tree tree
+    cdef Zeros ordered_for  # the zeros that the tree was made for
+    cdef bint has_foreign_order  # those lack some of this planner's, so its own order may do better
     cdef SparsePlan fixed_plan
     cdef SparsePlan pivoting_plan
     cdef SparsePlan paired_plan
@@ -30,7 +32,7 @@ cdef class Planner:
     cdef SparsePlan fixed(self, Team team)
     cdef SparsePlan pivoting(self, Team team)
     cdef SparsePlan paired(self, const idx* partner, Team team)
-    cdef bint borrow_order(self, Planner other) noexcept
+    cdef void borrow_order(self, Planner other) noexcept
     cdef off bytes(self) noexcept
     cdef off bytes_shared_with(self, Planner other) noexcept
 

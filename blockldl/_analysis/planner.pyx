@@ -75,14 +75,18 @@ cdef class Planner:
             self.paired_plan, self.pairs = plan, pairs
         return plan
 
-    cdef bint borrow_order(self, Planner other) noexcept:
-        """Only for a planner that is not shared: it stops being a pure function."""
+    cdef void borrow_order(self, Planner other) noexcept:
+        """Take other's order, unless it has much fill for the sake of zeros that are gone.
+
+        Only for a planner that is not shared: it stops being a pure function.
+        """
         if other.tree is None or (other.tree.detour > SMALL_DETOUR
                                   and not other.zeros.equals(self.zeros, self.pattern)):
-            return False
-        self.knows_tree, self.tree = True, other.tree
+            return
+        self.knows_tree, self.tree, self.ordered_for = True, other.tree, other.ordered_for
         self.fixed_plan, self.pivoting_plan = other.fixed_plan, other.pivoting_plan
-        return True
+        # An order that serves more zero diagonals serves fewer too.
+        self.has_foreign_order = not self.ordered_for.covers(self.zeros, self.pattern)
 
     cdef off bytes(self) noexcept:
         """Without the pattern."""
@@ -104,4 +108,5 @@ cdef Planner new_planner(Pattern pattern, Zeros zeros, object ordering):
     if not isinstance(ordering, str) and len(ordering) != pattern.n:
         raise ValueError(f"ordering has {len(ordering)} entries, but K has {pattern.n} rows")
     planner.pattern, planner.zeros, planner.ordering = pattern, zeros, ordering
+    planner.ordered_for = zeros
     return planner

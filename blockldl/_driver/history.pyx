@@ -1,111 +1,107 @@
 """What a Factor remembers from one refactor to the next.
 
-An optimizer switches between a few sets of zero diagonals as it regularizes. Each set has a track,
-with its plans and the strategy that served it, so that a switch back costs nothing. A track that
-had to climb tries the cheapest strategy again at growing intervals.
+An optimizer switches between a few sets of zero diagonals as it regularizes. Each set has its own
+History, with its plans and the rung that served it, so that a switch back costs nothing.
 """
 
 cimport cython
 
 from blockldl._analysis.planner cimport new_planner
-from blockldl._driver.strategy cimport BLOCK
+from blockldl._driver.resumption cimport (
+    FEW_DELAYS, MANY_DELAYS, NEARLY_SINGULAR, NO_DELAYS, REGULAR, SINGULAR, Delays, Rank, Report,
+    first_resumption, next_resumption,
+)
+from blockldl._driver.strategy cimport AFRESH, same_rung
 from blockldl._matrix.zeros cimport find_zeros
-from blockldl._numeric.factorization cimport FIXED
+from blockldl._verdicts.tolerances cimport SAFE_MARGIN
 
 cdef enum:
-    TRACKS = 4  # with and without a shift of H, and of the constraints
-    FIRST_WAIT = 2
-    LONGEST_WAIT = 64
-    BACKOFF = 4
-    SMALL = 2000000  # entries of L
+    MOST_HISTORIES = 4  # with and without a shift of H, and of the constraints
+    LARGEST_SPARE = 2000000  # entries of L: the spares then add at most 50 MB to a Factor
 
-CHEAPEST = Strategy(BLOCK, False, FIXED, False)
+# Of the columns. Fewer delays cost less than an analysis to remove them (benchmark: ipopt).
+cdef double MANY_DELAYED = 0.02
+
+
+cdef Delays delays_of(Factorization factors) noexcept:
+    if factors.delayed > MANY_DELAYED * factors.n:
+        return MANY_DELAYS
+    return FEW_DELAYS if factors.delayed else NO_DELAYS
+
+
+cdef Rank rank_of(Factorization factors) noexcept:
+    if factors.zero:
+        return SINGULAR
+    return NEARLY_SINGULAR if factors.margin < SAFE_MARGIN else REGULAR
 
 
 @cython.final
 @cython.no_gc
 @cython.freelist(2)
-cdef class Track:
-    cdef Strategy resume(self) noexcept:
-        """The strategy to start from."""
-        cdef Strategy strategy = CHEAPEST if self.wait <= 1 else self.strategy
-        strategy.fresh = False
-        return strategy
-
-    cdef int borrow(self, Planner other, Zeros made_for) except -1:
-        """An order that serves more zero diagonals serves fewer too."""
-        if self.planner.borrow_order(other):
-            self.ordered_for = made_for
-            self.borrowed = not made_for.covers(self.planner.zeros, other.pattern)
-        return 0
-
+cdef class History:
     cdef off bytes(self) noexcept:
-        cdef off total = self.planner.bytes() + (0 if self.idle is None
-                                                 else self.idle.nnz * sizeof(double))
-        if self.older is None:
-            return total
-        return total + self.older.bytes() - self.planner.bytes_shared_with(self.older.planner)
+        """Of this history and all older ones."""
+        cdef off total = self.planner.bytes()
+        if self.spare_factors is not None:
+            total += self.spare_factors.nnz * sizeof(double)
+        if self.older is not None:
+            total += self.older.bytes() - self.planner.bytes_shared_with(self.older.planner)
+        return total
 
     cdef void set_aside(self, Factorization factors, Matrix K) noexcept:
-        if factors is not None and factors.nnz <= SMALL:
-            self.idle, self.idle_matrix = factors, K
+        """Keep them for their memory, scale and matching."""
+        if factors is not None and factors.nnz <= LARGEST_SPARE:
+            self.spare_factors, self.spare_matrix = factors, K
 
     cdef Factorization take_up(self, Matrix K):
-        factors = self.idle if self.idle_matrix is K else None
-        self.idle = self.idle_matrix = None
+        """What was set aside for K, or None."""
+        factors = self.spare_factors if self.spare_matrix is K else None
+        self.spare_factors = self.spare_matrix = None
         return factors
 
-    cdef int record(self, Climb climb, bint from_start) except -1:
-        if climb.planner is not self.planner:
-            self.planner, self.ordered_for = climb.planner, climb.planner.zeros
-            self.borrowed = False
-        if climb.slipped:
-            self.wait = self.patience
-            self.patience = min(BACKOFF * self.patience, <int>LONGEST_WAIT)
-        elif from_start:
-            self.wait, self.patience = 0, max(self.patience // BACKOFF, <int>FIRST_WAIT)
-        elif self.was_singular and not climb.factors.zero:
-            self.wait = 1
-        else:
-            self.wait -= 1
-        self.strategy, self.was_singular = climb.strategy, climb.factors.zero > 0
+    cdef int record(self, Climb climb, bint same_values) except -1:
+        cdef Report report = Report(climb.outcome, climb.strategy, delays_of(climb.factors),
+                                    rank_of(climb.factors), same_values)
+        self.planner, self.resumption = climb.planner, next_resumption(self.resumption, report)
+        self.resumes_factors = (same_rung(self.resumption.start, climb.strategy)
+                                and self.resumption.start.reuse != AFRESH)
         return 0
 
 
-cdef Track new_track(Planner planner):
-    cdef Track track = Track.__new__(Track)
-    track.planner, track.ordered_for, track.patience = planner, planner.zeros, FIRST_WAIT
-    return track
+cdef History new_history(Planner planner):
+    cdef History history = History.__new__(History)
+    history.planner, history.resumption = planner, first_resumption()
+    return history
 
 
-cdef bint serves(Track track, const double* values, bint exact) except -1:
-    cdef Planner planner = track.planner
+cdef bint is_for(History history, const double* values, bint exact) except -1:
+    cdef Planner planner = history.planner
     if not exact:
         return planner.zeros.has_diagonal_of(planner.pattern, values)
     return planner.zeros.has_plans_of(find_zeros(planner.pattern, values), planner.pattern)
 
 
-cdef Track track_for(Track latest, Pattern pattern, const double* values, object ordering,
-                     bint exact):
-    """The track for these values, moved to the head of the list that starts at latest.
+cdef History history_for(History latest, Pattern pattern, const double* values, object ordering,
+                         bint exact):
+    """The history for these values, moved to the head of the list that starts at latest.
 
     Unless exact, only the diagonal is looked at: other zeros show when a plan turns out stale.
     """
-    cdef Track track = latest, newer = None
+    cdef History found = latest, newer = None
     cdef int count = 1
     if latest is None or latest.planner.pattern is not pattern:
-        return new_track(new_planner(pattern, find_zeros(pattern, values), ordering))
-    while track is not None and not serves(track, values, exact):
-        if count == TRACKS:
-            newer.older = track = None
+        return new_history(new_planner(pattern, find_zeros(pattern, values), ordering))
+    while found is not None and not is_for(found, values, exact):
+        if count == MOST_HISTORIES:  # the oldest makes room
+            newer.older = found = None
         else:
-            newer, track, count = track, track.older, count + 1
-    if track is latest:
-        return track
-    if track is None:
-        track = new_track(new_planner(pattern, find_zeros(pattern, values), ordering))
-        track.borrow(latest.planner, latest.ordered_for)
+            newer, found, count = found, found.older, count + 1
+    if found is latest:
+        return found
+    if found is None:
+        found = new_history(new_planner(pattern, find_zeros(pattern, values), ordering))
+        found.planner.borrow_order(latest.planner)
     else:
-        newer.older = track.older
-    track.older = latest
-    return track
+        newer.older = found.older
+    found.older = latest
+    return found

@@ -1,16 +1,22 @@
-"""Climb the ladder of strategies until the inertia is beyond doubt."""
+"""Climb the ladder of strategies until the inertia is beyond doubt.
+
+This file does the work and gathers the evidence. strategy.pyx says what to try next.
+"""
 
 cimport cython
 
 from blockldl._analysis.planner cimport new_planner
 from blockldl._driver.factored cimport factored
+from blockldl._driver.resumption cimport CLIMBED, FIRST_TRY, RENEWED, REUSED
 from blockldl._driver.strategy cimport (
-    BLOCK, NO_ROUTE, ONE_FRONT, SPARSE, next_strategy, second_opinion,
+    AFRESH, BLOCK, KEEP_PIVOTS, NO_ROUTE, ONE_FRONT, SPARSE, next_strategy, same_rung,
 )
 from blockldl._matrix.zeros cimport find_zeros
 from blockldl._numeric.block.factorization cimport new_block
 from blockldl._numeric.dense.factorization cimport TINY_ORDER, new_one_front
-from blockldl._numeric.factorization cimport BALANCED, DOUBT, FIXED, SOUND, STALE, UNFIT, Pivoting
+from blockldl._numeric.factorization cimport (
+    BALANCED, DISPUTED_RANK, DOUBT, FIXED, SOUND, STALE, UNFIT, UNPROVEN_ZERO, Pivoting,
+)
 from blockldl._numeric.sparse.factorization cimport new_sparse
 from blockldl._verdicts.contraction cimport is_trusted
 from blockldl._verdicts.null_vectors cimport has_null_vectors
@@ -53,41 +59,58 @@ cdef inline Pivoting pivoting_of(Climb climb, bint optional) noexcept:
 @cython.no_gc
 @cython.freelist(2)
 cdef class Climb:
+    cdef int resume(self, Factorization factors, Team team) except -1:
+        """Start from the last call's factors, which are of this strategy and this Matrix."""
+        self.factors, self.outcome = factors, REUSED
+        if self.strategy.reuse == KEEP_PIVOTS:
+            factors.order_by_last_pivots(team)
+        return 0
+
+    cdef int renew_plans(self) except -1:
+        """Make sure that the plans and their order are for the present zeros."""
+        cdef Planner old = self.planner
+        zeros = find_zeros(old.pattern, self.matrix.values)
+        if old.has_foreign_order or not old.zeros.equals(zeros, old.pattern):
+            self.planner = new_planner(old.pattern, zeros, old.ordering)
+        return 0
+
     cdef Evidence attempt(self, bint optional, Team team) except *:
         """Factor by the present strategy, and leave the pivots as they come."""
         if self.factors is None:
             self.factors = prepare(self, pivoting_of(self, optional), team)
         return UNFIT if self.factors is None else self.factors.factor(team)
 
+    cdef int move_to(self, Strategy following, Evidence evidence) except -1:
+        """Keep what can be kept of the attempt that has failed."""
+        cdef bint raises_level = evidence != STALE and following.route == self.strategy.route
+        if evidence != UNFIT:
+            logger.info("%s: on to %s, level '%s'", FINDINGS[<int>evidence],
+                        ROUTES[<int>following.route],
+                        "strict" if following.strict else LEVELS[<int>following.level])
+            self.outcome = RENEWED if same_rung(following, self.strategy) else CLIMBED
+        self.strategy = following
+        if not (raises_level and self.factors is not None
+                and self.factors.raise_level(pivoting_of(self, False))):
+            self.factors = None
+        return self.renew_plans() if evidence == STALE else 0
+
     cdef int run(self, Team team) except -1:
         cdef Evidence evidence
         cdef Strategy following
-        while True:  # next_strategy only climbs
-            evidence, self.highest = self.attempt(False, team), self.strategy
+        while True:  # next_strategy says why this ends
+            self.highest = self.strategy
+            evidence = self.attempt(False, team)
             if evidence == SOUND:
                 if self.has_trusted_signs(team):
                     return self.confirm_rank(team)
                 evidence = DOUBT
-            if self.borrowed and evidence != UNFIT:
-                evidence = STALE
-            following = next_strategy(self.strategy, evidence, self.settings.forced)
+            if (evidence != UNFIT and self.planner.has_foreign_order
+                    and self.strategy.reuse != AFRESH):
+                evidence = STALE  # the order may be at fault, and not the rung
+            following = next_strategy(self.strategy, evidence, self.settings.forced, self.highest)
             if following.route == NO_ROUTE:
                 break
-            if evidence == STALE:
-                self.planner = replanned(self)
-                self.borrowed = False
-            elif evidence == UNFIT:
-                following.fresh = self.strategy.fresh
-            if evidence != UNFIT:
-                self.slipped |= evidence != STALE
-                logger.info("%s: on to %s, level '%s'", FINDINGS[<int>evidence],
-                            ROUTES[<int>following.route],
-                            "strict" if following.strict else LEVELS[<int>following.level])
-            stays = evidence != STALE and following.route == self.strategy.route
-            self.strategy = following
-            if not (stays and self.factors is not None
-                    and self.factors.raise_level(pivoting_of(self, False))):
-                self.factors = None
+            self.move_to(following, evidence)
         if evidence != DOUBT:
             raise LinAlgError("K cannot be factored: its pivots overflow or underflow")
         return 0
@@ -106,6 +129,10 @@ cdef class Climb:
             return True
         return has_null_vectors(factored(self.matrix, self.factors), CONSISTENT, team)
 
+    cdef Climb second_opinion(self, Strategy first, Evidence evidence):
+        cdef Strategy strategy = next_strategy(first, evidence, self.settings.forced, self.highest)
+        return new_climb(self.matrix, self.planner, self.settings, strategy)
+
     cdef int confirm_rank(self, Team team) except -1:
         """Where a zero pivot is not K's own, try other scalings. A trusted pivot is not zero, so
         of two verdicts the higher rank is the better.
@@ -113,22 +140,20 @@ cdef class Climb:
         Some zeros stay unproven, as where K's diagonal is the noise of a shift by an eigenvalue.
         If the balanced scale confirms their number, they owe nothing to the units of K's rows.
         """
+        cdef Strategy first = self.strategy
+        cdef Evidence evidence
         cdef Climb other
-        cdef Strategy opinions[2]
-        cdef int turn
         cdef bint proven
         self.certain = self.has_true_zeros(team)
         if self.certain:
             return 0
-        opinions[0] = second_opinion(self.strategy)
-        opinions[1] = Strategy(SPARSE, self.strategy.strict, BALANCED, True)
-        if self.strategy.route != SPARSE:
-            other = new_climb(self.matrix, self.planner, self.settings, opinions[0])
+        if first.route != SPARSE:
+            other = self.second_opinion(first, UNPROVEN_ZERO)
             other.run(team)  # on the sparse route, so it does not come here again
             self.certain, self.highest = other.certain, other.highest
             return self.adopt(other)
-        for turn in range(2):
-            other = new_climb(self.matrix, self.planner, self.settings, opinions[turn])
+        for evidence in (UNPROVEN_ZERO, DISPUTED_RANK):
+            other = self.second_opinion(first, evidence)
             if other.attempt(True, team) != SOUND or not other.has_trusted_signs(team):
                 continue
             logger.info("%d zero pivots are not all K's own, and level '%s' finds %d",
@@ -145,20 +170,12 @@ cdef class Climb:
         return 0
 
     cdef int adopt(self, Climb other) except -1:
-        self.factors, self.strategy, self.slipped = other.factors, other.strategy, True
+        self.factors, self.strategy, self.outcome = other.factors, other.strategy, CLIMBED
         return 0
-
-
-cdef Planner replanned(Climb climb):
-    """A planner for the present zeros."""
-    cdef Planner old = climb.planner
-    zeros = find_zeros(old.pattern, climb.matrix.values)
-    if not climb.borrowed and old.zeros.equals(zeros, old.pattern):
-        return old
-    return new_planner(old.pattern, zeros, old.ordering)
 
 
 cdef Climb new_climb(Matrix K, Planner planner, Settings settings, Strategy strategy):
     cdef Climb climb = Climb.__new__(Climb)
     climb.matrix, climb.planner, climb.settings, climb.strategy = K, planner, settings, strategy
+    climb.outcome = FIRST_TRY
     return climb

@@ -1,4 +1,4 @@
-from blockldl._driver.history cimport Track
+from blockldl._driver.history cimport History
 from blockldl._driver.ladder cimport Climb
 from blockldl._driver.setup cimport Setup
 from blockldl._driver.strategy cimport Strategy
@@ -12,7 +12,7 @@ from blockldl._runtime.types cimport idx
 cdef class Solver:
     cdef Setup setup
     cdef Matrix matrix
-    cdef Track track  # None for loaded factors
+    cdef History history  # None for loaded factors
     cdef Factorization factors  # None after a factorization that failed half-way
     cdef Strategy strategy
     cdef Strategy highest  # that the present values have been on
@@ -28,7 +28,8 @@ cdef class Solver:
     cdef int end_writing(self, Team team) except -1
     cdef Factorization current(self)
     cdef int adopt(self, Climb climb) except -1
-    cdef int factor_loaded(self, Loaded loaded, Track track, Team team) except -1
+    cdef Factorization switch_history(self, History history)
+    cdef int factor_loaded(self, Loaded loaded, History history, Team team) except -1
     cdef Climb climb_from(self, Strategy strategy)
     cdef bint improve(self, Evidence evidence, long long version) except -1
     cdef object read(self, method)

@@ -9,10 +9,11 @@ cimport cython
 from blockldl._analysis.planner cimport Planner, new_planner
 from blockldl._driver.analysis cimport Analysis
 from blockldl._driver.factored cimport factored_as_given
-from blockldl._driver.history cimport CHEAPEST, Track, new_track, track_for
+from blockldl._driver.history cimport History, history_for, new_history
 from blockldl._driver.ladder cimport Climb, new_climb
+from blockldl._driver.resumption cimport CLIMBED, ON_LOWEST_RUNG, Resumption
 from blockldl._driver.setup cimport Settings, Setup
-from blockldl._driver.strategy cimport NO_ROUTE, ONE_FRONT, SPARSE, Strategy, next_untried
+from blockldl._driver.strategy cimport AFRESH, NO_ROUTE, SPARSE, Strategy, next_strategy
 from blockldl._matrix.load cimport Loaded, Reading, load
 from blockldl._matrix.storage cimport Pattern, new_matrix
 from blockldl._matrix.zeros cimport find_zeros
@@ -29,10 +30,6 @@ from threading import RLock
 import numpy as np
 
 from blockldl._runtime.log import logger
-
-
-cdef inline bint same_rung(Strategy a, Strategy b) noexcept:
-    return a.route == b.route and a.level == b.level and a.strict == b.strict
 
 
 @cython.final
@@ -67,32 +64,42 @@ cdef class Solver:
         self.strategy, self.highest, self.certain = climb.strategy, climb.highest, climb.certain
         return 0
 
-    cdef int factor_loaded(self, Loaded loaded, Track track, Team team) except -1:
+    cdef Factorization switch_history(self, History history):
+        """Before the Matrix gets new values. Return that history's last factors of it, or None."""
+        cdef Factorization last = self.factors
+        if self.history is not history:
+            if self.history is not None:
+                self.history.set_aside(last, self.matrix)
+            last = history.take_up(self.matrix)
+        self.factors, self.history = None, history
+        return last if history.resumes_factors else None
+
+    cdef int factor_loaded(self, Loaded loaded, History history, Team team) except -1:
         cdef Settings settings = self.setup.settings
-        cdef Strategy start = track.resume()
-        cdef bint from_start = same_rung(start, CHEAPEST)
+        cdef Resumption resumption = history.resumption
+        cdef Factorization last = None
+        # Fixed pivots on the lowest rung are a steady state already, and are spared the comparison.
+        cdef bint is_steady = resumption.phase == ON_LOWEST_RUNG and resumption.start.level == FIXED
+        cdef bint same_values = not is_steady and loaded.has_values_of(self.matrix)
         cdef bint in_place = (self.matrix is not None and self.matrix.pattern is loaded.pattern
                               and not self.readers)
         if settings.forced:  # it may reject K, and the old factors must then stay
-            track.planner.blocks(True, team)
-        # A Factor that is refactored once will be again, and that repays an analysis.
-        settings.may_skip_analysis &= self.version == 0
+            history.planner.blocks(True, team)
+        if self.version:  # a Factor that is refactored once will be again, which repays an analysis
+            settings.may_skip_analysis = False
         cdef Climb climb = new_climb(self.matrix if in_place else new_matrix(loaded.pattern),
-                                     track.planner, settings, start)
-        climb.borrowed = track.borrowed
+                                     history.planner, settings, resumption.start)
         if in_place:
-            if self.track is not None and self.track is not track:
-                self.track.set_aside(self.factors, self.matrix)
-            climb.factors = self.factors if self.track is track else track.take_up(self.matrix)
-            if climb.factors is not None and track.strategy.route != ONE_FRONT and track.wait != 1:
-                climb.strategy, climb.strategy.fresh = track.strategy, False
-            else:
-                climb.factors = None
-            self.factors, self.track = None, track
+            last = self.switch_history(history)
         loaded.fill(climb.matrix, team)
+        if last is not None:
+            climb.resume(last, team)
+            last = None  # so that their memory goes if the climb drops them
+        elif resumption.start.reuse == AFRESH:
+            climb.renew_plans()
         climb.run(team)
-        track.record(climb, from_start)
-        self.track, self.signs = track, loaded.signs
+        history.record(climb, same_values)
+        self.history, self.signs = history, loaded.signs
         return self.adopt(climb)
 
     def factor(self, K, *, bint as_stored=False):
@@ -103,9 +110,9 @@ cdef class Solver:
         try:
             reading.as_stored = as_stored
             loaded = load(K, reading, None if self.matrix is None else self.matrix.pattern, team)
-            self.factor_loaded(
-                loaded, track_for(self.track, loaded.pattern, loaded.values, self.setup.ordering,
-                                  self.setup.settings.forced), team)
+            history = history_for(self.history, loaded.pattern, loaded.values, self.setup.ordering,
+                                  self.setup.settings.forced)
+            self.factor_loaded(loaded, history, team)
         finally:
             self.version += 1
             self.end_writing(team)
@@ -122,13 +129,11 @@ cdef class Solver:
             loaded = load(K, reading, planner.pattern, team)
             zeros = find_zeros(loaded.pattern, loaded.values)
             same = loaded.pattern is planner.pattern
-            if same and planner.zeros.has_plans_of(zeros, loaded.pattern):
-                track = new_track(planner)
-            else:
-                track = new_track(new_planner(loaded.pattern, zeros, self.setup.ordering))
-                if must_fit or (same and planner.zeros.equals(zeros, loaded.pattern)):
-                    (<Track>track).borrow(planner, planner.zeros)
-            self.factor_loaded(loaded, track, team)
+            if not (same and planner.zeros.has_plans_of(zeros, loaded.pattern)):
+                planner = new_planner(loaded.pattern, zeros, self.setup.ordering)
+                if must_fit or (same and analysis.planner.zeros.equals(zeros, loaded.pattern)):
+                    planner.borrow_order(analysis.planner)
+            self.factor_loaded(loaded, new_history(planner), team)
         finally:
             self.version += 1
             self.end_writing(team)
@@ -136,17 +141,21 @@ cdef class Solver:
     def analysis(self):
         """The plans in use. They hold no values."""
         cdef Analysis analysis = Analysis.__new__(Analysis)
-        analysis.planner = self.track.planner
+        analysis.planner = self.history.planner
         return analysis
 
     def uses(self, Analysis analysis not None, nbytes):
         """Whether the plans in use are that analysis's, and it still has this size."""
-        return self.track.planner is analysis.planner and analysis.nbytes == nbytes
+        return self.history.planner is analysis.planner and analysis.nbytes == nbytes
 
     cdef Climb climb_from(self, Strategy strategy):
         cdef Pattern pattern = self.matrix.pattern
-        cdef Planner planner = self.track.planner if self.track is not None else new_planner(
-            pattern, find_zeros(pattern, self.matrix.values), self.setup.ordering)
+        cdef Planner planner
+        if self.history is not None:
+            planner = self.history.planner
+        else:
+            planner = new_planner(pattern, find_zeros(pattern, self.matrix.values),
+                                  self.setup.ordering)
         return new_climb(self.matrix, planner, self.setup.settings, strategy)
 
     cdef bint improve(self, Evidence evidence, long long version) except -1:
@@ -158,16 +167,16 @@ cdef class Solver:
         try:
             if version != self.version:
                 return True
-            strategy = next_untried(strategy, self.factors.cause_of(evidence),
-                                    self.setup.settings.forced, self.highest)
+            strategy = next_strategy(strategy, self.factors.cause_of(evidence),
+                                     self.setup.settings.forced, self.highest)
             if strategy.route == NO_ROUTE:
                 return False
             logger.info("factoring K again more carefully")
             climb = self.climb_from(strategy)
-            climb.slipped = True
+            climb.outcome = CLIMBED
             climb.run(team)
-            if self.track is not None:
-                self.track.record(climb, False)
+            if self.history is not None:
+                self.history.record(climb, True)
             self.adopt(climb)
             self.version += 1
             return True
@@ -205,7 +214,7 @@ cdef class Solver:
         """by_strategy, with the pivoting that found K singular. None if a pivot is exactly zero."""
         cdef Strategy strategy = self.strategy
         if strategy.route != SPARSE:
-            strategy = Strategy(SPARSE, False, MATCHED, True)
+            strategy = Strategy(SPARSE, False, MATCHED, AFRESH)
         other = self.by_strategy(strategy)
         return None if other is None or (<Solver>other).factors.zero else other
 
@@ -288,7 +297,7 @@ cdef class Solver:
 
     def statistics(self):
         result = self.read(self.current().statistics)
-        result["nbytes"] += self.matrix.bytes() + (self.track.bytes() if self.track else 0)
+        result["nbytes"] += self.matrix.bytes() + (self.history.bytes() if self.history else 0)
         return result
 
     def restore(self, K, factors, dict statistics, bint stable):
@@ -303,5 +312,5 @@ cdef class Solver:
         finally:
             self.end_writing(team)
         self.factors, self.certain = new_stored(factors, statistics, stable), True
-        self.strategy = self.highest = Strategy(SPARSE, False, FIXED, True)
+        self.strategy = self.highest = Strategy(SPARSE, False, FIXED, AFRESH)
         self.version = 1

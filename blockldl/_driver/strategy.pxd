@@ -8,16 +8,24 @@ cdef enum Route:
     NO_ROUTE  # the top of the ladder
 
 
-# In order of significance: the ladder climbs like the digits of a number.
+# What is taken over from earlier values.
+cdef enum Reuse:
+    KEEP_PIVOTS  # all that KEEP_PLAN keeps, but the last pivot sequence becomes the order
+    KEEP_PLAN  # the order, the scale and the matching
+    AFRESH
+
+
+# The first three fields are a *rung* of the ladder. They count like the digits of a number.
 cdef struct Strategy:
     Route route
     bint strict
     Level level
-    bint fresh  # nothing is kept from earlier values
+    Reuse reuse
 
 
-cpdef Strategy next_strategy(Strategy strategy, Evidence evidence, bint forced) noexcept
-cpdef Strategy next_untried(Strategy strategy, Evidence evidence, bint forced,
-                            Strategy highest) noexcept
-cpdef Strategy second_opinion(Strategy strategy) noexcept
-cdef bint is_above(Strategy a, Strategy b) noexcept
+cpdef Strategy next_strategy(Strategy strategy, Evidence evidence, bint forced,
+                             Strategy highest) noexcept
+
+
+cdef inline bint same_rung(Strategy a, Strategy b) noexcept:
+    return a.route == b.route and a.strict == b.strict and a.level == b.level

@@ -10,11 +10,11 @@ from libc.string cimport memcpy
 from blockldl._analysis.planner cimport new_planner
 from blockldl._driver.setup cimport Setup
 from blockldl._driver.solver cimport Solver
-from blockldl._driver.strategy cimport NO_ROUTE, Strategy
+from blockldl._driver.strategy cimport AFRESH, NO_ROUTE, Strategy
 from blockldl._matrix.load cimport Loaded, load
 from blockldl._matrix.storage cimport new_matrix
 from blockldl._matrix.zeros cimport find_zeros
-from blockldl._numeric.factorization cimport MATCHED, PIVOTED, SOUND, Level, Pivoting
+from blockldl._numeric.factorization cimport EQUILIBRATED, MATCHED, SOUND, Level, Pivoting
 from blockldl._numeric.sparse.factorization cimport new_sparse
 from blockldl._runtime.arrays cimport data_of
 from blockldl._runtime.team cimport Team, new_team
@@ -38,11 +38,11 @@ def factor_tail(S, mass, Setup setup not None, bint strict):
         memcpy(inherited, data_of(mass), solver.n * sizeof(double))
         planner = new_planner(loaded.pattern, find_zeros(loaded.pattern, solver.matrix.values),
                               setup.ordering)
-        for level in (PIVOTED, MATCHED):
+        for level in (EQUILIBRATED, MATCHED):
             solver.factors = new_sparse(solver.matrix, planner, Pivoting(level, strict, -1, False),
                                         inherited)
             if solver.factors.factor(team) == SOUND:
-                solver.strategy = solver.highest = Strategy(NO_ROUTE, strict, level, True)
+                solver.strategy = solver.highest = Strategy(NO_ROUTE, strict, level, AFRESH)
                 return solver
         return None
     finally:

@@ -23,6 +23,7 @@ cdef class Loaded:
     cdef object owners
     cdef object signs
 
+    cdef bint has_values_of(self, Matrix K) noexcept
     cdef int fill(self, Matrix K, Team team) except -1
 
 

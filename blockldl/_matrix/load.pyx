@@ -5,6 +5,7 @@ Clean CSC or CSR arrays are read where they lie. Anything else goes through conv
 
 cimport cython
 cimport numpy as cnp
+from libc.string cimport memcmp
 
 from blockldl._matrix.storage cimport column_length, column_rows, copy_pattern, new_matrix
 from blockldl._matrix.symmetry cimport (
@@ -44,6 +45,11 @@ cdef inline int assign(Matrix K, const double* values, Team team) except -1:
 @cython.no_gc
 @cython.freelist(2)
 cdef class Loaded:
+    cdef bint has_values_of(self, Matrix K) noexcept:
+        """K may be None."""
+        return (K is not None and K.pattern is self.pattern
+                and memcmp(K.values, self.values, K.nnz * sizeof(double)) == 0)
+
     cdef int fill(self, Matrix K, Team team) except -1:
         """Copy the values into K, which has this pattern."""
         if not self.unsymmetric:

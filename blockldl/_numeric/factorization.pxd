@@ -12,7 +12,7 @@ cdef enum:
 
 cdef enum Level:
     FIXED  # pivots in order, unscaled
-    PIVOTED  # pivoting in the same order, equilibrated unless dense
+    EQUILIBRATED  # pivoting in the same order; a dense front is not scaled for it
     MATCHED  # ... after scaling and pairing by a matching
     BALANCED  # those pairs, and a scale that undoes any scaling of K: only for a second opinion
 
@@ -29,6 +29,8 @@ cdef enum Evidence:
     DOUBT  # the inertia cannot be trusted
     STALL  # refinement falls short
     GROWTH  # L D L' is too far from K to be handed out
+    UNPROVEN_ZERO  # K does not annihilate the null vector of a zero pivot
+    DISPUTED_RANK  # ... and another scaling has not settled it
 
 
 cdef struct Pivoting:
@@ -46,8 +48,10 @@ cdef class Factorization:
     cdef double margin
     cdef bint inexact  # solve() is for K, but L and D are for a nearby matrix
     cdef off nnz  # entries that a solve reads
+    cdef off delayed  # the times that a column was passed up to a later front
 
     cdef Evidence factor(self, Team team) except *
+    cdef int order_by_last_pivots(self, Team team) except -1
     cdef bint raise_level(self, Pivoting pivoting) except -1
     cdef bint declare_zeros(self, Team team) except -1
     cdef Evidence cause_of(self, Evidence symptom) noexcept

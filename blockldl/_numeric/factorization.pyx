@@ -21,6 +21,10 @@ cdef class Factorization:
         """Factor the matrix's present values."""
         return UNFIT
 
+    cdef int order_by_last_pivots(self, Team team) except -1:
+        """Make the pivot sequence of the last factor() the order, so that it needs no delays."""
+        return 0
+
     cdef bint raise_level(self, Pivoting pivoting) except -1:
         """Prepare to factor the same values again, if some of the work can be kept."""
         return False

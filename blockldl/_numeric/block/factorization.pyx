@@ -128,10 +128,13 @@ cdef class BlockFactorization(Factorization):
     cdef void count(self) noexcept:
         cdef idx b
         self.zero = self.stage.row_count - self.stage.rank + self.tail.zero
-        self.negative = self.stage.rank + self.tail.negative
+        self.negative, self.delayed = self.stage.rank + self.tail.negative, self.tail.delayed
         self.margin, self.nnz = min(self.stage_margin, self.tail.margin), self.tail.nnz
         for b in range(self.plan.partition.block_count):
             self.nnz += <off>self.stage.pivots[b].size * self.stage.pivots[b].row_count
+
+    cdef int order_by_last_pivots(self, Team team) except -1:
+        return self.tail.order_by_last_pivots(team)
 
     cdef bint raise_level(self, Pivoting pivoting) except -1:
         self.pivoting, self.searched, self.tail = pivoting, True, self.dense_tail

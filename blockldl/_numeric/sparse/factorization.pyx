@@ -10,7 +10,7 @@ from blockldl._analysis.symbolic.tree cimport Tree, new_tree
 from blockldl._matrix.scaling cimport balance, equilibrate
 from blockldl._numeric.dense.threshold cimport Rule
 from blockldl._numeric.factorization cimport (
-    BALANCED, FIXED, GROWTH, MATCHED, PIVOTED, SOUND, STABLE_GROWTH, STALE, UNFIT,
+    BALANCED, EQUILIBRATED, FIXED, GROWTH, MATCHED, SOUND, STABLE_GROWTH, STALE, UNFIT,
     DirectFactorization, Evidence,
 )
 from blockldl._numeric.sparse.multifrontal cimport Multifrontal, new_multifrontal
@@ -37,7 +37,6 @@ cdef double FREE_DELAY_FLOPS = 1e5
 cdef double PATIENT = 10  # times that, where giving up leaves no better way
 cdef double FREE_PATIENT_FLOPS = 1e9
 cdef double REUSED_FILL = 1.5  # over the first run's entries: delays only ever add fill
-cdef double WORTH_LEARNING = 0.02  # share of the columns that a later run delays
 
 
 @cython.final
@@ -51,15 +50,14 @@ cdef class SparseFactorization(DirectFactorization):
     cdef double* scale
     cdef double* scale_work
     cdef off first_nnz  # 0 before the first run
-    cdef bint should_learn  # the last run had delays: its pivot sequence should become the order
-    cdef bint has_learned
+    cdef bint is_reordered  # the plan is for the pivot sequence of earlier values
 
     cdef SparsePlan first_plan(self, Team team):
         cdef idx* partner
         if self.pivoting.level == FIXED:
             return self.planner.fixed(team)
         self.scale, self.scale_work = self.pool.ones(self.n), self.pool.reals(self.n)
-        if self.pivoting.level == PIVOTED:
+        if self.pivoting.level == EQUILIBRATED:
             return self.planner.pivoting(team)
         partner = self.pool.indices(self.n)
         # A matching would magnify a tail's rows of rounding errors, so there it only pairs.
@@ -69,20 +67,22 @@ cdef class SparseFactorization(DirectFactorization):
             balance(self.matrix, self.scale, team)
         return self.planner.paired(partner, team)
 
-    cdef SparsePlan learned_plan(self, Team team):
-        """For the pivot sequence that worked, so that it needs no delays next time."""
+    cdef int order_by_last_pivots(self, Team team) except -1:
         cdef Tree tree = new_tree(self.n)
         cdef idx j
         tree.paired = <char*>tree.pool.take(self.n, 1)
         for j in range(self.n):
             tree.order[j], tree.paired[j] = self.factors.perm[j], self.factors.e[j] != 0
         tree.grow(self.matrix, self.nnz, team)
-        return plan_fronts(self.matrix, tree, False, team)
+        cdef SparsePlan plan = plan_fronts(self.matrix, tree, False, team)
+        if plan.entries <= REUSED_FILL * self.first_nnz:
+            self.plan, self.is_reordered = plan, True
+        return 0
 
-    cdef double delay_budget(self, bint reuses) noexcept:
+    cdef double delay_budget(self, bint has_old_matching) noexcept:
         cdef double budget = (DELAY_FLOPS_PER_FLOP * self.plan.flops
                               + DELAY_FLOPS_PER_ENTRY * self.matrix.nnz + FREE_DELAY_FLOPS)
-        if self.pivoting.level >= MATCHED and not reuses and not self.pivoting.optional:
+        if self.pivoting.level >= MATCHED and not has_old_matching and not self.pivoting.optional:
             return INFINITY
         if self.pivoting.optional or self.pivoting.strict:
             return PATIENT * budget + FREE_PATIENT_FLOPS
@@ -93,9 +93,9 @@ cdef class SparseFactorization(DirectFactorization):
         if self.pivoting.strict:
             return Rule(STRICT_THRESHOLD, NEGLIGIBLE, 0)
         return Rule(DEFAULT_THRESHOLD if threshold < 0 else min(threshold, STRICT_THRESHOLD),
-                    NEGLIGIBLE, NOT_WORTH_DELAY if self.pivoting.level == PIVOTED else 0)
+                    NEGLIGIBLE, NOT_WORTH_DELAY if self.pivoting.level == EQUILIBRATED else 0)
 
-    cdef Evidence run(self, bint reuses, Team team) except *:
+    cdef Evidence run(self, bint has_old_matching, Team team) except *:
         cdef bint pivots = self.pivoting.level > FIXED
         cdef Evidence evidence
         team.engage(self.plan.flops)
@@ -108,36 +108,34 @@ cdef class SparseFactorization(DirectFactorization):
             between_passes(team)
             with nogil:
                 equilibrate(self.matrix, self.audit.inherited, self.scale, self.scale_work, team)
-            self.numeric.rule, self.numeric.delay_budget = self.rule(), self.delay_budget(reuses)
+            self.numeric.rule = self.rule()
+            self.numeric.delay_budget = self.delay_budget(has_old_matching)
         evidence = self.numeric.factor(self.matrix.values, self.scale, team)
+        self.delayed = self.numeric.delayed
         return self.finish(0 if pivots else -1, team) if evidence == SOUND else evidence
 
     cdef Evidence factor(self, Team team) except *:
-        cdef bint first = self.plan is None
-        cdef bint old_matching = not first and self.pivoting.level >= MATCHED
         cdef Evidence evidence
         self.surely_zero = 0
-        if first:
-            self.plan = self.first_plan(team)
-            if self.plan is None:
-                return UNFIT
-        elif self.should_learn:
-            learned = self.learned_plan(team)
-            if (<SparsePlan>learned).entries <= REUSED_FILL * self.first_nnz:
-                self.plan, self.has_learned = learned, True
-        evidence = self.run(old_matching, team)
-        if old_matching or self.has_learned:
-            if evidence != SOUND or self.nnz > REUSED_FILL * self.first_nnz:
-                return STALE
-            # An earlier matrix's matching may not decide the rank of this one.
-            if old_matching and (self.zero or self.margin < SAFE_MARGIN):
-                return STALE
-        if first:
-            self.first_nnz, self.should_learn = self.nnz, self.numeric.delayed > 0
-        else:
-            self.should_learn = (self.numeric.delayed > WORTH_LEARNING * self.n
-                                 and self.has_learned >= self.should_learn)
+        if self.plan is not None:
+            return self.factor_again(team)
+        self.plan = self.first_plan(team)
+        if self.plan is None:
+            return UNFIT
+        evidence = self.run(False, team)
+        self.first_nnz = self.nnz
         return evidence
+
+    cdef Evidence factor_again(self, Team team) except *:
+        """A failure is blamed on whatever rests on earlier values: a matching or an order."""
+        cdef bint has_old_matching = self.pivoting.level >= MATCHED
+        cdef Evidence evidence = self.run(has_old_matching, team)
+        if not (has_old_matching or self.is_reordered):
+            return evidence
+        if evidence != SOUND or self.nnz > REUSED_FILL * self.first_nnz:
+            return STALE
+        # An earlier matrix's matching may not decide the rank of this one.
+        return STALE if has_old_matching and (self.zero or self.margin < SAFE_MARGIN) else SOUND
 
     cdef bint declare_zeros(self, Team team) except -1:
         """That is sound where L is bounded and K scaled."""
@@ -161,10 +159,10 @@ cdef class SparseFactorization(DirectFactorization):
             "tail": "sparse",
             "pivoting": "strict" if self.pivoting.strict else level,
             "two_by_two": self.factors.two_by_two,
-            "delayed": self.numeric.delayed,
+            "delayed": self.delayed,
             "growth": self.growth(self.matrix),
             "nbytes": (self.pool.bytes + self.numeric.bytes()
-                       + self.has_learned * self.plan.pool.bytes),
+                       + (self.plan.pool.bytes if self.is_reordered else 0)),
         }
 
 
