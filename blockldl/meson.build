@@ -14,15 +14,16 @@ modules = {
   '_numeric/dense': ['factorization', 'fixed', 'sytrf', 'threshold', 'update'],
   '_numeric/sparse': ['assemble', 'factorization', 'multifrontal', 'thin'],
   '_numeric/block': ['factorization', 'pieces', 'reduce', 'regularized', 'search', 'solve', 'stage'],
-  '_driver': ['analysis', 'factored', 'history', 'ladder', 'queries', 'resumption', 'setup', 'solver',
+  '_driver': ['analysis', 'factored', 'history', 'ladder', 'resumption', 'setup', 'solver',
     'strategy', 'tail'],
+  '_queries': ['sweeps'],
   'backends': ['_ma97'],
   'mpi': ['_lockstep'],
 }
 
 # These only call others, and compile in two thirds of the time with less optimization.
 cold = ['_analysis/ordering/choice', '_analysis/planner', '_analysis/prediction', '_driver/analysis',
-  '_driver/queries', '_driver/setup', '_driver/strategy', '_driver/tail', '_numeric/block/pieces',
+  '_queries/sweeps', '_driver/setup', '_driver/strategy', '_driver/tail', '_numeric/block/pieces',
   '_numeric/block/factorization', '_numeric/stored', '_verdicts/array_system', 'mpi/_lockstep']
 light = get_option('optimization') in ['2', '3'] ? ['optimization=1'] : []
 

@@ -14,6 +14,7 @@ STAGES = [
     "_analysis",
     "_numeric",
     "_driver",
+    "_queries",
     "_api",
 ]
 IMPORT = re.compile(
@@ -46,6 +47,13 @@ def test_imports_go_down():
     assert ("blockldl._driver.ladder", "blockldl._driver.strategy") in edges
     assert ("blockldl._api.factor", "blockldl._api.pickling") in edges
     assert [(module, used) for module, used in edges if height(used) > height(module)] == []
+
+
+def test_mpi_and_backends_use_only_public_names_and_the_internal_interface():
+    for folder in ("blockldl.mpi", "blockldl.backends"):
+        used = set().union(*(used for name, used in imports().items() if name.startswith(folder)))
+        outside = {name for name in used if not name.startswith(folder)}
+        assert outside == {"blockldl", "blockldl._internal"}
 
 
 def test_no_circles():

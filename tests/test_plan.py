@@ -17,7 +17,7 @@ from matrices import (
 )
 
 import blockldl
-from blockldl._api import reuse
+from blockldl._driver import reuse
 
 MATRICES = {
     "dense tail": paper_kkt([(20, 6)] * 8),

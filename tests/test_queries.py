@@ -90,7 +90,7 @@ def exact_inverse_diagonal(K):
     return [mechanics.exact_solution(K, unit)[j] for j, unit in enumerate(np.eye(K.shape[0]))]
 
 
-@pytest.mark.parametrize("copies", [1, 40])  # with 40, only a sample is solved for at first
+@pytest.mark.parametrize("copies", [1, 10])  # with 10, only a sample is solved for at first
 def test_entries_that_selected_inversion_spoils_are_solved_for(copies):
     parts = [redundant_and_regularized(seed) for seed in range(12)]
     exact = np.tile([exact_inverse_diagonal(K) for K in parts], (copies, 1)).ravel()
@@ -100,7 +100,7 @@ def test_entries_that_selected_inversion_spoils_are_solved_for(copies):
 
 
 def test_spoilt_entries_that_are_too_many_to_solve_for_are_warned_of(monkeypatch):
-    monkeypatch.setattr("blockldl._api.inverse._BEARABLE_WORK", 0)
+    monkeypatch.setattr("blockldl._queries.inverse._BEARABLE_WORK", 0)
     F = blockldl.ldl(sp.block_diag([redundant_and_regularized(seed) for seed in range(200)]))
     with pytest.warns(LinAlgWarning, match="inverse may be inaccurate"):
         F.inverse_diagonal()

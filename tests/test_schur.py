@@ -36,7 +36,7 @@ def test_against_numpy(rng, name):
 
 @pytest.mark.parametrize("options", [{"threads": 3}, {"pivot_threshold": 0.3}])
 def test_the_sweep_needs_no_solves_to_fall_back_on(instruction_set, monkeypatch, rng, options):
-    monkeypatch.delattr("blockldl._api.elimination._by_solves")
+    monkeypatch.delattr("blockldl._queries.complement._by_solves")
     shift = 3.9 if "pivot_threshold" in options else 0
     K, keep = sp.csc_array(grid_laplacian(40) - shift * sp.eye_array(1600)), rng.permutation(1600)
     expected = dense_complement(K, keep[:90])[0]

@@ -8,7 +8,7 @@ from matrices import floating_grid, grid_laplacian
 from scipy.linalg import LinAlgWarning
 
 import blockldl
-from blockldl._api import reuse
+from blockldl._driver import reuse
 
 # In its own order the first pivot brings growth, so a step of refinement is not enough.
 GROWING = sp.csc_array([[1e-12, 1, 1], [1, 0.7, 0.2], [1, 0.2, 0.3]])
@@ -83,8 +83,8 @@ def test_a_matrix_that_may_be_singular_or_proves_so_in_a_solve(monkeypatch, faul
 
 
 def test_an_asymmetry_that_refinement_cannot_overcome_goes_to_scipy(monkeypatch):
-    monkeypatch.setattr("blockldl._api.lenient.polish", lambda *_: False)
-    monkeypatch.setattr("blockldl._api.lenient.MAX_STEPS", 1)
+    monkeypatch.setattr("blockldl._queries.lenient.polish", lambda *_: False)
+    monkeypatch.setattr("blockldl._queries.lenient.MAX_STEPS", 1)
     n = 30_000
     A = sp.diags_array([-1 - 8e-7, 2.0, -1 + 8e-7], offsets=[-1, 0, 1], shape=(n, n), format="csc")
     A = A.astype("f4")
@@ -100,7 +100,7 @@ def test_spsolve_warns_of_an_unreachable_accuracy():
 def test_a_wrong_sweep_never_reaches_the_schur_complement(monkeypatch):
     K, keep = grid_laplacian(6), [0, 7]
     expected = np.linalg.inv(np.linalg.inv(K.toarray())[np.ix_(keep, keep)])
-    monkeypatch.setattr("blockldl._api.elimination.complement_of", lambda *_: [np.eye(2)])
+    monkeypatch.setattr("blockldl._queries.complement.complement_of", lambda *_: [np.eye(2)])
     np.testing.assert_allclose(blockldl.schur(K, keep).matrix, expected, atol=1e-13)
 
 
@@ -109,6 +109,6 @@ def test_an_eliminated_part_that_proves_singular_only_with_pivoting(monkeypatch)
         solver.factor(np.zeros((2, 2)))
         return np.eye(1)
 
-    monkeypatch.setattr("blockldl._api.schur.product_with_inverse", find_zeros)
+    monkeypatch.setattr("blockldl._queries.complement._product_with_inverse", find_zeros)
     with pytest.raises(blockldl.SingularMatrixError, match="eliminated part"):
         blockldl.schur(np.eye(3), [0])

@@ -1,1 +1,1 @@
-"""The public functions and classes: checking arguments, and turning results into warnings."""
+"""The public functions and classes. They check arguments and word messages, and compute nothing."""

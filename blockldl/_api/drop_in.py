@@ -9,13 +9,14 @@ import numpy as np
 import scipy.sparse as sp
 import scipy.sparse.linalg as spla
 
-from blockldl._api import reuse
-from blockldl._api.checked import chunk_width, warn
-from blockldl._api.lenient import Lenient
+from blockldl._driver import reuse
+from blockldl._driver.checked import chunk_width
 from blockldl._driver.solver import Solver
 from blockldl._matrix.convert import COMPRESSED, checked_copy, is_sparse, right_hand_side
 from blockldl._matrix.screen import is_plainly_unsymmetric
+from blockldl._queries.lenient import Lenient
 from blockldl._runtime.errors import NotFiniteError, NotSymmetricError, SingularMatrixError
+from blockldl._runtime.messages import warn
 
 _DOUBLE = np.dtype(np.float64)
 _BY_COLUMNS = (sp.csc_array, sp.csc_matrix)

@@ -6,10 +6,13 @@ from typing import Any, Literal
 import numpy as np
 import scipy.sparse as sp
 
-from blockldl._api.factor import MatrixLike, ldl
+from blockldl._api.options import Options
 from blockldl._matrix.convert import checked_copy, is_sparse, real_matrix
-from blockldl._runtime.annotations import Floats
-from blockldl._runtime.errors import NotSymmetricError, SingularMatrixError
+from blockldl._queries.quadratic import minimize
+from blockldl._runtime.annotations import Floats, MatrixLike
+from blockldl._runtime.errors import NotSymmetricError
+
+_SINGLE_ROUNDING = 1e-6  # of H's largest entry: eight rounding units of float32
 
 
 @dataclass(frozen=True)
@@ -63,22 +66,6 @@ def _constraint_matrix(A: Any, n: int) -> Any:
     return A
 
 
-def _kkt(H: Any, A: Any) -> Any:
-    corner = sp.csc_array((A.shape[0], A.shape[0]))
-    return sp.block_array([[H, sp.csc_array(A.T)], [A, corner]], format="csc")
-
-
-def _rank_if_feasible(A: Any, e: Floats) -> int | None:
-    """[[I, A'], [A, 0]] has one negative eigenvalue for each independent constraint."""
-    n = A.shape[1]
-    factor = ldl(_kkt(sp.eye_array(n, format="csc"), A))
-    try:
-        factor.solve(np.r_[np.zeros(n), e])
-    except SingularMatrixError:
-        return None
-    return factor.inertia.negative
-
-
 def solve_eqp(H: MatrixLike, c: Any, A: Any, e: Any) -> EQPResult:
     """Minimize ``x'Hx / 2 + c'x`` subject to ``Ax = e``.
 
@@ -96,25 +83,14 @@ def solve_eqp(H: MatrixLike, c: Any, A: Any, e: Any) -> EQPResult:
     if A.shape[1] != n:
         raise ValueError(f"A must have {n} columns, as H does, but its shape is {A.shape}")
     c, e = _real_vector("c", c, n), _real_vector("e", e, m)
-    if single and n and abs(hessian - hessian.T).max() <= 1e-6 * abs(hessian).max():
+    if single and n and abs(hessian - hessian.T).max() <= _SINGLE_ROUNDING * abs(hessian).max():
         hessian = (hessian + hessian.T) / 2  # K's dtype no longer explains this rounding
     try:
-        factor = ldl(_kkt(hessian, A))
+        found = minimize(hessian, c, A, e, Options().setup())
     except NotSymmetricError as error:
         raise ValueError(f"H is not symmetric: see its entry {error.args[:2]}") from None
-
-    # K's inertia is the reduced Hessian's plus (r, r, m - r), for r the rank of A.
-    _, negative, zero = factor.inertia
-    rank = _rank_if_feasible(A, e) if zero else m
-    if rank is not None and negative <= rank:
-        try:
-            solution = factor.solve(np.r_[-c, e])
-        except SingularMatrixError:
-            pass  # feasible, so c descends along a direction of zero curvature
-        else:
-            x = solution[:n]
-            return EQPResult(x, -solution[n:], float(x @ (hessian @ x / 2 + c)), True, "optimal")
-    unknown = np.full(n, np.nan), np.full(m, np.nan)
-    if rank is None:
-        return EQPResult(*unknown, np.inf, False, "infeasible")
-    return EQPResult(*unknown, -np.inf, False, "unbounded")
+    if isinstance(found, str):
+        value = np.inf if found == "infeasible" else -np.inf
+        return EQPResult(np.full(n, np.nan), np.full(m, np.nan), value, False, found)
+    x, multipliers = found
+    return EQPResult(x, multipliers, float(x @ (hessian @ x / 2 + c)), True, "optimal")

@@ -1,23 +1,25 @@
 """ldl and the Factor that it returns."""
 
-import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from blockldl._api import inverse, pickling, singular
-from blockldl._api.checked import finish_solve, stabilize, warn_of_uncertain_inertia
-from blockldl._api.options import Options, checked_options
+from blockldl._api import pickling
+from blockldl._api.options import Options, checked_options, checked_steps
+from blockldl._driver.checked import finish_solve, stabilize
 from blockldl._driver.recovery import MAX_STEPS
 from blockldl._driver.solver import Solver
 from blockldl._factors.explicit import Explicit, block_diagonal, log_abs_determinant
-from blockldl._runtime.annotations import Floats, Integers
-
-MatrixLike = sp.sparray | sp.spmatrix | ArrayLike
+from blockldl._matrix.convert import checked_copy
+from blockldl._queries import inverse
+from blockldl._queries.condition import reciprocal_condition
+from blockldl._queries.null_space import least_squares, null_space
+from blockldl._runtime.annotations import Floats, Integers, MatrixLike
+from blockldl._runtime.messages import warn_of_uncertain_inertia
 
 _DEFAULTS = Options()
 _DEFAULT_SETUP = _DEFAULTS.setup()
@@ -171,7 +173,7 @@ class Factor:
 
     def rcond(self) -> float:
         """An estimate of ``1 / cond(K)`` in the 1-norm, from a few solves; 0 if K is singular."""
-        return singular.reciprocal_condition(self._solver)
+        return reciprocal_condition(self._solver)
 
     def null_space(self) -> Floats:
         """An orthonormal basis of K's null space, as ``inertia.zero`` dense columns."""
@@ -179,7 +181,7 @@ class Factor:
 
     def lstsq(self, b: MatrixLike) -> NDArray[Any]:
         """The shortest ``x`` that minimizes ``|K x - b|``, for a vector or a matrix ``b``."""
-        x: NDArray[Any] = singular.least_squares(self._solver, self._null_space, b)
+        x: NDArray[Any] = least_squares(self._solver, self._null_space, b)
         return x
 
     def inverse_diagonal(self) -> Floats:
@@ -206,7 +208,9 @@ class Factor:
         SingularMatrixError
             If K is singular.
         """
-        return inverse.entries(self._with_tree(), pattern)
+        solver = self._with_tree()
+        wanted = None if pattern is None else _checked_pattern(pattern, solver.n)
+        return inverse.entries(solver, wanted)
 
     def _cached(self, name: str, make: Callable[[], Any]) -> Any:
         version, cache = self._solver.version, self._cache
@@ -217,11 +221,11 @@ class Factor:
         return cache[1][name]
 
     def _null_space(self) -> Floats:
-        basis: Floats = self._cached("null space", lambda: singular.null_space(self._solver))
+        basis: Floats = self._cached("null space", lambda: null_space(self._solver))
         return basis
 
     def _with_tree(self) -> Solver:
-        solver: Solver = self._cached("tree", lambda: inverse.fit(self._solver, self._options))
+        solver: Solver = self._cached("tree", lambda: inverse.fit_for_inversion(self._solver))
         return solver
 
     def _explicit(self) -> Explicit:
@@ -261,12 +265,14 @@ class Factor:
         return f"<blockldl.Factor of order {self._solver.n}>"
 
 
-def checked_steps(refine: Any) -> int:
-    if refine is True:
-        return MAX_STEPS
-    if not hasattr(refine, "__index__") or operator.index(refine) < 0:
-        raise ValueError(f"refine must be None or a number of steps from 0 up, not {refine!r}")
-    return min(operator.index(refine), 1000)
+def _checked_pattern(pattern: Any, n: int) -> Any:
+    try:
+        wanted = checked_copy(pattern)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"pattern: {error}") from None
+    if wanted.shape != (n, n):
+        raise ValueError(f"pattern must have K's shape {(n, n)}, but has {wanted.shape}")
+    return wanted
 
 
 def ldl(

@@ -1,17 +1,19 @@
-"""The keyword arguments of ldl, validated."""
+"""The keyword arguments of ldl and of solve, validated."""
 
 import numbers
+import operator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from blockldl._analysis.ordering import metis
+from blockldl._driver.recovery import MAX_STEPS
 from blockldl._driver.setup import Setup
-from blockldl._driver.solver import Solver
 
 _TRIANGLES = ("lower", "upper")
 _METHODS = ("auto", "block", "sparse")
 _ORDERINGS = ("auto", "amd", "dissection", "metis", "natural")
+_MOST_STEPS = 1000  # refinement stalls long before, and the count must fit a C int
 
 
 class Options(NamedTuple):
@@ -23,16 +25,6 @@ class Options(NamedTuple):
 
     def setup(self) -> Setup:
         return Setup(*self)
-
-    def sparse_twin(self, solver: Solver, threshold: float | None = None) -> Solver:
-        """The same matrix, factored on the sparse route with this pivot threshold."""
-        K = solver.copy_of_matrix()
-        twin = Solver(Options(None, "sparse", self.ordering, threshold, self.threads).setup())
-        if solver.has_tree and not solver.is_unsymmetric:
-            twin.factor_like(K, solver.analysis(), must_fit=True)
-        else:
-            twin.factor(K, as_stored=True)
-        return twin
 
 
 def _permutation(ordering: Any) -> Any:
@@ -66,3 +58,12 @@ def checked_options(
             raise ValueError(f"threads must be a positive integer or None, not {threads!r}")
         threads = int(threads)
     return Options(triangle, str(method), ordering, pivot_threshold, threads)
+
+
+def checked_steps(refine: Any) -> int:
+    """The most steps of refinement, from solve's argument."""
+    if refine is None or refine is True:
+        return MAX_STEPS
+    if not hasattr(refine, "__index__") or operator.index(refine) < 0:
+        raise ValueError(f"refine must be None or a number of steps from 0 up, not {refine!r}")
+    return min(operator.index(refine), _MOST_STEPS)

@@ -25,7 +25,7 @@ def _arrays(matrix: Any) -> dict[str, Any]:
 
 def _state(solver: Solver, options: Options) -> dict[str, Any]:
     if solver.is_inexact:  # the format holds factors of K itself
-        solver = options.sparse_twin(solver)
+        solver = solver.on_sparse_route()
     factors, statistics = solver.explicit(), solver.statistics()
     return {
         "format": FORMAT,

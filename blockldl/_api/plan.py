@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from typing import Any, Literal
 
-from blockldl._api.checked import warn_of_uncertain_inertia
-from blockldl._api.factor import Factor, MatrixLike
+from blockldl._api.factor import Factor
 from blockldl._api.options import Options, checked_options
 from blockldl._driver.analysis import Analysis, analyze_and_predict
 from blockldl._driver.setup import Setup
 from blockldl._driver.solver import Solver
-from blockldl._runtime.annotations import Integers
+from blockldl._runtime.annotations import Integers, MatrixLike
+from blockldl._runtime.messages import warn_of_uncertain_inertia
 
 
 class Plan:

@@ -6,15 +6,12 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from blockldl._api import checked
-from blockldl._api.elimination import product_with_inverse, split
-from blockldl._api.factor import Inertia, MatrixLike
+from blockldl._api.factor import Inertia
 from blockldl._api.options import Options, checked_options
-from blockldl._driver.queries import full_matrix
 from blockldl._driver.solver import Solver
-from blockldl._matrix.convert import right_hand_side
-from blockldl._runtime.annotations import Floats, Integers
-from blockldl._runtime.errors import NotFiniteRightHandSide, SingularMatrixError
+from blockldl._matrix.convert import finite_right_hand_side
+from blockldl._queries.complement import Elimination
+from blockldl._runtime.annotations import Floats, Integers, MatrixLike
 
 
 def _checked_keep(keep: Any, n: int) -> Integers:
@@ -28,13 +25,13 @@ def _checked_keep(keep: Any, n: int) -> Integers:
     return rows.astype(np.intp)
 
 
-def _without_kept(options: Options, rest: Integers, n: int) -> Options:
+def _without_kept(options: Options, keep: Integers, n: int) -> Options:
     """The options for the eliminated part, which holds both triangles."""
     ordering = options.ordering
     if not isinstance(ordering, str):
         if len(ordering) != n:
             raise ValueError(f"ordering has {len(ordering)} entries, but K has {n} rows")
-        number = np.full(n, -1, np.int32)
+        rest, number = np.delete(np.arange(n), keep), np.full(n, -1, np.int32)
         number[rest] = np.arange(len(rest))
         ordering = number[ordering][number[ordering] >= 0]
     return options._replace(triangle=None, ordering=ordering)
@@ -44,48 +41,30 @@ class Schur:
     """A partial factorization, from `schur`. With 1 for the eliminated rows and 2 for the kept,
     ``matrix`` is ``K22 - K21 inv(K11) K12``."""
 
-    __slots__ = ("__weakref__", "_border", "_keep", "_matrix", "_options", "_rest", "_solver")
+    __slots__ = ("__weakref__", "_elimination", "_keep", "_options", "_order", "_solver")
 
     _options: Options
     _solver: Solver
+    _order: int  # of K
     _keep: Integers
-    _rest: Integers
-    _border: Any
-    _matrix: Floats | None  # None after a refactor that failed
+    _elimination: Elimination | None  # None after a refactor that failed
 
     def __init__(self) -> None:
         raise TypeError("a partial factorization comes from blockldl.schur(K, keep)")
 
-    def _factor(self, inner: Any, border: Any, corner: Any) -> None:
-        self._matrix = None
-        self._solver.factor(inner)
-        if not self._solver.certain:
-            checked.warn_of_uncertain_inertia()
-        product = None if self._solver.zero else product_with_inverse(self._solver, border)
-        if product is None or self._solver.zero:
-            n, zero = self._solver.n, self._solver.zero
-            raise SingularMatrixError(
-                f"the eliminated part of K is singular (rank {n - zero} of {n}), so there is no "
-                "Schur complement: keep more rows"
-            )
-        self._border, self._matrix = border, corner.toarray() - product
+    def _eliminate(self, full: Any) -> None:
+        self._elimination = None
+        self._elimination = Elimination(self._solver, full, self._keep)
 
-    def _ready(self) -> Floats:
-        if self._matrix is None:
+    def _ready(self) -> Elimination:
+        if self._elimination is None:
             raise RuntimeError("the last refactor did not finish: call refactor() again")
-        return self._matrix
-
-    def _checked_b(self, b: Any) -> Any:
-        self._ready()
-        b = right_hand_side(b, len(self._rest) + len(self._keep))
-        if not np.isfinite(b).all():
-            raise NotFiniteRightHandSide
-        return b
+        return self._elimination
 
     @property
     def matrix(self) -> Floats:
         """The Schur complement: dense, in the order of ``keep``."""
-        return self._ready().copy()
+        return self._ready().complement.copy()
 
     @property
     def inertia(self) -> Inertia:
@@ -95,29 +74,24 @@ class Schur:
 
     def reduce(self, b: MatrixLike) -> NDArray[Any]:
         """The right-hand side for `matrix`, from a vector or a matrix as tall as K."""
-        given = self._checked_b(b)
-        x = checked.solve(self._solver, given[self._rest])
-        result: NDArray[Any] = given[self._keep] - self._border.T @ x
-        return result
+        return self._ready().reduce(finite_right_hand_side(b, self._order))
 
     def expand(self, y: ArrayLike, b: MatrixLike) -> NDArray[Any]:
         """The ``x`` with ``x[keep] = y`` that satisfies the eliminated rows of ``K x = b``."""
-        given, kept = self._checked_b(b), np.asarray(y)
+        elimination = self._ready()
+        given, kept = finite_right_hand_side(b, self._order), np.asarray(y)
         if kept.shape != (shape := (len(self._keep), *given.shape[1:])):
             raise ValueError(f"y must have the shape {shape}, but has {kept.shape}")
         if kept.dtype.kind not in "biufc" or not np.isfinite(kept).all():
             raise ValueError("y must hold finite numbers")
-        inner = checked.solve(self._solver, given[self._rest] - self._border @ kept)
-        x: NDArray[Any] = np.empty(given.shape, inner.dtype)
-        x[self._keep], x[self._rest] = kept, inner
-        return x
+        return elimination.expand(kept, given)
 
     def refactor(self, K: MatrixLike) -> None:
         """Eliminate the same rows of a new K, reusing the analysis if the pattern is the same."""
-        full, n = full_matrix(K, self._options.setup()), len(self._rest) + len(self._keep)
-        if full.shape[0] != n:
-            raise ValueError(f"K must keep its order {n}, but its shape is {full.shape}")
-        self._factor(*split(full, self._keep)[1:])
+        full = self._options.setup().full_matrix(K)
+        if full.shape[0] != self._order:
+            raise ValueError(f"K must keep its order {self._order}, but its shape is {full.shape}")
+        self._eliminate(full)
 
     def __reduce__(self) -> Any:
         raise TypeError("a partial factorization cannot be pickled: pickle K, or its matrix")
@@ -147,9 +121,8 @@ def schur(
     """
     result = Schur.__new__(Schur)
     result._options = checked_options(triangle, method, ordering, pivot_threshold, threads)
-    full = full_matrix(K, result._options.setup())
-    result._keep = _checked_keep(keep, full.shape[0])
-    result._rest, *parts = split(full, result._keep)
-    result._solver = Solver(_without_kept(result._options, result._rest, full.shape[0]).setup())
-    result._factor(*parts)
+    full = result._options.setup().full_matrix(K)
+    result._order, result._keep = full.shape[0], _checked_keep(keep, full.shape[0])
+    result._solver = Solver(_without_kept(result._options, result._keep, result._order).setup())
+    result._eliminate(full)
     return result

@@ -5,16 +5,21 @@ from typing import Any
 import numpy as np
 
 from blockldl._driver.solver import Solver
-from blockldl._matrix.convert import real_columns, right_hand_side
-from blockldl._runtime.errors import NotFiniteRightHandSide
+from blockldl._matrix.convert import finite_right_hand_side, real_columns
+from blockldl._runtime.annotations import Floats
 from blockldl._runtime.log import logger
 from blockldl._verdicts.columns import ACCURATE_ERROR, Solution
 
 MAX_STEPS = 12
-PROMISED = 2 * ACCURATE_ERROR  # the backward error that needs no warning
+_PROMISED = 2 * ACCURATE_ERROR  # the backward error that needs no warning
 
 # The ladder is shorter. This bound is for other threads that keep refactoring meanwhile.
 _MAX_TURNS = 12
+
+
+def error_to_warn_of(errors: Floats) -> float:
+    """The worst of these backward errors, or 0 if all keep the promise."""
+    return float(errors[errors > _PROMISED].max(initial=0))
 
 
 def recover(solver: Solver, b: Any, steps: int, solution: Solution) -> tuple[Any, float]:
@@ -23,9 +28,7 @@ def recover(solver: Solver, b: Any, steps: int, solution: Solution) -> tuple[Any
     Return which of b's real columns have no solution, and the worst backward error that deserves
     a warning in the others, or 0.
     """
-    b, x = real_columns(right_hand_side(b, len(solution.x))), real_columns(solution.x)
-    if not np.isfinite(b).all():
-        raise NotFiniteRightHandSide
+    b, x = real_columns(finite_right_hand_side(b, len(solution.x))), real_columns(solution.x)
     errors, inconsistent, version = solution.errors, solution.inconsistent, solution.version
     for _ in range(_MAX_TURNS):
         unsolved = np.flatnonzero(errors > ACCURATE_ERROR)
@@ -43,4 +46,4 @@ def recover(solver: Solver, b: Any, steps: int, solution: Solution) -> tuple[Any
             columns = unsolved[better]
             x[:, columns], errors[columns] = again.x[:, better], again.errors[better]
             inconsistent[columns] = again.inconsistent[better]
-    return inconsistent, float(errors[(errors > PROMISED) & ~inconsistent].max(initial=0))
+    return inconsistent, error_to_warn_of(errors[~inconsistent])

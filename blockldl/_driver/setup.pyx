@@ -2,7 +2,9 @@
 
 cimport cython
 
-from blockldl._runtime.team cimport MAX_THREADS
+from blockldl._matrix.load cimport Loaded, load
+from blockldl._matrix.storage cimport Matrix, new_matrix
+from blockldl._runtime.team cimport MAX_THREADS, Team, new_team
 
 
 @cython.final
@@ -21,3 +23,16 @@ cdef class Setup:
                                and pivot_threshold is None),
             threshold=-1 if pivot_threshold is None else pivot_threshold,
             threads=min(threads or 0, MAX_THREADS))
+
+    def full_matrix(self, K):
+        """K as ldl would read it, checked and with both triangles: its symmetric part, by rows."""
+        cdef Team team = new_team(self.settings.threads)
+        cdef Loaded loaded
+        cdef Matrix matrix
+        try:
+            loaded = load(K, self.reading, None, team)
+            matrix = new_matrix(loaded.pattern)
+            loaded.fill(matrix, team)
+        finally:
+            team.close()
+        return matrix.to_scipy()

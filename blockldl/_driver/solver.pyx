@@ -218,6 +218,17 @@ cdef class Solver:
         other = self.by_strategy(strategy)
         return None if other is None or (<Solver>other).factors.zero else other
 
+    def on_sparse_route(self, threshold=None):
+        """Another Solver of the same K, factored on the sparse route with this pivot threshold."""
+        K = self.copy_of_matrix()
+        other = Solver(Setup(None, "sparse", self.setup.ordering, threshold,
+                             self.setup.settings.threads))
+        if self.has_tree and not self.is_unsymmetric:
+            other.factor_like(K, self.analysis(), must_fit=True)
+        else:
+            other.factor(K, as_stored=True)
+        return other
+
     def solve(self, b, int steps):
         """Solve and refine with the present factors."""
         cdef Factorization factors = self.current()
@@ -258,7 +269,7 @@ cdef class Solver:
 
     @property
     def has_tree(self):
-        """Whether blockldl._driver.queries can work on these factors."""
+        """Whether blockldl._queries.sweeps can work on these factors."""
         return self.current().whole_tree() is not None
 
     cdef object read(self, method):

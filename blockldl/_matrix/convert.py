@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from blockldl._runtime.annotations import Floats
+from blockldl._runtime.errors import NotFiniteRightHandSide
 
 COMPRESSED = (sp.csc_array, sp.csr_array, sp.csc_matrix, sp.csr_matrix)
 MAX_ORDER = 2**28
@@ -149,6 +150,14 @@ def right_hand_side(b: Any, n: int) -> Any:
     if b.shape[0] != n:
         raise ValueError(f"b has the wrong length: its shape is {b.shape}, and K has {n} rows")
     return np.require(b, np.complex128 if b.dtype.kind == "c" else np.float64, ["C", "A"])
+
+
+def finite_right_hand_side(b: Any, n: int) -> Any:
+    """For a caller that computes with b before any solve could reject it."""
+    b = right_hand_side(b, n)
+    if not np.isfinite(b).all():
+        raise NotFiniteRightHandSide
+    return b
 
 
 def real_columns(b: Any) -> Floats:

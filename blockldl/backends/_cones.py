@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from blockldl._runtime.annotations import Floats
+from blockldl._internal import Floats
 
 Scaling = dict[str, Any]
 

@@ -1,5 +1,5 @@
-from blockldl._driver.setup import Setup
+from blockldl._internal import Options
 
-setups: dict[int, Setup]
+options_by_number: dict[int, Options]
 
 def live_handles() -> int: ...

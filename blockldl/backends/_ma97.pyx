@@ -10,8 +10,7 @@ from cpython.ref cimport Py_DECREF, Py_INCREF
 from libc.stdint cimport intptr_t
 from libc.string cimport memcpy
 
-from blockldl._runtime.arrays cimport data_of
-from blockldl._runtime.types cimport idx, off
+from blockldl._internal cimport data_of, idx, off
 
 import atexit
 import itertools
@@ -19,9 +18,7 @@ import itertools
 import numpy as np
 import scipy.sparse as sp
 
-from blockldl._driver.recovery import MAX_STEPS, recover
-from blockldl._driver.solver import Solver
-from blockldl._runtime.log import logger
+from blockldl._internal import Solver, checked_steps, logger, recover
 
 
 cdef extern from "blockldl/backends/ma97.h":
@@ -46,7 +43,7 @@ cdef extern from "blockldl/backends/ma97.h":
 cdef extern from "Python.h":
     int Py_AddPendingCall(int (*function)(void*) noexcept, void* argument)
 
-setups = {}  # by the number that blockldl.backends.ipopt passes through Ipopt's options
+options_by_number = {}  # blockldl.backends.ipopt passes the number through Ipopt's options
 
 cdef dict sessions = {}
 # Far from the small numbers and the addresses that an unset handle may hold.
@@ -106,7 +103,7 @@ cdef class Session:
         self.factored = False
         self.solver.factor(self.matrix)
         if 0 < self.threshold < threshold:
-            self.steps = MAX_STEPS
+            self.steps = checked_steps(None)
             self.solver.improve_accuracy(self.solver.version)
         self.threshold, self.factored = threshold, True
         positive, report.num_neg, zero = self.solver.inertia()
@@ -141,9 +138,9 @@ cdef intptr_t analyse(int n, const int* start, const int* rows, int options) noe
     cdef Session session
     try:
         session = Session.__new__(Session)
-        if options not in setups:
+        if options not in options_by_number:
             raise ValueError("leave ma97_nemin as options() sets it: it names blockldl's options")
-        session.solver = Solver(setups[options])
+        session.solver = Solver(options_by_number[options].setup())
         session.lay_out(n, start, rows)
         handle = next(handles)
         sessions[handle] = session

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from blockldl._api.factor import Factor, ldl
-from blockldl._matrix.convert import real_matrix
-from blockldl._runtime.annotations import Floats
+from blockldl import Factor, ldl
+from blockldl._internal import Floats, real_matrix
 from blockldl.backends._cones import Scaling, split_into_cones
 
 __all__ = ["cvxpy_kktsolver", "kktsolver"]

@@ -4,8 +4,7 @@ import threading
 from collections.abc import Sequence
 from typing import Any, Literal
 
-from blockldl._api.options import checked_options
-from blockldl._runtime.annotations import Integers
+from blockldl._internal import Integers, checked_options
 from blockldl.backends import _ma97
 
 __all__ = ["options"]
@@ -22,7 +21,7 @@ def _number_of(*given: Any) -> int:
     key = checked._replace(ordering=order if isinstance(order, str) else order.tobytes())
     with _lock:
         number = _numbers.setdefault(key, _FIRST_NUMBER + len(_numbers))
-        _ma97.setups[number] = checked.setup()
+        _ma97.options_by_number[number] = checked
     return number
 
 

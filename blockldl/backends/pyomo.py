@@ -9,9 +9,8 @@ from pyomo.contrib.interior_point.linalg.base_linear_solver_interface import (
 from pyomo.contrib.pynumero.linalg.base import LinearSolverResults, LinearSolverStatus
 from pyomo.contrib.pynumero.sparse import BlockMatrix, BlockVector
 
-from blockldl._api.factor import Factor, Inertia, ldl
-from blockldl._api.options import Options, checked_options
-from blockldl._runtime.errors import SingularMatrixError
+from blockldl import Factor, Inertia, SingularMatrixError, ldl
+from blockldl._internal import Options, checked_options
 
 __all__ = ["LinearSolver"]
 

@@ -8,10 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from blockldl._api.options import Options
-from blockldl._driver.solver import Solver
-from blockldl._driver.tail import declare_zeros, factor_tail
-from blockldl._runtime.annotations import Floats, Integers
+from blockldl._internal import Floats, Integers, Options, Solver, declare_zeros, factor_tail
 from blockldl.mpi._group import Group
 from blockldl.mpi._share import Contribution
 

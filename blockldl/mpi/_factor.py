@@ -7,11 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from blockldl._api import checked
-from blockldl._api.factor import Inertia, MatrixLike, checked_steps
-from blockldl._api.options import checked_options
-from blockldl._driver.recovery import MAX_STEPS
-from blockldl._matrix.convert import real_columns
+from blockldl import Inertia
+from blockldl._internal import (
+    MatrixLike,
+    checked_options,
+    checked_steps,
+    no_solution,
+    real_columns,
+    warn_of_inaccuracy,
+    warn_of_uncertain_inertia,
+)
 from blockldl.mpi._gathered import Answer
 from blockldl.mpi._group import Group
 from blockldl.mpi._input import checked_corner, stack_blocks, stack_right_hand_sides
@@ -53,7 +58,7 @@ class Factor:
         """Also return whether the inertia has become uncertain."""
         group, ladder = self._group, self._ready()
         stack, was_certain = ladder.share.stack, ladder.certain
-        steps = MAX_STEPS if refine is None else checked_steps(refine)
+        steps = checked_steps(refine)
         b, shared = stack_right_hand_sides(bs, c, stack.start, stack.border.shape[1])
         group.require_same("c or refine", shared, np.array(steps))
         is_complex = group.any(np.iscomplexobj(b) or np.iscomplexobj(shared))
@@ -79,7 +84,7 @@ class Factor:
         """
         together(self._group.comm, self._factor, blocks, borders, corner)
         if not self._ladder.certain:
-            checked.warn_of_uncertain_inertia()
+            warn_of_uncertain_inertia()
 
     def solve(
         self, bs: Sequence[ArrayLike], c: ArrayLike, refine: int | None = None
@@ -97,12 +102,12 @@ class Factor:
             self._group.comm, self._solve, bs, c, refine
         )
         if is_newly_uncertain:
-            checked.warn_of_uncertain_inertia()
+            warn_of_uncertain_inertia()
         if answer.error:
-            checked.warn_of_inaccuracy(answer.error)
+            warn_of_inaccuracy(answer.error)
         if answer.inconsistent:
             positive, negative, zero = self._ladder.inertia
-            raise checked.no_solution(positive + negative, positive + negative + zero)
+            raise no_solution(positive + negative, positive + negative + zero)
         return solution
 
 
@@ -142,5 +147,5 @@ def ldl(
     comm = checked_communicator(comm)
     factor = together(comm, _new_factor, comm, blocks, borders, corner, threads)
     if not factor._ladder.certain:
-        checked.warn_of_uncertain_inertia()
+        warn_of_uncertain_inertia()
     return factor

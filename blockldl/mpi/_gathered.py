@@ -8,12 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from blockldl._api.options import Options
-from blockldl._driver.recovery import recover
-from blockldl._driver.solver import Solver
-from blockldl._matrix.convert import MAX_ORDER
-from blockldl._runtime.annotations import Floats
-from blockldl._runtime.memory import could_allocate
+from blockldl._internal import MAX_ORDER, Floats, Options, Solver, could_allocate, recover
 from blockldl.mpi._group import Group
 from blockldl.mpi._input import Stack
 

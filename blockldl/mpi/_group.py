@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from blockldl._runtime.annotations import Floats, Integers
-from blockldl._runtime.limits import default_threads
+from blockldl._internal import Floats, Integers, default_threads
 from blockldl.mpi._lockstep import collective
 
 _PIECE = 2**17  # doubles in one reduction, so that MPI's own copies stay at a few MB

@@ -5,11 +5,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from blockldl._api.options import Options
-from blockldl._driver.queries import full_matrix
-from blockldl._matrix.convert import COMPRESSED, MAX_ORDER, checked_copy, right_hand_side
-from blockldl._runtime.annotations import Integers
-from blockldl._runtime.errors import NotFiniteRightHandSide, NotSymmetricError
+from blockldl._internal import (
+    MAX_ORDER,
+    Integers,
+    NotSymmetricError,
+    Options,
+    checked_copy,
+    finite_right_hand_side,
+)
+
+_COMPRESSED = (sp.csc_array, sp.csr_array, sp.csc_matrix, sp.csr_matrix)
 
 
 class Stack(NamedTuple):
@@ -27,7 +32,7 @@ def _as_list(name: str, items: Any) -> list[Any]:
 
 def _is_plain(M: Any) -> bool:
     """Whether its arrays fit together. Their contents are checked later, all at once."""
-    if type(M) not in COMPRESSED or len(shape := M.shape) != 2 or M.data.dtype.kind not in "iuf":
+    if type(M) not in _COMPRESSED or len(shape := M.shape) != 2 or M.data.dtype.kind not in "iuf":
         return False
     return bool(
         M.indptr.dtype.kind == M.indices.dtype.kind == "i"
@@ -73,7 +78,7 @@ def _entries(name: str, parts: list[Any], shapes: Any) -> tuple[Any, Any, Any, A
 
 def _symmetric_part(K: Any, start: Integers, threads: int | None) -> Any:
     try:
-        symmetric = full_matrix(K, Options(threads=threads).setup())
+        symmetric = Options(threads=threads).setup().full_matrix(K)
     except NotSymmetricError as error:
         i, j = error.args[:2]
         block = np.searchsorted(start, i, side="right") - 1
@@ -85,7 +90,7 @@ def _symmetric_part(K: Any, start: Integers, threads: int | None) -> Any:
 
 def checked_corner(corner: Any) -> Any:
     try:
-        result = full_matrix(corner, Options().setup())
+        result = Options().setup().full_matrix(corner)
     except ValueError as error:
         raise ValueError(f"corner: {error}") from None
     result.eliminate_zeros()
@@ -122,14 +127,12 @@ def stack_blocks(blocks: Any, borders: Any, order: int, threads: int | None) -> 
 
 
 def stack_right_hand_sides(bs: Any, c: Any, start: Integers, order: int) -> tuple[Any, Any]:
-    bs, c, sizes = _as_list("bs", bs), right_hand_side(c, order), np.diff(start).tolist()
+    bs, c, sizes = _as_list("bs", bs), finite_right_hand_side(c, order), np.diff(start).tolist()
     bs = [np.asarray(b) for b in bs]
     if (shapes := [b.shape for b in bs]) != (expected := [(n, *c.shape[1:]) for n in sizes]):
         if len(bs) != len(sizes):
             raise ValueError(f"bs has {len(bs)} items, but there are {len(sizes)} blocks")
         index = next(i for i, shape in enumerate(shapes) if shape != expected[i])
         raise ValueError(f"bs[{index}] must have the shape {expected[index]}, not {shapes[index]}")
-    b = right_hand_side(np.concatenate([*bs, np.empty((0, *c.shape[1:]))]), start[-1])
-    if not (np.isfinite(b).all() and np.isfinite(c).all()):
-        raise NotFiniteRightHandSide
-    return b, c
+    b = np.concatenate([*bs, np.empty((0, *c.shape[1:]))])
+    return finite_right_hand_side(b, start[-1]), c

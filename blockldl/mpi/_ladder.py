@@ -11,10 +11,7 @@ from typing import Any
 
 from numpy.linalg import LinAlgError
 
-from blockldl._api.options import Options
-from blockldl._driver.recovery import PROMISED
-from blockldl._runtime.annotations import Floats
-from blockldl._runtime.log import logger
+from blockldl._internal import Floats, Options, error_to_warn_of, logger
 from blockldl.mpi._border import Border
 from blockldl.mpi._gathered import Answer, Gathered, fits_on_root
 from blockldl.mpi._group import Group
@@ -105,8 +102,7 @@ class Ladder:
         x, y = self._system.parted(solution.x)
         if solution.accurate:
             return Answer(x, y, 0, False)
-        error = solution.errors[solution.errors > PROMISED].max(initial=0)
-        return Answer(x, y, float(error), bool(solution.inconsistent.any()))
+        return Answer(x, y, error_to_warn_of(solution.errors), bool(solution.inconsistent.any()))
 
     def solve(self, b: Floats, c: Floats, steps: int) -> Answer:
         """A lack of a solution is believed only on the highest rung: the noise of a border that

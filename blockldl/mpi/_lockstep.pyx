@@ -10,11 +10,11 @@ from cpython.buffer cimport PyBUF_WRITE
 from cpython.memoryview cimport PyMemoryView_FromMemory
 from libc.string cimport memset, strncpy
 
-from blockldl._runtime.memory cimport require_room
+from blockldl._internal cimport require_room
 
 from numpy.linalg import LinAlgError
 
-from blockldl._runtime.errors import SingularMatrixError
+from blockldl import SingularMatrixError
 
 cdef enum:
     ATTEMPTS = 3  # to enter an operation; what fails so often will not pass

@@ -9,11 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from blockldl._api.elimination import split
-from blockldl._api.options import Options
-from blockldl._driver.queries import complement_of
-from blockldl._driver.solver import Solver
-from blockldl._runtime.annotations import Floats, Integers
+from blockldl._internal import Floats, Integers, Options, Solver, complement_of, split
 from blockldl.mpi._input import Stack
 
 _UNSTABLE = 1e5  # an entry of L in the border, in equilibrated units: its square costs ten digits

@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from blockldl._runtime.annotations import Floats, Integers
-from blockldl._verdicts.array_system import ArraySystem
+from blockldl._internal import ArraySystem, Floats, Integers
 from blockldl.mpi._border import Border
 from blockldl.mpi._group import Group
 from blockldl.mpi._share import Share, row_maxima

@@ -6,19 +6,18 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from blockldl._api import checked
-from blockldl._api.options import Options
-from blockldl._driver.inverse_errors import (
+from blockldl._driver import checked
+from blockldl._driver.solver import Solver
+from blockldl._queries.inverse_errors import (
     estimated_errors,
     unavoidable_errors,
     unavoidable_errors_of,
 )
-from blockldl._driver.polish import polish
-from blockldl._driver.queries import inverse_on
-from blockldl._driver.solver import Solver
-from blockldl._matrix.convert import checked_copy
+from blockldl._queries.polish import polish
+from blockldl._queries.sweeps import inverse_on
 from blockldl._runtime.annotations import Floats, Integers
 from blockldl._runtime.errors import SingularMatrixError
+from blockldl._runtime.messages import warn
 
 _GROWTH = 100
 _THRESHOLD = 0.25  # the recurrences multiply an error by the square of L's entries
@@ -37,15 +36,15 @@ def require_regular(solver: Solver) -> None:
         raise SingularMatrixError(f"K is singular (rank {rank} of {solver.n}): it has no inverse")
 
 
-def fit(solver: Solver, options: Options) -> Solver:
+def fit_for_inversion(solver: Solver) -> Solver:
     """solver, or else K factored again: the block route and a loaded factor hold no whole tree,
     and no refinement can make up for growth here."""
     require_regular(solver)
     if solver.has_tree and solver.statistics()["growth"] <= _GROWTH:
         return solver
     if not solver.has_tree:
-        return fit(options.sparse_twin(solver), options)
-    return options.sparse_twin(solver, _THRESHOLD)
+        return fit_for_inversion(solver.on_sparse_route())
+    return solver.on_sparse_route(_THRESHOLD)
 
 
 class _Selection:
@@ -123,24 +122,12 @@ def _select(solver: Solver, K: Any) -> _Selection:
         if error <= _ALARMING:
             return selection
         if not solver.improve_accuracy(version):
-            checked.warn(
-                f"the entries of the inverse may be inaccurate: some are off by {error:.1e}"
-            )
+            warn(f"the entries of the inverse may be inaccurate: some are off by {error:.1e}")
             return selection
 
 
 def diagonal(solver: Solver) -> Floats:
     return _select(solver, solver.copy_of_matrix()).diagonal
-
-
-def _checked_pattern(pattern: Any, n: int) -> Any:
-    try:
-        wanted = checked_copy(pattern)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"pattern: {error}") from None
-    if wanted.shape != (n, n):
-        raise ValueError(f"pattern must have K's shape {(n, n)}, but has {wanted.shape}")
-    return wanted
 
 
 def _keys(matrix: Any) -> Any:
@@ -163,11 +150,11 @@ def _fill_by_solves(solver: Solver, rows: Any, columns: Any) -> Floats:
     return values
 
 
-def entries(solver: Solver, pattern: Any) -> sp.csc_array:
-    K, n = solver.copy_of_matrix(), solver.n
-    if pattern is None:
+def entries(solver: Solver, wanted: Any) -> sp.csc_array:
+    """wanted is a clean csc_array of K's shape, or None for K's own pattern."""
+    K = solver.copy_of_matrix()
+    if wanted is None:
         return sp.csc_array((_select(solver, K).values, K.indices, K.indptr), shape=K.shape)
-    wanted = _checked_pattern(pattern, n)
     coo, own = wanted.tocoo(), K.tocoo()
     index = np.r_[own.row, coo.row, coo.col], np.r_[own.col, coo.col, coo.row]
     union = sp.csr_array((np.r_[own.data, np.zeros(2 * coo.nnz)], index), shape=K.shape)

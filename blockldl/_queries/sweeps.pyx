@@ -1,16 +1,14 @@
-"""What a Solver computes other than solves. The sweeps need it to have a tree of fronts."""
+"""Python's way to the compiled passes over a Solver's K, or over its tree of fronts."""
 
 from libc.math cimport sqrt
 
-from blockldl._driver.setup cimport Setup
 from blockldl._driver.solver cimport Solver
 from blockldl._factors.complement cimport Complement, form_complement
 from blockldl._factors.inverse cimport select_inverse, sum_recurrence_terms
 from blockldl._factors.solve cimport back_substitute, solve_workspace
 from blockldl._factors.storage cimport Factors
-from blockldl._matrix.load cimport Loaded, load
 from blockldl._matrix.products cimport exact_residual
-from blockldl._matrix.storage cimport Csc, Matrix, new_matrix
+from blockldl._matrix.storage cimport Csc, Matrix
 from blockldl._numeric.factorization cimport Factorization
 from blockldl._runtime.arrays cimport data_of
 from blockldl._runtime.memory cimport Pool
@@ -114,17 +112,3 @@ def exact_residual_of(Solver solver not None, b, x):
         exact_residual(K, given, unknowns, residual, columns)
     solver.readers -= 1
     return result
-
-
-def full_matrix(K, Setup setup not None):
-    """K as ldl would read it, checked and with both triangles: its symmetric part, by rows."""
-    cdef Team team = new_team(setup.settings.threads)
-    cdef Loaded loaded
-    cdef Matrix matrix
-    try:
-        loaded = load(K, setup.reading, None, team)
-        matrix = new_matrix(loaded.pattern)
-        loaded.fill(matrix, team)
-    finally:
-        team.close()
-    return matrix.to_scipy()

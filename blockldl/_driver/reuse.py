@@ -6,7 +6,6 @@ They hold no values. The tuple is replaced and never changed, so threads and for
 import os
 from typing import Any
 
-from blockldl._api.options import Options
 from blockldl._driver.analysis import SMALLEST_ANALYZED, Analysis
 from blockldl._driver.setup import Setup
 from blockldl._driver.solver import Solver
@@ -15,7 +14,7 @@ _VARIABLE = "BLOCKLDL_PLAN_CACHE_MB"
 _DEFAULT_MEGABYTES = 256
 _MOST = 4
 
-_SETUP = Setup(*Options(), flip=True)
+_SETUP = Setup(None, "auto", "auto", None, None, flip=True)
 
 _kept: tuple[tuple[tuple[int, int], Analysis, int], ...] = ()  # key, analysis and its bytes
 

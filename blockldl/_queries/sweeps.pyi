@@ -1,6 +1,5 @@
 from typing import Any
 
-from blockldl._driver.setup import Setup
 from blockldl._driver.solver import Solver
 from blockldl._runtime.annotations import Floats
 
@@ -10,4 +9,3 @@ def complement_of(
     solver: Solver, border: Any, weights: Floats
 ) -> tuple[Floats, Floats, Floats]: ...
 def exact_residual_of(solver: Solver, b: Floats, x: Floats) -> Floats: ...
-def full_matrix(K: Any, setup: Setup) -> Any: ...

@@ -14,12 +14,12 @@ import scipy.sparse as sp
 import scipy.sparse.linalg as spla
 from scipy.sparse.csgraph import structural_rank
 
-from blockldl._api import reuse
-from blockldl._api.checked import warn_of_inaccuracy
-from blockldl._driver.polish import WORTH_POLISHING, harmless_estimate, polish, resolves_pivots
-from blockldl._driver.recovery import MAX_STEPS, PROMISED, recover
+from blockldl._driver import reuse
+from blockldl._driver.recovery import MAX_STEPS, error_to_warn_of, recover
 from blockldl._driver.solver import Solver
 from blockldl._matrix.convert import real_columns, right_hand_side
+from blockldl._queries.polish import WORTH_POLISHING, harmless_estimate, polish, resolves_pivots
+from blockldl._runtime.messages import warn_of_inaccuracy
 from blockldl._verdicts.columns import Solution
 
 _ROUNDING = 2e-15
@@ -92,7 +92,7 @@ class Lenient:
     def _with_noise(self, b: Any) -> Any:
         if not self._has_repeated_rows and self._noisy is not None:
             solution = self._noisy.solve(b, MAX_STEPS)
-            if solution.accurate or (solution.errors <= PROMISED).all():
+            if solution.accurate or not error_to_warn_of(solution.errors):
                 return self._polished(self._noisy, b, solution.x)
         return self._by_scipy(b, transposed=False)
 

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from blockldl._driver.queries import recurrence_errors
 from blockldl._driver.solver import Solver
+from blockldl._queries.sweeps import recurrence_errors
 from blockldl._runtime.annotations import Floats
 
 _EPS = np.finfo(float).eps

@@ -4,11 +4,13 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import NDArray
 
-from blockldl._api import checked
-from blockldl._driver.queries import complement_of
+from blockldl._driver import checked
 from blockldl._driver.solver import Solver
+from blockldl._queries.sweeps import complement_of
 from blockldl._runtime.annotations import Floats, Integers
+from blockldl._runtime.errors import SingularMatrixError
 from blockldl._runtime.memory import require_room_for_blas
 
 _SOUND = 1e-12  # error of the product on a probe, over the size of its terms
@@ -54,7 +56,7 @@ def _by_sweep(solver: Solver, border: Any) -> Floats | None:
     return product if _is_accurate(solver, border, product) else None
 
 
-def product_with_inverse(solver: Solver, border: Any) -> Floats:
+def _product_with_inverse(solver: Solver, border: Any) -> Floats:
     """B' inverse(K) B for a regular K."""
     if not solver.has_tree:
         return _by_solves(solver, border)
@@ -65,3 +67,34 @@ def product_with_inverse(solver: Solver, border: Any) -> Floats:
         checked.stabilize(solver)
         found = _by_sweep(solver, border) if solver.version != swept else None
     return _by_solves(solver, border) if found is None else found
+
+
+class Elimination:
+    """K without all its rows but keep. With 1 for the others and 2 for those, the complement is
+    K22 - K21 inverse(K11) K12."""
+
+    def __init__(self, solver: Solver, K: Any, keep: Integers) -> None:
+        """solver is made to factor K11. K is a csr_array with both triangles."""
+        self._solver, self._keep = solver, keep
+        self._rest, inner, self._border, corner = split(K, keep)
+        checked.factor(solver, inner)
+        product = None if solver.zero else _product_with_inverse(solver, self._border)
+        if product is None or solver.zero:  # factoring again with pivoting can find zeros too
+            raise SingularMatrixError(
+                f"the eliminated part of K is singular (rank {solver.n - solver.zero} of "
+                f"{solver.n}), so there is no Schur complement: keep more rows"
+            )
+        self.complement: Floats = corner.toarray() - product
+
+    def reduce(self, b: NDArray[Any]) -> NDArray[Any]:
+        """b2 - K21 inverse(K11) b1"""
+        inner = checked.solve(self._solver, b[self._rest])
+        reduced: NDArray[Any] = b[self._keep] - self._border.T @ inner
+        return reduced
+
+    def expand(self, y: NDArray[Any], b: NDArray[Any]) -> NDArray[Any]:
+        """x, with x2 = y and x1 = inverse(K11) (b1 - K12 y)."""
+        inner = checked.solve(self._solver, b[self._rest] - self._border @ y)
+        x: NDArray[Any] = np.empty(b.shape, inner.dtype)
+        x[self._keep], x[self._rest] = y, inner
+        return x

@@ -8,9 +8,9 @@ Where a few pivots are mostly rounding noise it does not, and GMRES finds their 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from blockldl._driver.queries import exact_residual_of
 from blockldl._driver.recovery import MAX_STEPS
 from blockldl._driver.solver import Solver
+from blockldl._queries.sweeps import exact_residual_of
 from blockldl._runtime.annotations import Floats
 from blockldl._runtime.memory import require_room_for_blas
 

@@ -1,0 +1,43 @@
+"""All that mpi/ and backends/ use of the package, beside its public names.
+
+It is private, and may change in any release. A change behind it needs no look at those two folders
+as long as these names keep their meaning. _internal.pxd is the same for their Cython modules.
+"""
+
+from blockldl._api.options import Options, checked_options, checked_steps
+from blockldl._driver.recovery import error_to_warn_of, recover
+from blockldl._driver.solver import Solver
+from blockldl._driver.tail import declare_zeros, factor_tail
+from blockldl._matrix.convert import (
+    MAX_ORDER,
+    checked_copy,
+    finite_right_hand_side,
+    real_columns,
+    real_matrix,
+)
+from blockldl._queries.complement import split
+from blockldl._queries.sweeps import complement_of
+from blockldl._runtime.annotations import Floats, Integers, MatrixLike
+from blockldl._runtime.errors import NotSymmetricError
+from blockldl._runtime.limits import default_threads
+from blockldl._runtime.log import logger
+from blockldl._runtime.memory import could_allocate
+from blockldl._runtime.messages import no_solution, warn_of_inaccuracy, warn_of_uncertain_inertia
+from blockldl._verdicts.array_system import ArraySystem
+
+__all__ = [  # noqa: RUF022
+    # Checking what the user gives.
+    "Options", "checked_options", "checked_steps", "checked_copy", "real_matrix",
+    "finite_right_hand_side", "real_columns", "MAX_ORDER", "NotSymmetricError",
+    # Factoring and solving, with no warning and no error of their own.
+    "Solver", "recover",
+    # Eliminating part of a matrix, and factoring what that leaves.
+    "split", "complement_of", "factor_tail", "declare_zeros",
+    # Passing a verdict on other factors, and wording it as ldl does.
+    "ArraySystem", "error_to_warn_of", "no_solution", "warn_of_inaccuracy",
+    "warn_of_uncertain_inertia", "logger",
+    # The machine.
+    "could_allocate", "default_threads",
+    # Annotations.
+    "Floats", "Integers", "MatrixLike",
+]  # fmt: skip

@@ -1,0 +1,31 @@
+"""The warnings and errors that keep a doubtful result from being silent."""
+
+import sys
+import warnings
+
+from scipy.linalg import LinAlgWarning
+
+from blockldl._runtime.errors import SingularMatrixError
+
+
+def warn(message: str, category: type[Warning] = LinAlgWarning) -> None:
+    """At the user's own line, however deep in the package this is called."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("blockldl."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def warn_of_uncertain_inertia() -> None:
+    warn("K is so close to singular that its inertia is uncertain")
+
+
+def warn_of_inaccuracy(error: float) -> None:
+    warn(f"the solution may be inaccurate: its backward error is {error:.1e}")
+
+
+def no_solution(rank: int, order: int) -> SingularMatrixError:
+    return SingularMatrixError(
+        f"K is singular (rank {rank} of {order}), at least to working precision, and b is not in "
+        "its range: no solution exists"
+    )
