@@ -23,7 +23,7 @@ class Solver(ABC):
 
     @abstractmethod
     def factor(self) -> None:
-        """Analyse and factor."""
+        """Analyze and factor."""
 
     def refactor(self) -> None:
         self.factor()

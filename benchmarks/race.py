@@ -1,6 +1,6 @@
 """Race blockldl against whichever peers are installed, and draw the results.
 
-cold: analyse, factor and solve. warm: refactor and solve. An answer counts once its componentwise
+cold: analyze, factor and solve. warm: refactor and solve. An answer counts once its componentwise
 backward error is at most 1e-12. A peer may take five steps of refinement to get there, and is
 charged for their solves only. Singular cases are left out.
 """

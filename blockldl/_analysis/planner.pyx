@@ -12,7 +12,7 @@ from blockldl._analysis.symbolic.plan cimport plan_fronts
 
 from blockldl._runtime.log import logger
 
-cdef double SMALL_DETOUR = 1.5  # an order that zero diagonals have made worse is not lent
+cdef double LENDABLE_FILL = 1.5  # an order that zero diagonals have made worse is not lent
 
 
 cdef inline off bytes_of(SparsePlan plan) noexcept:
@@ -80,7 +80,7 @@ cdef class Planner:
 
         Only for a planner that is not shared: it stops being a pure function.
         """
-        if other.tree is None or (other.tree.detour > SMALL_DETOUR
+        if other.tree is None or (other.tree.fill_for_zeros > LENDABLE_FILL
                                   and not other.zeros.equals(self.zeros, self.pattern)):
             return
         self.knows_tree, self.tree, self.ordered_for = True, other.tree, other.ordered_for

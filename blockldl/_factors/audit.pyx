@@ -160,23 +160,23 @@ cdef struct Forest:
     Subtree* subtrees
     Audit* jobs  # one a subtree
     double* outside  # LANES x tallest a subtree: what it adds to its root's remaining rows
-    double* local  # as much a worker
-    idx* slots  # n a worker
+    double* local  # as much a thread
+    idx* slots  # n a thread
     off room
     off n
 
 
-cdef void audit_subtree(void* context, idx index, int worker) noexcept nogil:
+cdef void audit_subtree(void* context, idx index, int thread) noexcept nogil:
     cdef Forest* forest = <Forest*>context
     cdef Subtree* subtree = &forest.subtrees[index]
     cdef double* outside = forest.outside + index * forest.room
-    cdef idx* slot = forest.slots + worker * forest.n
+    cdef idx* slot = forest.slots + thread * forest.n
     cdef Audit job = forest.jobs[index]
     cdef idx f, end = number_outside_rows(forest.fronts, subtree, slot)
     memset(outside, 0, LANES * <off>forest.fronts[subtree.last].height * sizeof(double))
     for f in range(subtree.first, subtree.last + 1):
         if forest.fronts[f].width:
-            audit_front(&forest.fronts[f], &job, forest.local + worker * forest.room, end, slot,
+            audit_front(&forest.fronts[f], &job, forest.local + thread * forest.room, end, slot,
                         outside)
     forest.jobs[index] = job
 

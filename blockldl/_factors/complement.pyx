@@ -18,8 +18,8 @@ from blockldl._runtime.types cimport idx, off
 
 
 # Rows of a right-hand side on their way up. One allocation holds it, its values and its columns.
-cdef struct Parcel:
-    Parcel* next
+cdef struct Contribution:
+    Contribution* next
     double* values  # row by row
     idx* columns
     const idx* rows
@@ -36,7 +36,7 @@ cdef class Sweep:
     cdef off order  # of the product
     cdef Complement* result
     cdef const idx* node_of
-    cdef Parcel** waiting  # by node
+    cdef Contribution** waiting  # by node
     cdef idx node_count
     cdef idx* place  # a row's, in the node in hand
     cdef idx* slot  # a column's, or -1
@@ -49,14 +49,14 @@ cdef class Sweep:
     def __dealloc__(self):
         cdef idx node
         for node in range(self.node_count):
-            self.drop_parcels(node)
+            self.drop_contributions(node)
 
-    cdef void drop_parcels(self, idx node) noexcept nogil:
-        cdef Parcel* parcel
+    cdef void drop_contributions(self, idx node) noexcept nogil:
+        cdef Contribution* given
         while self.waiting[node]:
-            parcel = self.waiting[node]
-            self.waiting[node] = parcel.next
-            PyMem_RawFree(parcel)
+            given = self.waiting[node]
+            self.waiting[node] = given.next
+            PyMem_RawFree(given)
 
     cdef inline void activate(self, const idx* columns, idx count) noexcept nogil:
         cdef idx t
@@ -70,16 +70,16 @@ cdef class Sweep:
         """The pivots are first:first + width, and rows lists the others. Leave height x count
         values in the buffer, with room behind them for the products."""
         cdef const idx* start = self.border.start
-        cdef Parcel* parcel = self.waiting[node]
+        cdef Contribution* given = self.waiting[node]
         cdef idx j, t, row, height = width + below
         cdef double* target
         self.count = 0
         for j in range(first, first + width):
             row = self.factors.perm[j]
             self.activate(self.border.rows + start[row], start[row + 1] - start[row])
-        while parcel:
-            self.activate(parcel.columns, parcel.column_count)
-            parcel = parcel.next
+        while given:
+            self.activate(given.columns, given.column_count)
+            given = given.next
         cdef off k = self.count
         if not k:
             return 0
@@ -95,16 +95,16 @@ cdef class Sweep:
                     self.factors.scale[row] if self.factors.scale else 1)
         for j in range(below):
             self.place[rows[j]] = width + j
-        parcel = self.waiting[node]
-        while parcel:
-            for t in range(parcel.column_count):
-                parcel.columns[t] = self.slot[parcel.columns[t]]
-            for j in range(parcel.row_count):
-                target = self.buffer + self.place[parcel.rows[j]] * k
-                for t in range(parcel.column_count):
-                    target[parcel.columns[t]] += parcel.values[<off>j * parcel.column_count + t]
-            parcel = parcel.next
-        self.drop_parcels(node)
+        given = self.waiting[node]
+        while given:
+            for t in range(given.column_count):
+                given.columns[t] = self.slot[given.columns[t]]
+            for j in range(given.row_count):
+                target = self.buffer + self.place[given.rows[j]] * k
+                for t in range(given.column_count):
+                    target[given.columns[t]] += given.values[<off>j * given.column_count + t]
+            given = given.next
+        self.drop_contributions(node)
         return 0
 
     cdef void add_product(self, idx first, idx width, double* scaled) noexcept nogil:
@@ -139,15 +139,16 @@ cdef class Sweep:
 
     cdef int send(self, const idx* rows, idx below, const double* values) except -1 nogil:
         cdef off size = <off>below * self.count * sizeof(double)
-        cdef Parcel* parcel = <Parcel*>allocate(sizeof(Parcel) + size + self.count * sizeof(idx), 1)
+        cdef Contribution* given = <Contribution*>allocate(
+            sizeof(Contribution) + size + self.count * sizeof(idx), 1)
         cdef idx t, lowest = rows[0]
         for t in range(below):
             lowest = min(lowest, rows[t])
-        parcel[0] = Parcel(self.waiting[self.node_of[lowest]], <double*>(parcel + 1),
-                           <idx*>(<char*>(parcel + 1) + size), rows, self.count, below)
-        self.waiting[self.node_of[lowest]] = parcel
-        memcpy(parcel.values, values, size)
-        memcpy(parcel.columns, self.active, self.count * sizeof(idx))
+        given[0] = Contribution(self.waiting[self.node_of[lowest]], <double*>(given + 1),
+                                <idx*>(<char*>(given + 1) + size), rows, self.count, below)
+        self.waiting[self.node_of[lowest]] = given
+        memcpy(given.values, values, size)
+        memcpy(given.columns, self.active, self.count * sizeof(idx))
         return 0
 
     cdef int visit(self, idx node) except -1 nogil:
@@ -189,7 +190,8 @@ cdef int form_complement(Factors factors, Csc* border, int columns, Complement* 
     cdef idx node
     sweep.pool, sweep.buffers, sweep.factors = pool, Pool.__new__(Pool), factors
     sweep.border, sweep.order, sweep.result = border, columns, result
-    sweep.waiting = <Parcel**>pool.cleared(factors.thin + factors.front_count, sizeof(Parcel*))
+    sweep.waiting = <Contribution**>pool.cleared(factors.thin + factors.front_count,
+                                                 sizeof(Contribution*))
     sweep.node_count = factors.thin + factors.front_count
     with nogil:
         sweep.node_of, sweep.place = factors.nodes(pool), pool.indices(factors.n)

@@ -10,11 +10,11 @@ from libc.math cimport NAN
 from libc.string cimport memset
 
 from blockldl._factors.front cimport Front
-from blockldl._factors.inverse_front cimport Hands, invert_front, scratch_size
+from blockldl._factors.inverse_front cimport invert_front, scratch_size
 from blockldl._kernels.dispatch cimport kernels
 from blockldl._matrix.storage cimport first_at_least
 from blockldl._runtime.memory cimport Pool, allocate
-from blockldl._runtime.team cimport Job
+from blockldl._runtime.team cimport Job, Worker
 from blockldl._runtime.types cimport idx, off
 
 cdef double FLOPS_PER_ENTRY = 100  # of L, at least
@@ -36,10 +36,11 @@ cdef class Inversion(Job):
     cdef idx* first_below
     cdef idx* next_below  # by node
     cdef double* thin  # Z, shaped like the thin columns of L
-    cdef idx* places  # n a worker: a row's place in the front in hand, or -1
-    cdef idx* maps  # tallest a worker
+    cdef idx* places  # n a thread: a row's place in the front in hand, or -1
+    cdef idx* maps  # tallest a thread
     cdef double* sums  # likewise
-    cdef Hands hands
+    cdef const double* ones  # as many
+    cdef Worker worker  # the caller's thread
 
     def __dealloc__(self):
         cdef idx f
@@ -47,10 +48,10 @@ cdef class Inversion(Job):
             PyMem_RawFree(self.squares[f])
 
     cdef int pass_down(self, idx child, Front* front, const double* z,
-                       int worker) except -1 nogil:
+                       int thread) except -1 nogil:
         cdef Front* own = &self.factors.fronts[child]
-        cdef const idx* place = self.places + <off>worker * self.factors.n
-        cdef idx* map = self.maps + <off>worker * self.factors.tallest
+        cdef const idx* place = self.places + <off>thread * self.factors.n
+        cdef idx* map = self.maps + <off>thread * self.factors.tallest
         cdef const double* source
         cdef double* target
         cdef off i, j
@@ -63,12 +64,12 @@ cdef class Inversion(Job):
                 target[i] = source[map[i]]
         return 0
 
-    cdef void start_thin(self, idx j, Front* front, const double* z, int worker) noexcept nogil:
+    cdef void start_thin(self, idx j, Front* front, const double* z, int thread) noexcept nogil:
         """The share of the column's rows that lie in this front: -Z l."""
-        cdef const idx* place = self.places + <off>worker * self.factors.n
+        cdef const idx* place = self.places + <off>thread * self.factors.n
         cdef const idx* rows = self.factors.thin_rows
         cdef const double* l = self.factors.thin_values
-        cdef double* total = self.sums + <off>worker * self.factors.tallest
+        cdef double* total = self.sums + <off>thread * self.factors.tallest
         cdef off a, b, first = self.factors.thin_start[j], end = self.factors.thin_start[j + 1]
         cdef const double* column
         while rows[first] < self.factors.thin:
@@ -85,15 +86,16 @@ cdef class Inversion(Job):
             for b in range(first, end):
                 self.thin[a] -= column[place[rows[b]]] * l[b]
 
-    cdef int visit(self, idx f, Hands* hands) except -1 nogil:
+    cdef int visit(self, idx f, Worker* worker) except -1 nogil:
         cdef Front* front = &self.factors.fronts[f]
-        cdef idx* place = self.places + <off>hands.worker * self.factors.n
+        cdef idx* place = self.places + <off>worker.thread * self.factors.n
         cdef idx c, t, column, at, node = self.first_below[f]
         if not self.squares[f]:  # a root
             self.squares[f] = <double*>allocate(<off>front.height * front.height, sizeof(double))
         cdef double* z = self.squares[f]
         if front.width:
-            invert_front(front, self.factors.inverse_d, self.factors.inverse_e, z, hands)
+            invert_front(front, self.factors.inverse_d, self.factors.inverse_e, z, self.ones,
+                         worker)
         self.team.check()
         for t in range(front.height):
             place[front.rows[t]] = t
@@ -105,9 +107,9 @@ cdef class Inversion(Job):
                 self.entries[t] = z[at + <off>c * front.height] if at >= 0 else NAN
         while node >= 0:
             if node < self.factors.thin:
-                self.start_thin(node, front, z, hands.worker)
+                self.start_thin(node, front, z, worker.thread)
             else:
-                self.pass_down(node - self.factors.thin, front, z, hands.worker)
+                self.pass_down(node - self.factors.thin, front, z, worker.thread)
             node = self.next_below[node]
         for t in range(front.height):
             place[front.rows[t]] = -1
@@ -115,14 +117,14 @@ cdef class Inversion(Job):
         self.squares[f] = NULL
         return self.team.poll() if f & 63 == 0 else 0
 
-    cdef int work(self, idx index, int worker) except -1:
-        cdef Hands hands = self.hands
+    cdef int work(self, idx index, int thread) except -1:
+        cdef Worker worker = self.worker
         cdef idx f
-        hands.worker, hands.may_split = worker, False
+        worker.thread, worker.may_split = thread, False
         with nogil:
             for f in range(self.factors.subtrees[index].last,
                            self.factors.subtrees[index].first - 1, -1):
-                self.visit(f, &hands)
+                self.visit(f, &worker)
         return 0
 
     cdef void finish_thin(self, idx j) noexcept nogil:
@@ -206,12 +208,13 @@ cdef int select_inverse(Factors factors, Csc* wanted, double* entries, double* d
         job.places = pool.filled(<off>team.size * factors.n, -1)
         job.maps = pool.indices(<off>team.size * factors.tallest)
         job.sums = pool.reals(<off>team.size * factors.tallest)
-        job.hands = Hands(<void*>team, 0, True, pool.reals(team.size * scratch_size()),
-                          pool.ones(factors.tallest))
+        job.worker = Worker(<void*>team, 0, True, pool.reals(team.size * scratch_size()),
+                            scratch_size())
+        job.ones = pool.ones(factors.tallest)
         job.link_nodes()
         for f in range(factors.front_count - 1, -1, -1):
             if not factors.subtree_count or factors.subtree_of[f] < 0:
-                job.visit(f, &job.hands)
+                job.visit(f, &job.worker)
     team.run_job(job, factors.subtree_count)
     with nogil:
         for j in range(factors.thin - 1, -1, -1):

@@ -7,6 +7,7 @@
 from libc.string cimport memset
 
 from blockldl._kernels.dispatch cimport PACKED_DEPTH, PACKED_MARGIN, kernels
+from blockldl._runtime.team cimport Team
 from blockldl._runtime.types cimport idx
 
 cdef enum:
@@ -25,14 +26,15 @@ cdef struct Step:
     off ld
     idx width
     idx below
-    Hands* hands
+    const double* ones
+    Worker* worker
 
 
 cdef off scratch_size() noexcept nogil:
     return 2 * TRIANGLE + PACKING
 
 
-cdef void form_u(void* context, idx index, int worker) noexcept nogil:
+cdef void form_u(void* context, idx index, int thread) noexcept nogil:
     """U' goes to Z[J, R], until the mirror of Z[R, J] replaces it."""
     cdef Step* s = <Step*>context
     cdef idx t, top = index * ROWS, count = min(<idx>ROWS, s.below - top)
@@ -42,7 +44,7 @@ cdef void form_u(void* context, idx index, int worker) noexcept nogil:
     kernels.multiply(s.width, count, s.width, 1, s.transposed, s.width, s.l + top, s.ld, 1, u, s.ld)
 
 
-cdef void form_below(void* context, idx index, int worker) noexcept nogil:
+cdef void form_below(void* context, idx index, int thread) noexcept nogil:
     cdef Step* s = <Step*>context
     cdef idx c, top = index * ROWS, count = min(<idx>ROWS, s.below - top)
     cdef const double* u = s.z + s.width * s.ld
@@ -50,15 +52,15 @@ cdef void form_below(void* context, idx index, int worker) noexcept nogil:
     for c in range(s.width):
         memset(target + c * s.ld, 0, count * sizeof(double))
     if s.below >= WORTH_PACKING and s.width >= SMALL_PANEL:
-        kernels.schur_packed(count, s.width, s.below, u + s.width + top, u, s.ld, s.hands.ones,
+        kernels.schur_packed(count, s.width, s.below, u + s.width + top, u, s.ld, s.ones,
                              NULL, False, target, s.ld, False,
-                             s.hands.scratch + worker * scratch_size() + 2 * TRIANGLE)
+                             s.worker.scratch + thread * scratch_size() + 2 * TRIANGLE)
     else:
         kernels.multiply(count, s.width, s.below, -1, u + s.width + top, s.ld, u, s.ld, 1, target,
                          s.ld)
 
 
-cdef void mirror(void* context, idx index, int worker) noexcept nogil:
+cdef void mirror(void* context, idx index, int thread) noexcept nogil:
     cdef Step* s = <Step*>context
     cdef off t, c
     for t in range(s.width + index * ROWS, s.width + min((index + 1) * ROWS, s.below)):
@@ -68,21 +70,21 @@ cdef void mirror(void* context, idx index, int worker) noexcept nogil:
 
 cdef void each_slice(void (*task)(void*, idx, int) noexcept nogil, Step* s) noexcept nogil:
     cdef idx index, count = (s.below + ROWS - 1) // ROWS
-    if s.hands.may_split and count > 1:
-        (<Team>s.hands.team).run(task, s, count)
+    if s.worker.may_split and count > 1:
+        (<Team>s.worker.team).run(task, s, count)
     else:
         for index in range(count):
-            task(s, index, s.hands.worker)
+            task(s, index, s.worker.thread)
 
 
 cdef void invert_panel(Front* front, idx first, idx width, const double* d, const double* e,
-                       double* z, Hands* hands) noexcept nogil:
+                       double* z, const double* ones, Worker* worker) noexcept nogil:
     cdef off i, j, ld = front.height
     cdef const double* l = front.values + first * (ld + 1)
-    cdef double* transposed = hands.scratch + hands.worker * scratch_size()
+    cdef double* transposed = worker.scratch + worker.thread * scratch_size()
     cdef double* scaled = transposed + TRIANGLE  # that times inverse(D)
     cdef Step s = Step(l + width, z + first * (ld + 1), transposed, ld, width,
-                       front.height - first - width, hands)
+                       front.height - first - width, ones, worker)
     memset(transposed, 0, width * width * sizeof(double))
     for j in range(width):
         kernels.combine(j, j, -1, transposed, width, l + j, ld, transposed + j * width)
@@ -105,15 +107,18 @@ cdef void invert_panel(Front* front, idx first, idx width, const double* d, cons
 
 
 cdef void invert_front(Front* front, const double* inverse_d, const double* inverse_e, double* z,
-                       Hands* hands) noexcept nogil:
-    """z is square, on the front's rows. Its part after the pivots is given, and the rest is set."""
+                       const double* ones, Worker* worker) noexcept nogil:
+    """z is square, on the front's rows. Its part after the pivots is given, and the rest is set.
+
+    ones has a 1 for each row. It stands for D in the kernel that forms C -= A D B'.
+    """
     cdef idx first, last = front.width, column = front.rows[0]
     while last > 0:
         first = max(last - (PANEL if front.height - last >= 2 * WORTH_PACKING else SMALL_PANEL), 0)
         if first > 0 and inverse_e != NULL and inverse_e[column + first - 1] != 0:
             first -= 1
         invert_panel(front, first, last - first, inverse_d + column + first,
-                     inverse_e + column + first if inverse_e else NULL, z, hands)
+                     inverse_e + column + first if inverse_e else NULL, z, ones, worker)
         last = first
-        if front.height > WORTH_PACKING and (<Team>hands.team).interrupted(hands.worker):
+        if front.height > WORTH_PACKING and (<Team>worker.team).interrupted(worker.thread):
             return

@@ -18,7 +18,7 @@ cdef struct Sweep:
     Subtree* subtrees
     double* y
     double* outside  # tallest a subtree: what it adds to its root's remaining rows
-    double* scratch  # for each worker, a front's rows and then an index for every row
+    double* scratch  # for each thread, a front's rows and then an index for every row
     off tallest
     off scratch_size
 
@@ -153,12 +153,12 @@ cdef void permute(Factors factors, const double* source, double* target, off k,
             target[to + c] = source[since + c] * scale
 
 
-cdef void forward_subtree(void* context, idx index, int worker) noexcept nogil:
+cdef void forward_subtree(void* context, idx index, int thread) noexcept nogil:
     """Rows above the subtree are shared with other threads, so their updates wait aside."""
     cdef Sweep* job = <Sweep*>context
     cdef Front* root = &job.fronts[job.subtrees[index].last]
     cdef double* outside = job.outside + index * job.tallest
-    cdef double* local = job.scratch + worker * job.scratch_size
+    cdef double* local = job.scratch + thread * job.scratch_size
     cdef idx* slot = <idx*>(local + job.tallest)
     cdef Front* front
     cdef idx f, t, end = number_outside_rows(job.fronts, &job.subtrees[index], slot)
@@ -177,12 +177,12 @@ cdef void forward_subtree(void* context, idx index, int worker) noexcept nogil:
                 outside[slot[front.rows[t]]] += local[t]
 
 
-cdef void backward_subtree(void* context, idx index, int worker) noexcept nogil:
+cdef void backward_subtree(void* context, idx index, int thread) noexcept nogil:
     cdef Sweep* job = <Sweep*>context
     cdef idx f
     for f in range(job.subtrees[index].last, job.subtrees[index].first - 1, -1):
         if job.fronts[f].width:
-            backward_front(&job.fronts[f], job.y, 1, job.scratch + worker * job.scratch_size)
+            backward_front(&job.fronts[f], job.y, 1, job.scratch + thread * job.scratch_size)
 
 
 cdef inline bint has_large_subtrees(Factors factors, idx k) noexcept nogil:

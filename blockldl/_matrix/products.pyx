@@ -197,7 +197,7 @@ cdef void rows_between(Matrix K, Residual* job, idx first, idx last) noexcept no
         first = end
 
 
-cdef void residual_part(void* context, idx part, int worker) noexcept nogil:
+cdef void residual_part(void* context, idx part, int thread) noexcept nogil:
     cdef Parts* parts = <Parts*>context
     cdef off count = parts.job.count
     rows_between(<Matrix>parts.matrix, parts.job, <idx>(count * part // parts.count),
@@ -262,7 +262,7 @@ cdef void subtract_slice(Matrix K, Columns* job, idx top) noexcept nogil:
             job.result[rows[first + t]] -= total[t]
 
 
-cdef void slice_task(void* context, idx index, int worker) noexcept nogil:
+cdef void slice_task(void* context, idx index, int thread) noexcept nogil:
     subtract_slice(<Matrix>(<Columns*>context).matrix, <Columns*>context, index * SLICE)
 
 

@@ -11,7 +11,8 @@ cdef enum:
     MAX_PASSES = 12  # each halves the exponents that are still off
     MAX_BALANCING_STEPS = 50  # what is left then varies slowly from row to row, and is harmless
 
-cdef double BALANCED = 0.01  # the mean squared error of a row's exponent, far below its rounding
+# The mean squared error of a row's exponent, far below its rounding.
+cdef double BALANCED_ENOUGH = 0.01
 
 
 cdef int equilibrate(Matrix K, const double* floor, double* scale, double* work,
@@ -87,7 +88,7 @@ cdef int balance(Matrix K, double* scale, Team team) except -1:
             size = 0
             for j in range(K.n):
                 size += residual[j] * residual[j] / length[j]
-            if size <= BALANCED * K.n:
+            if size <= BALANCED_ENOUGH * K.n:
                 break
             for j in range(K.n):
                 direction[j] = residual[j] / length[j] + size / previous * direction[j]

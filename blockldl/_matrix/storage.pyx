@@ -48,7 +48,7 @@ cdef bint same_rows(Pattern K, Csc* given, idx first, idx last) noexcept nogil:
     return True
 
 
-cdef void compare_part(void* context, idx part, int worker) noexcept nogil:
+cdef void compare_part(void* context, idx part, int thread) noexcept nogil:
     cdef Pass* job = <Pass*>context
     if not same_rows(<Pattern>job.matrix, job.given,
                      split_columns(<Pattern>job.matrix, part, job.parts),
@@ -56,7 +56,7 @@ cdef void compare_part(void* context, idx part, int worker) noexcept nogil:
         job.differs = True
 
 
-cdef void assign_part(void* context, idx part, int worker) noexcept nogil:
+cdef void assign_part(void* context, idx part, int thread) noexcept nogil:
     cdef Pass* job = <Pass*>context
     cdef off nnz = (<Matrix>job.matrix).nnz
     cdef off first = nnz * part // job.parts, last = nnz * (part + 1) // job.parts

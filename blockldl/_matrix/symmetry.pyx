@@ -112,7 +112,7 @@ cdef inline bint panel_differs(const double* values, const double* down, idx* cu
     return unequal
 
 
-cdef void walk_columns(Pattern K, Walk* job, idx part, int worker) noexcept nogil:
+cdef void walk_columns(Pattern K, Walk* job, idx part, int thread) noexcept nogil:
     """Like list_pairs, but on the fly, and a panel of equal columns at a time."""
     cdef idx j = split_columns(K, part, job.parts), last = split_columns(K, part + 1, job.parts)
     cdef idx* cursor = job.cursors + <off>part * K.n
@@ -139,7 +139,7 @@ cdef void walk_columns(Pattern K, Walk* job, idx part, int worker) noexcept nogi
             unequal |= column_differs(job.values, down, cursor, rows, count)
         else:
             unequal |= panel_differs(job.values, down, cursor, rows, count, width, length)
-        if j >> 16 != (j + width) >> 16 and (<Team>job.team).interrupted(worker):
+        if j >> 16 != (j + width) >> 16 and (<Team>job.team).interrupted(thread):
             return
         j += width
     job.matched[part] = matched
@@ -147,11 +147,11 @@ cdef void walk_columns(Pattern K, Walk* job, idx part, int worker) noexcept nogi
         job.unequal_values = True
 
 
-cdef void walk_part(void* context, idx part, int worker) noexcept nogil:
-    walk_columns(<Pattern>(<Walk*>context).matrix, <Walk*>context, part, worker)
+cdef void walk_part(void* context, idx part, int thread) noexcept nogil:
+    walk_columns(<Pattern>(<Walk*>context).matrix, <Walk*>context, part, thread)
 
 
-cdef void compare_pairs(void* context, idx part, int worker) noexcept nogil:
+cdef void compare_pairs(void* context, idx part, int thread) noexcept nogil:
     cdef Walk* job = <Walk*>context
     cdef const idx* pairs = (<Pattern>job.matrix).pairs
     cdef const double* values = job.values

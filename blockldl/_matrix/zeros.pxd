@@ -8,7 +8,7 @@ cdef class Zeros:
     cdef idx count
     cdef char* diagonal  # by row: whether its diagonal is zero
     cdef char* stored  # by offset: the zeros that such rows store off the diagonal; NULL if none
-    cdef Zeros loose  # the same, with tiny regularizing diagonals as zeros; None if there are none
+    cdef Zeros regularized  # the same, with tiny diagonals as zeros too; None if there are none
 
     cdef bint has_diagonal_of(self, Pattern K, const double* values) noexcept
     cdef bint equals(self, Zeros other, Pattern K) noexcept

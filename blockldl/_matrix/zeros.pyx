@@ -42,9 +42,9 @@ cdef class Zeros:
 
     cdef bint has_plans_of(self, Zeros other, Pattern K) noexcept:
         """equals(), and the same diagonals are tiny."""
-        if self.loose is None or other.loose is None:
-            return self.loose is other.loose and self.equals(other, K)
-        return self.equals(other, K) and self.loose.equals(other.loose, K)
+        if self.regularized is None or other.regularized is None:
+            return self.regularized is other.regularized and self.equals(other, K)
+        return self.equals(other, K) and self.regularized.equals(other.regularized, K)
 
     cdef bint covers(self, Zeros other, Pattern K) noexcept:
         """Whether other has no zero that is not one here."""
@@ -84,10 +84,10 @@ cdef int record_rows(Pattern K, const double* values, Zeros zeros) except -1:
     return 0
 
 
-cdef Zeros loosened(Pattern K, const double* values, Zeros zeros):
+cdef Zeros with_regularized(Pattern K, const double* values, Zeros zeros):
     """Constraints are fewer than variables, so theirs is the rarer sign. Three entries stand for a
     row: one that is missed only stays in the tail."""
-    cdef Zeros loose = None
+    cdef Zeros regularized = None
     cdef idx j, first, last, balance = 0, count = 0
     cdef double d
     for j in range(K.n):
@@ -99,15 +99,15 @@ cdef Zeros loosened(Pattern K, const double* values, Zeros zeros):
         d, first, last = values[K.diagonal[j]], K.start[j], K.start[j + 1] - 1
         if (d < 0) == (balance >= 0) and fabs(d) <= TINY * max(
                 fabs(values[first]), fabs(values[first + (last - first) // 2]), fabs(values[last])):
-            if loose is None:
-                loose = new_zeros(K.n)
-                memcpy(loose.diagonal, zeros.diagonal, K.n)
-            loose.diagonal[j] = True
+            if regularized is None:
+                regularized = new_zeros(K.n)
+                memcpy(regularized.diagonal, zeros.diagonal, K.n)
+            regularized.diagonal[j] = True
             count += 1
     if count <= FEW * K.n:
         return None
-    record_rows(K, values, loose)
-    return loose
+    record_rows(K, values, regularized)
+    return regularized
 
 
 cdef Zeros find_zeros(Pattern K, const double* values):
@@ -120,5 +120,5 @@ cdef Zeros find_zeros(Pattern K, const double* values):
     if any_zero:
         record_rows(K, values, zeros)
     if K.nnz >= BLOCK_LIKE * K.n:
-        zeros.loose = loosened(K, values, zeros)
+        zeros.regularized = with_regularized(K, values, zeros)
     return zeros

@@ -133,7 +133,7 @@ cdef Chunk* new_chunk(Store* store, off bytes) noexcept nogil:
 
 
 cdef void* push(Store* store, off bytes) noexcept nogil:
-    """NULL when memory has run out: a worker thread cannot raise."""
+    """NULL when memory has run out: a helper thread cannot raise."""
     cdef Chunk* chunk = store.current
     bytes = max((bytes + 7) & ~7, 8)
     while chunk and chunk.used + bytes > chunk.capacity:

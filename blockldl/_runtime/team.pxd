@@ -1,22 +1,31 @@
 from cpython.pythread cimport PyThread_type_lock
 
-from blockldl._runtime.types cimport idx
+from blockldl._runtime.types cimport idx, off
 
-ctypedef void (*Task)(void* context, idx index, int worker) noexcept nogil
+ctypedef void (*Task)(void* context, idx index, int thread) noexcept nogil
 
 cdef enum:
     MAX_THREADS = 64
 
 
-cdef struct Helper:
+cdef struct HelperThread:
     PyThread_type_lock start
     PyThread_type_lock done
     void* team  # NULL tells the helper to end
-    int worker
+    int thread
+
+
+# One thread of a team, as it works on a front.
+cdef struct Worker:
+    void* team
+    int thread
+    bint may_split  # whether it may hand tasks to the others; False inside a task
+    double* scratch  # of the whole team, or NULL if it needs none
+    off scratch_size  # doubles for each thread
 
 
 cdef class Job:
-    cdef int work(self, idx index, int worker) except -1
+    cdef int work(self, idx index, int thread) except -1
 
 
 cdef class Team:
@@ -29,7 +38,7 @@ cdef class Team:
     cdef object error
     cdef double next_poll
     cdef int started
-    cdef Helper* helpers[MAX_THREADS]
+    cdef HelperThread* helpers[MAX_THREADS]
     cdef PyThread_type_lock queue
     cdef Task task
     cdef void* context
@@ -40,11 +49,11 @@ cdef class Team:
     cdef int close(self) except -1
     cdef void run(self, Task task, void* context, idx count) noexcept nogil
     cdef int run_job(self, Job job, idx count) except -1
-    cdef bint interrupted(self, int worker) noexcept nogil
+    cdef bint interrupted(self, int thread) noexcept nogil
     cdef int check(self) except -1 nogil
     cdef int poll(self) except -1 nogil
     cdef void start_helpers(self, int count) noexcept nogil
-    cdef void drain(self, int worker) noexcept nogil
+    cdef void drain(self, int thread) noexcept nogil
 
 
 cdef Team new_team(int requested)

@@ -1,7 +1,7 @@
 """Fork-join threads and Ctrl-C for the length of one public call.
 
-No thread serves more than one call, so a fork never inherits a pool. Worker 0 is the caller.
-A task's result never depends on the worker that runs it, which keeps the bits reproducible.
+No thread serves more than one call, so a fork never inherits a pool. Thread 0 is the caller.
+A task's result never depends on the thread that runs it, which keeps the bits reproducible.
 """
 
 cimport cython
@@ -36,7 +36,7 @@ cdef bint spin_for(PyThread_type_lock lock) noexcept nogil:
     return True
 
 
-cdef void discard(Helper* helper) noexcept nogil:
+cdef void discard(HelperThread* helper) noexcept nogil:
     if helper.start:
         free_lock(helper.start)
     if helper.done:
@@ -45,13 +45,13 @@ cdef void discard(Helper* helper) noexcept nogil:
 
 
 cdef void serve(void* argument) noexcept nogil:
-    cdef Helper* helper = <Helper*>argument
+    cdef HelperThread* helper = <HelperThread*>argument
     while True:
         if not spin_for(helper.start):
             acquire(helper.start, True)
         if not helper.team:
             break
-        (<Team>helper.team).drain(helper.worker)
+        (<Team>helper.team).drain(helper.thread)
         unlock(helper.done)
     discard(helper)
 
@@ -74,7 +74,7 @@ cdef int raise_error(Team team) except -1 with gil:
 cdef class Job:
     """Coarse tasks that need Python objects or may raise. Each starts with the GIL."""
 
-    cdef int work(self, idx index, int worker) except -1:
+    cdef int work(self, idx index, int thread) except -1:
         return 0
 
 
@@ -83,10 +83,10 @@ cdef struct Guarded:
     void* team
 
 
-cdef void guarded_task(void* context, idx index, int worker) noexcept with gil:
+cdef void guarded_task(void* context, idx index, int thread) noexcept with gil:
     cdef Team team = <Team>(<Guarded*>context).team
     try:
-        (<Job>(<Guarded*>context).job).work(index, worker)
+        (<Job>(<Guarded*>context).job).work(index, thread)
     except BaseException as error:
         if not team.stopped:
             team.error, team.stopped = error, True
@@ -112,7 +112,7 @@ cdef class Team:
 
     cdef int close(self) except -1:
         """The helpers are idle by now. They are told to end, but not waited for: that would cost a
-        time slice on a busy machine, and they touch only their own Helper."""
+        time slice on a busy machine, and they touch only their own HelperThread."""
         cdef int i
         for i in range(self.started):
             self.helpers[i].team = NULL
@@ -125,15 +125,15 @@ cdef class Team:
 
     cdef void start_helpers(self, int count) noexcept nogil:
         """Where the system refuses a thread, the others do its share."""
-        cdef Helper* helper
+        cdef HelperThread* helper
         if not self.queue:
             self.queue = new_lock()
         while self.queue and self.started < count:
-            helper = <Helper*>calloc(1, sizeof(Helper))
+            helper = <HelperThread*>calloc(1, sizeof(HelperThread))
             if not helper:
                 return
             helper.start, helper.done = new_lock(), new_lock()
-            helper.team, helper.worker = <void*>self, self.started + 1
+            helper.team, helper.thread = <void*>self, self.started + 1
             if (not helper.start or not helper.done or not acquire(helper.start, False)
                     or not acquire(helper.done, False)
                     or start_thread(serve, helper) == <unsigned long>-1):
@@ -179,9 +179,9 @@ cdef class Team:
             self.run(guarded_task, &guarded, count)
         return self.check()
 
-    cdef void drain(self, int worker) noexcept nogil:
+    cdef void drain(self, int thread) noexcept nogil:
         cdef idx index
-        while not self.interrupted(worker):
+        while not self.interrupted(thread):
             while not acquire(self.queue, False):
                 pass
             index = self.next_index
@@ -189,12 +189,12 @@ cdef class Team:
             unlock(self.queue)
             if index >= self.count:
                 return
-            self.task(self.context, index, worker)
+            self.task(self.context, index, thread)
 
-    cdef bint interrupted(self, int worker) noexcept nogil:
+    cdef bint interrupted(self, int thread) noexcept nogil:
         """Whether to abandon the work. The caller's thread runs signal handlers now and then."""
         cdef double now
-        if worker == 0 and not self.stopped:
+        if thread == 0 and not self.stopped:
             now = seconds_now()
             if self.next_poll == 0:
                 self.next_poll = now + POLL_SECONDS

@@ -38,11 +38,11 @@ cdef class Solution:
 
 
 cdef int solve_chunk(System system, Refinement* job, double* work, Team team, Team caller,
-                     int worker) except -1:
+                     int thread) except -1:
     cdef Pool spare = Pool.__new__(Pool)
     cdef idx c
     with nogil:
-        refine(system, job, work, spare, team, caller, worker)
+        refine(system, job, work, spare, team, caller, thread)
     caller.check()
     spare.clear()
     for c in range(job.k if job.steps else 0):
@@ -61,18 +61,18 @@ cdef class Chunks(Job):
     cdef off count
     cdef idx width
     cdef double* memory
-    cdef off room  # for each worker
+    cdef off room  # for each thread
 
-    cdef int work(self, idx index, int worker) except -1:
+    cdef int work(self, idx index, int thread) except -1:
         cdef Refinement job = self.whole
         cdef off i, n = self.system.n, first = <off>index * self.width
         cdef idx k = <idx>min(<off>self.width, self.count - first)
-        cdef double* b = self.memory + worker * self.room
+        cdef double* b = self.memory + thread * self.room
         job.b, job.x, job.k, job.verdicts = b, b + n * k, k, self.whole.verdicts + first
         with nogil:
             for i in range(n):
                 memcpy(b + i * k, self.whole.b + i * self.count + first, k * sizeof(double))
-        solve_chunk(self.system, &job, b + 2 * n * k, None, self.team, worker)
+        solve_chunk(self.system, &job, b + 2 * n * k, None, self.team, thread)
         with nogil:
             for i in range(n):
                 memcpy(self.whole.x + i * self.count + first, job.x + i * k, k * sizeof(double))

@@ -22,4 +22,4 @@ cdef struct Refinement:
 
 cdef off refinement_workspace(System system, idx k) noexcept nogil
 cdef int refine(System system, Refinement* job, double* work, Pool spare, Team team,
-                Team caller, int worker) except -1 nogil
+                Team caller, int thread) except -1 nogil

@@ -172,7 +172,7 @@ cdef off refinement_workspace(System system, idx k) noexcept nogil:
 
 
 cdef int refine(System system, Refinement* job, double* work, Pool spare, Team team,
-                Team caller, int worker) except -1 nogil:
+                Team caller, int thread) except -1 nogil:
     """Leave each column's best iterate in job.x.
 
     spare provides the memory for weighing rows. With None they are not weighed, and nothing is
@@ -229,7 +229,7 @@ cdef int refine(System system, Refinement* job, double* work, Pool spare, Team t
             keep_columns(system.n, job.k, is_best, iterate, job.x)
         if not unfinished or step == job.steps:
             break
-        if caller is not None and caller.engaged and caller.interrupted(worker):
+        if caller is not None and caller.engaged and caller.interrupted(thread):
             break
         system.solve(r.result, r.bound, job.k, solve_work, team)
         for i in range(size):

@@ -32,7 +32,7 @@ cdef extern from "blockldl/backends/ma97.h":
         int num_neg
 
     ctypedef struct Callbacks:
-        intptr_t (*analyse)(int n, const int* start, const int* rows, int options) noexcept nogil
+        intptr_t (*analyze)(int n, const int* start, const int* rows, int options) noexcept nogil
         int (*factor)(intptr_t handle, const double* values, double threshold,
                       Report* report) noexcept nogil
         int (*solve)(intptr_t handle, int count, double* x, int step) noexcept nogil
@@ -134,7 +134,7 @@ cdef Session session_of(intptr_t handle):
     return sessions[handle]
 
 
-cdef intptr_t analyse(int n, const int* start, const int* rows, int options) noexcept with gil:
+cdef intptr_t analyze(int n, const int* start, const int* rows, int options) noexcept with gil:
     cdef Session session
     try:
         session = Session.__new__(Session)
@@ -190,6 +190,6 @@ def _stop_serving():
 
 
 cdef Callbacks callbacks
-callbacks.analyse, callbacks.factor = analyse, factor
+callbacks.analyze, callbacks.factor = analyze, factor
 callbacks.solve, callbacks.release = solve, release
 blockldl_serve_ipopt(&callbacks)

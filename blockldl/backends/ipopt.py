@@ -44,7 +44,7 @@ def options(
     return {
         "linear_solver": "ma97",
         "hsllib": _ma97.__file__,
-        "ma97_order": "amd",  # any but those for which Ipopt analyses twice, or never
+        "ma97_order": "amd",  # any but those for which Ipopt analyzes twice, or never
         "ma97_scaling": "none",
         "ma97_nemin": _number_of(method, ordering, pivot_threshold, threads),
         "linear_system_scaling": "none",

@@ -27,7 +27,7 @@ EXPORT void ma97_analyse_d(int check, int n, const int *start, const int *rows, 
                            void **handle, const Control *control, Report *report, int *order) {
     ma97_free_akeep_d(handle);
     memset(report, 0, sizeof *report);
-    if (server) *handle = (void *)server->analyse(n, start, rows, control->nemin);
+    if (server) *handle = (void *)server->analyze(n, start, rows, control->nemin);
     report->flag = *handle ? SUCCESS : FAILURE;
     report->ordering = 1;
 }

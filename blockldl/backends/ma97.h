@@ -31,7 +31,7 @@ enum { SUCCESS = 0, FAILURE = -1, SINGULAR = 7 };
 /* A handle is a number and never a pointer, since Ipopt may pass one that it has not set. */
 typedef struct {
     /* The new handle, or 0. */
-    intptr_t (*analyse)(int n, const int *start, const int *rows, int options);
+    intptr_t (*analyze)(int n, const int *start, const int *rows, int options);
     int (*factor)(intptr_t handle, const double *values, double threshold, Report *report);
     int (*solve)(intptr_t handle, int count, double *x, int step);
     void (*release)(intptr_t handle);

@@ -142,8 +142,8 @@ cdef BlockPlan plan_blocks(Pattern K, Zeros zeros, bint forced, Team team):
     if coupling is not None:
         team.poll()
         return lay_out_blocks(partition, coupling, zeros, NULL, coupling.dense)
-    if zeros.loose is not None:
-        return plan_blocks(K, zeros.loose, forced, team)
+    if zeros.regularized is not None:
+        return plan_blocks(K, zeros.regularized, forced, team)
     if forced:
         raise ValueError('method="block" needs constraint blocks, and K has none: no rows '
                          "with a zero diagonal that form blocks small enough to hold")

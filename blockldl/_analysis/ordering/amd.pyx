@@ -320,7 +320,8 @@ cdef void enqueue_all(Graph* K, State* s) noexcept nogil:
 cdef int eliminate_all(Graph* K, State* s, Pool pool, Team team) except -1 nogil:
     cdef Node* nodes = s.graph.nodes
     cdef idx i, top = s.graph.live
-    s.heads, s.buckets, s.twin = pool.filled(top + 1, -1), pool.filled(K.n, -1), pool.indices(K.n)
+    s.heads, s.buckets = pool.filled(top + 1, -1), pool.filled(K.n, -1)
+    s.twin = pool.indices(K.n)
     s.lowest, s.stamp, s.largest_element, s.work = top, FIRST_STAMP, 0, 0
     enqueue_all(K, s)
     while s.graph.live:

@@ -37,13 +37,13 @@ cdef double ONE_CLIQUE = 0.8  # share of the flops in one dense front; the graph
 cdef double TOP_SHARE = 0.25  # a first separator's cube, over the flops; on meshes it is a tenth
 
 # With nearly as many constraints as variables, a subdomain's rows and their matched neighbours form
-# a square system, which can be as ill-posed as marching an elliptic equation. The cautious order is
+# a square system, which can be as ill-posed as marching an elliptic equation. The constrained order is
 # then taken unless it fills much more.
 cdef double TIGHT = 0.85
-cdef double PRICE_OF_CAUTION = 1.6
+cdef double CONSTRAINED_FILL = 1.6
 cdef double LITTLE_FILL = 1.25  # times K's entries; no order could halve it
 cdef double FEW_UNSERVED = 0.01
-cdef double HOPELESS_DETOUR = 8  # 2x2 pivots from a matching then fill far less
+cdef double HOPELESS_FILL = 8  # 2x2 pivots from a matching then fill far less
 cdef Waits NO_WAITS = Waits(NULL, NULL, NULL)
 
 
@@ -70,7 +70,7 @@ cdef inline double cost_of(double flops, double entries) noexcept:
 
 @cython.final
 @cython.no_gc
-cdef class Contest(Job):
+cdef class OrderSearch(Job):
     """Orders of one graph, which is K's own or has one node for each pair of rows."""
     cdef Pattern pattern
     cdef Zeros zeros  # to be deferred; None if they are paired or absent
@@ -80,10 +80,10 @@ cdef class Contest(Job):
     cdef Pool pool
     cdef idx unserved  # by the latest deferral
 
-    cdef idx* by_degree  # NULL until it is found
-    cdef Fill fill
-    cdef Dissection dissection  # if not None, the second task; else that is the cautious order
-    cdef Tree cautious
+    cdef idx* degree_order  # NULL until it is found
+    cdef Fill fill  # that it predicts
+    cdef Dissection dissection  # if not None, the second task; else that is the constrained order
+    cdef Tree constrained
 
     cdef Tree tree_of(self, const idx* order, double entries):
         cdef Tree tree = new_tree(self.pattern.n)
@@ -107,17 +107,17 @@ cdef class Contest(Job):
         else:
             scratch.clear()
 
-    cdef int find_by_degree(self) except -1:
+    cdef int find_minimum_degree(self) except -1:
         cdef Pool scratch = Pool.__new__(Pool)
-        if not self.by_degree:
-            self.by_degree = self.pool.indices(self.graph.n)
+        if not self.degree_order:
+            self.degree_order = self.pool.indices(self.graph.n)
             with nogil:
-                minimum_degree(&self.graph, self.graph.n, NO_WAITS, self.by_degree, &self.fill,
+                minimum_degree(&self.graph, self.graph.n, NO_WAITS, self.degree_order, &self.fill,
                                scratch, self.team)
                 self.release(scratch)
         return 0
 
-    cdef int find_cautious(self) except -1:
+    cdef int find_constrained(self) except -1:
         """It stays None if some zero diagonal has no path to a nonzero one."""
         cdef Pool scratch = Pool.__new__(Pool)
         cdef Tree tree = new_tree(self.pattern.n)
@@ -129,7 +129,7 @@ cdef class Contest(Job):
             minimum_degree(&self.graph, tree.n, waits, tree.order, &fill, scratch, self.team)
             self.release(scratch)
         tree.grow(self.pattern, fill.entries, self.team)
-        self.cautious = tree
+        self.constrained = tree
         return 0
 
     cdef Tree dissected(self):
@@ -147,13 +147,13 @@ cdef class Contest(Job):
         return (cost_of(self.fill.flops, self.fill.entries)
                 > patience * DISSECTION_COST * self.graph.start[self.graph.n] + DISSECTION_START)
 
-    cdef int work(self, idx index, int worker) except -1:
+    cdef int work(self, idx index, int thread) except -1:
         if index == 0:
-            self.find_by_degree()
+            self.find_minimum_degree()
             if self.dissection is not None:
                 self.dissection.cancelled = not self.repays_dissection(1)
         elif self.dissection is None:
-            self.find_cautious()
+            self.find_constrained()
         elif not self.dissection.cancelled:
             self.dissection.begin()
         return 0
@@ -161,82 +161,84 @@ cdef class Contest(Job):
     cdef Tree best(self, str ordering):
         """With the zero diagonals deferred no further than they must be."""
         cdef Tree tree
-        cdef double by_degree
+        cdef idx* order
         if ordering == "metis":
-            self.by_degree = self.pool.indices(self.graph.n)
-            order_by_metis(&self.graph, self.by_degree)
-        elif ordering == "dissection":
+            order = self.pool.indices(self.graph.n)
+            order_by_metis(&self.graph, order)
+            return self.tree_of(order, 0)
+        if ordering == "dissection":
             return self.dissected()
-        elif ordering == "auto" and self.pattern.nnz >= WORTH_A_THREAD and not self.by_degree:
+        if ordering == "auto" and self.pattern.nnz >= WORTH_A_THREAD and not self.degree_order:
             self.dissection = new_dissection(self.graph, self.team)
             self.team.run_job(self, 2)
         else:
-            self.find_by_degree()
-        by_degree = cost_of(self.fill.flops, self.fill.entries)
+            self.find_minimum_degree()
+        cdef double degree_cost = cost_of(self.fill.flops, self.fill.entries)
         # A separator ends as a dense front, so the first may already rule dissection out.
         if ordering == "auto" and self.repays_dissection(1) and (
-                self.dissection is None or self.dissection.top_weight ** 3 < TOP_SHARE * by_degree):
+                self.dissection is None
+                or self.dissection.top_weight ** 3 < TOP_SHARE * degree_cost):
             tree = self.dissected()
             logger.info("predicted flops: %.3g by minimum degree, %.3g by nested dissection",
                         self.fill.flops, tree.flops)
-            if cost_of(tree.flops, tree.entries) < by_degree:
+            if cost_of(tree.flops, tree.entries) < degree_cost:
                 return tree
         self.dissection = None
-        return self.tree_of(self.by_degree, self.fill.entries)
+        return self.tree_of(self.degree_order, self.fill.entries)
 
-    cdef Tree best_with_caution(self, str ordering):
+    cdef Tree constrained_or_best(self, str ordering):
         """None if the zero diagonals rule out 1x1 pivots."""
-        cdef Tree bold
+        cdef Tree deferred
         if self.pattern.nnz >= WORTH_A_THREAD and self.team.size > 1:
             self.team.run_job(self, 2)
         else:
-            self.find_cautious()
-        if self.cautious is None or self.cautious.entries <= LITTLE_FILL * self.pattern.nnz:
-            return self.cautious
-        self.find_by_degree()
-        if (self.cautious.entries <= PRICE_OF_CAUTION * self.fill.entries
+            self.find_constrained()
+        if self.constrained is None or self.constrained.entries <= LITTLE_FILL * self.pattern.nnz:
+            return self.constrained
+        self.find_minimum_degree()
+        if (self.constrained.entries <= CONSTRAINED_FILL * self.fill.entries
                 and not self.repays_dissection(10)):
-            return self.cautious
-        bold = self.best(ordering)
-        return self.cautious if self.cautious.entries <= PRICE_OF_CAUTION * bold.entries else bold
+            return self.constrained
+        deferred = self.best(ordering)
+        if self.constrained.entries <= CONSTRAINED_FILL * deferred.entries:
+            return self.constrained
+        return deferred
 
 
-cdef Contest new_contest(Pattern K, Graph graph, Team team):
-    cdef Contest contest = Contest.__new__(Contest)
-    contest.pattern, contest.graph, contest.team, contest.pool = K, graph, team, Pool.__new__(Pool)
-    team.engage(DISSECTION_COST * K.nnz * (K.nnz >= WORTH_A_THREAD))
-    return contest
+cdef OrderSearch new_search(Pattern K, Graph graph, Team team):
+    cdef OrderSearch search = OrderSearch.__new__(OrderSearch)
+    search.pattern, search.graph, search.team, search.pool = K, graph, team, Pool.__new__(Pool)
+    if K.nnz >= WORTH_A_THREAD:
+        team.engage(DISSECTION_COST * K.nnz)
+    return search
 
 
 cdef Tree order_for_fixed_pivots(Pattern K, Zeros zeros, object ordering, Team team):
     """None if the zero diagonals rule out 1x1 pivots. A user's own order is always returned."""
-    cdef Contest contest = new_contest(K, graph_of(K), team)
+    cdef OrderSearch search = new_search(K, graph_of(K), team)
     cdef Tree tree
-    cdef idx j
     if not isinstance(ordering, str):
-        return contest.tree_of(<idx*>data_of(ordering), 0)
+        return search.tree_of(<idx*>data_of(ordering), 0)
     if ordering == "natural":
-        contest.by_degree = contest.pool.indices(K.n)
-        for j in range(K.n):
-            contest.by_degree[j] = j
-        return contest.tree_of(contest.by_degree, 0)
+        natural = np.arange(K.n, dtype=np.int32)
+        return search.tree_of(<idx*>data_of(natural), 0)
     if not zeros.count:
-        return contest.best(ordering)
-    contest.zeros = zeros
-    cdef bint by_degree = ordering == "auto" or ordering == "amd"
+        return search.best(ordering)
+    search.zeros = zeros
+    cdef bint may_constrain = ordering == "auto" or ordering == "amd"
     if zeros.count > TIGHT * (K.n - zeros.count):
-        tree = contest.best_with_caution(ordering) if by_degree else None
+        tree = search.constrained_or_best(ordering) if may_constrain else None
     else:
-        tree = contest.best(ordering)
-        if by_degree and contest.unserved > 1 + FEW_UNSERVED * zeros.count:
-            contest.find_cautious()
-            if (contest.cautious is None
-                    or contest.cautious.entries <= PRICE_OF_CAUTION * tree.entries):
-                tree = contest.cautious
-    if tree is None or not contest.fill.entries:
+        tree = search.best(ordering)
+        if may_constrain and search.unserved > 1 + FEW_UNSERVED * zeros.count:
+            search.find_constrained()
+            if (search.constrained is None
+                    or search.constrained.entries <= CONSTRAINED_FILL * tree.entries):
+                tree = search.constrained
+    if tree is None or not search.fill.entries:
         return tree
-    tree.detour = tree.entries / max(contest.fill.entries, <double>K.nnz)
-    return tree if tree.detour <= HOPELESS_DETOUR else None
+    tree.fill_for_zeros = tree.entries / max(search.fill.entries, <double>K.nnz)
+    return tree if tree.fill_for_zeros <= HOPELESS_FILL else None
 
 
 cdef Tree order_with_pairs(Pattern K, const idx* partner, object ordering, Team team):
@@ -248,8 +250,9 @@ cdef Tree order_with_pairs(Pattern K, const idx* partner, object ordering, Team 
     cdef idx i, count = 0
     for i in range(K.n):
         group[i] = group[partner[i]] if 0 <= partner[i] < i else count
-        count += group[i] == count
+        if group[i] == count:
+            count += 1
     contract(&graph, group, count, False, &pairs, pool)
-    cdef Contest contest = new_contest(K, pairs.graph, team)
-    contest.pairs = &pairs
-    return contest.best(ordering)
+    cdef OrderSearch search = new_search(K, pairs.graph, team)
+    search.pairs = &pairs
+    return search.best(ordering)

@@ -3,7 +3,7 @@ from blockldl._runtime.types cimport idx
 
 
 # One level of a multilevel bisection. No node lists itself.
-cdef struct Mesh:
+cdef struct WeightedGraph:
     idx n
     idx* start
     idx* rows
@@ -11,4 +11,5 @@ cdef struct Mesh:
     idx* strengths  # by edge: how many of the finest level's it stands for; NULL for one
 
 
-cdef int coarsen(Mesh* fine, Mesh* coarse, idx* group, idx heaviest, Store* store) except -1 nogil
+cdef int coarsen(WeightedGraph* fine, WeightedGraph* coarse, idx* group, idx heaviest,
+                 Store* store) except -1 nogil

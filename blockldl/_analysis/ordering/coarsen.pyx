@@ -7,19 +7,19 @@ from blockldl._runtime.memory cimport pop_to, push_indices
 from blockldl._runtime.types cimport off
 
 
-cdef idx match_neighbours(Mesh* mesh, idx* mate, idx heaviest) noexcept nogil:
+cdef idx match_neighbours(WeightedGraph* graph, idx* mate, idx heaviest) noexcept nogil:
     """Return how many nodes stay single. The score favours compact groups of even weight."""
-    cdef const idx* rows = mesh.rows
-    cdef const idx* weights = mesh.weights
-    cdef const idx* strengths = mesh.strengths
+    cdef const idx* rows = graph.rows
+    cdef const idx* weights = graph.weights
+    cdef const idx* strengths = graph.strengths
     cdef idx i, j, t, best, room, single = 0
     cdef off strength, best_strength, best_weight
     cdef bint better
-    for i in range(mesh.n):
+    for i in range(graph.n):
         if mate[i] >= 0:
             continue
         best, best_strength, best_weight, room = -1, 0, 1, heaviest - weights[i]
-        for t in range(mesh.start[i], mesh.start[i + 1]):
+        for t in range(graph.start[i], graph.start[i + 1]):
             j, strength = rows[t], strengths[t] if strengths else 1
             better = ((mate[j] < 0) & (weights[j] <= room)
                       & (strength * best_weight > best_strength * weights[j]))
@@ -33,9 +33,10 @@ cdef idx match_neighbours(Mesh* mesh, idx* mate, idx heaviest) noexcept nogil:
     return single
 
 
-cdef inline idx offer(Mesh* mesh, idx* mate, idx i, idx waiting, idx heaviest) noexcept nogil:
+cdef inline idx offer(WeightedGraph* graph, idx* mate, idx i, idx waiting,
+                      idx heaviest) noexcept nogil:
     """Match i with the waiting node if both are light enough. Return who waits now."""
-    if mate[i] >= 0 or 2 * <off>mesh.weights[i] > heaviest:
+    if mate[i] >= 0 or 2 * <off>graph.weights[i] > heaviest:
         return waiting
     if waiting < 0:
         return i
@@ -43,18 +44,18 @@ cdef inline idx offer(Mesh* mesh, idx* mate, idx i, idx waiting, idx heaviest) n
     return -1
 
 
-cdef void match_siblings(Mesh* mesh, idx* mate, idx heaviest) noexcept nogil:
+cdef void match_siblings(WeightedGraph* graph, idx* mate, idx heaviest) noexcept nogil:
     """Pair single nodes that share a neighbour, or have none: a star would not shrink otherwise."""
     cdef idx i, t, waiting, isolated = -1
-    for i in range(mesh.n):
+    for i in range(graph.n):
         waiting = -1
-        for t in range(mesh.start[i], mesh.start[i + 1]):
-            waiting = offer(mesh, mate, mesh.rows[t], waiting, heaviest)
-        if mesh.start[i] == mesh.start[i + 1]:
-            isolated = offer(mesh, mate, i, isolated, heaviest)
+        for t in range(graph.start[i], graph.start[i + 1]):
+            waiting = offer(graph, mate, graph.rows[t], waiting, heaviest)
+        if graph.start[i] == graph.start[i + 1]:
+            isolated = offer(graph, mate, i, isolated, heaviest)
 
 
-cdef inline idx add_edges(Mesh* fine, idx i, const idx* group, idx* total, idx* rows,
+cdef inline idx add_edges(WeightedGraph* fine, idx i, const idx* group, idx* total, idx* rows,
                           idx used) noexcept nogil:
     """Add the strength of each of i's edges to its far group's total, and list the new groups."""
     cdef const idx* given = fine.rows
@@ -68,7 +69,8 @@ cdef inline idx add_edges(Mesh* fine, idx i, const idx* group, idx* total, idx* 
     return used
 
 
-cdef int coarsen(Mesh* fine, Mesh* coarse, idx* group, idx heaviest, Store* store) except -1 nogil:
+cdef int coarsen(WeightedGraph* fine, WeightedGraph* coarse, idx* group, idx heaviest,
+                 Store* store) except -1 nogil:
     """Node i becomes part of group[i]. No group that is formed weighs more than heaviest."""
     cdef idx edges = fine.start[fine.n], i, g, t, count = 0, used = 0
     coarse.start, coarse.weights = push_indices(store, fine.n + 1), push_indices(store, fine.n)

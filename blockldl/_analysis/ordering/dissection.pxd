@@ -1,22 +1,23 @@
-from blockldl._analysis.ordering.coarsen cimport Mesh
+from blockldl._analysis.ordering.coarsen cimport WeightedGraph
 from blockldl._analysis.ordering.graph cimport Graph, Groups
 from blockldl._runtime.memory cimport Pool, Store
 from blockldl._runtime.team cimport Job, Team
 from blockldl._runtime.types cimport idx
 
 
-# A subgraph whose nodes will stand at order[first:first + mesh.n].
+# A subgraph whose nodes will stand at order[first:first + graph.n].
 cdef struct Part:
-    Mesh mesh
+    WeightedGraph graph
     idx* labels  # its nodes in the whole graph
     idx first
     idx depth
 
 
-cdef struct Hand:
+# Memory of one thread.
+cdef struct Workspace:
     Store parts
     Store scratch
-    idx* local  # by node of the whole graph; -1 outside the leaf in hand
+    idx* local  # by node of the whole graph; -1 outside the present leaf
 
 
 cdef class Dissection(Job):
@@ -25,8 +26,8 @@ cdef class Dissection(Job):
     cdef Graph given
     cdef Groups groups
     cdef idx* order  # of the groups
-    cdef Hand* hands  # by worker
-    cdef int hand_count
+    cdef Workspace* workspaces  # by thread
+    cdef int threads
     cdef Part* parts
     cdef Part* halves  # two for each part, or NULL to finish the parts
     cdef idx part_count
@@ -36,9 +37,9 @@ cdef class Dissection(Job):
 
     cdef int begin(self) except -1
     cdef int finish(self, idx* order) except -1
-    cdef bint split(self, Part* part, Part* halves, Hand* hand) except -1 nogil
-    cdef int order_leaf(self, Part* part, Hand* hand, Pool pool) except -1 nogil
-    cdef int dissect(self, Part* part, Hand* hand, Pool pool) except -1 nogil
+    cdef bint split(self, Part* part, Part* halves, Workspace* workspace) except -1 nogil
+    cdef int order_leaf(self, Part* part, Workspace* workspace, Pool pool) except -1 nogil
+    cdef int dissect(self, Part* part, Workspace* workspace, Pool pool) except -1 nogil
 
 
 cdef Dissection new_dissection(Graph graph, Team team)

@@ -26,29 +26,29 @@ cdef enum:
 
 
 cdef int larger_first(const void* a, const void* b) noexcept nogil:
-    return (<Part*>b).mesh.n - (<Part*>a).mesh.n
+    return (<Part*>b).graph.n - (<Part*>a).graph.n
 
 
 cdef int extract(Part* part, const char* side, char wanted, const idx* number, Part* half,
                  Store* store) except -1 nogil:
-    """half.mesh.n is set, and number gives each node's place in its half."""
-    cdef Mesh* mesh = &part.mesh
-    cdef idx i, t, used = 0, n = half.mesh.n
-    for i in range(mesh.n):
-        used += (mesh.start[i + 1] - mesh.start[i]) * (side[i] == wanted)
+    """half.graph.n is set, and number gives each node's place in its half."""
+    cdef WeightedGraph* graph = &part.graph
+    cdef idx i, t, used = 0, n = half.graph.n
+    for i in range(graph.n):
+        used += (graph.start[i + 1] - graph.start[i]) * (side[i] == wanted)
     half.labels = push_indices(store, n)
-    half.mesh = Mesh(n, push_indices(store, n + 1), push_indices(store, used + 1),
-                     push_indices(store, n), NULL)
-    cdef idx* rows = half.mesh.rows
+    half.graph = WeightedGraph(n, push_indices(store, n + 1), push_indices(store, used + 1),
+                               push_indices(store, n), NULL)
+    cdef idx* rows = half.graph.rows
     used = 0
-    for i in range(mesh.n):
+    for i in range(graph.n):
         if side[i] == wanted:
-            half.mesh.start[number[i]], half.mesh.weights[number[i]] = used, mesh.weights[i]
+            half.graph.start[number[i]], half.graph.weights[number[i]] = used, graph.weights[i]
             half.labels[number[i]] = part.labels[i]
-            for t in range(mesh.start[i], mesh.start[i + 1]):
-                rows[used] = number[mesh.rows[t]]
-                used += side[mesh.rows[t]] == wanted
-    half.mesh.start[n] = used
+            for t in range(graph.start[i], graph.start[i + 1]):
+                rows[used] = number[graph.rows[t]]
+                used += side[graph.rows[t]] == wanted
+    half.graph.start[n] = used
     return 0
 
 
@@ -57,21 +57,21 @@ cdef int extract(Part* part, const char* side, char wanted, const idx* number, P
 cdef class Dissection(Job):
     def __dealloc__(self):
         cdef int t
-        for t in range(self.hand_count):
-            give_back(&self.hands[t].parts)
-            give_back(&self.hands[t].scratch)
+        for t in range(self.threads):
+            give_back(&self.workspaces[t].parts)
+            give_back(&self.workspaces[t].scratch)
         if self.pool is not None:
             self.pool.give_back()
 
-    cdef bint split(self, Part* part, Part* halves, Hand* hand) except -1 nogil:
+    cdef bint split(self, Part* part, Part* halves, Workspace* workspace) except -1 nogil:
         """Place the separator. False if the part is a leaf, or has no useful separator."""
-        cdef idx i, n = part.mesh.n
+        cdef idx i, n = part.graph.n
         cdef idx count[3]
         if n <= self.leaf_size or part.depth == MAX_DEPTH:
             return False
-        cdef idx* number = push_indices(&hand.scratch, n)
-        cdef char* side = <char*>push_indices(&hand.scratch, n // 4 + 1)
-        bisect(&part.mesh, side, &self.cancelled, &hand.scratch, self.team)
+        cdef idx* number = push_indices(&workspace.scratch, n)
+        cdef char* side = <char*>push_indices(&workspace.scratch, n // 4 + 1)
+        bisect(&part.graph, side, &self.cancelled, &workspace.scratch, self.team)
         count[0] = count[1] = count[SEPARATOR] = 0
         for i in range(n):
             number[i] = count[<int>side[i]]
@@ -81,23 +81,23 @@ cdef class Dissection(Job):
                 if side[i] == SEPARATOR:
                     self.order[part.first + count[0] + count[1] + number[i]] = part.labels[i]
                     if part.depth == 0:
-                        self.top_weight += part.mesh.weights[i]
+                        self.top_weight += part.graph.weights[i]
             for i in range(2):
-                halves[i].mesh.n, halves[i].depth = count[i], part.depth + 1
+                halves[i].graph.n, halves[i].depth = count[i], part.depth + 1
                 halves[i].first = part.first + i * count[0]
-                extract(part, side, i, number, &halves[i], &hand.parts)
-        pop_to(&hand.scratch, number)
+                extract(part, side, i, number, &halves[i], &workspace.parts)
+        pop_to(&workspace.scratch, number)
         return count[0] and count[1]
 
-    cdef int order_leaf(self, Part* part, Hand* hand, Pool pool) except -1 nogil:
+    cdef int order_leaf(self, Part* part, Workspace* workspace, Pool pool) except -1 nogil:
         """The boundary's nodes follow the part's own, and list only their edges into the part."""
         cdef Graph* whole = &self.groups.graph
-        cdef idx* local = hand.local
-        cdef idx i, j, t, n = part.mesh.n, count = n, edges = 0, used = 0
+        cdef idx* local = workspace.local
+        cdef idx i, j, t, n = part.graph.n, count = n, edges = 0, used = 0
         for i in range(n):
             local[part.labels[i]] = i
             edges += whole.start[part.labels[i] + 1] - whole.start[part.labels[i]]
-        cdef idx outward = edges - part.mesh.start[n]
+        cdef idx outward = edges - part.graph.start[n]
         cdef idx* labels = pool.indices(n + outward)
         cdef idx* start = pool.filled(n + outward + 2, 0)
         cdef idx* rows = pool.indices(<off>edges + outward)
@@ -131,25 +131,25 @@ cdef class Dissection(Job):
         pool.clear()
         return 0
 
-    cdef int dissect(self, Part* part, Hand* hand, Pool pool) except -1 nogil:
+    cdef int dissect(self, Part* part, Workspace* workspace, Pool pool) except -1 nogil:
         cdef Part halves[2]
-        if not self.split(part, halves, hand):
-            return self.order_leaf(part, hand, pool)
-        self.dissect(&halves[0], hand, pool)
-        self.dissect(&halves[1], hand, pool)
-        pop_to(&hand.parts, halves[0].labels)
+        if not self.split(part, halves, workspace):
+            return self.order_leaf(part, workspace, pool)
+        self.dissect(&halves[0], workspace, pool)
+        self.dissect(&halves[1], workspace, pool)
+        pop_to(&workspace.parts, halves[0].labels)
         return 0
 
-    cdef int work(self, idx index, int worker) except -1:
+    cdef int work(self, idx index, int thread) except -1:
         cdef Pool pool = Pool.__new__(Pool)
-        cdef Hand* hand = &self.hands[worker]
-        if not hand.local:
-            hand.local = self.pool.filled(self.groups.graph.n, -1)
+        cdef Workspace* workspace = &self.workspaces[thread]
+        if not workspace.local:
+            workspace.local = self.pool.filled(self.groups.graph.n, -1)
         with nogil:
             if not self.halves:
-                self.dissect(&self.parts[index], hand, pool)
-            elif not self.split(&self.parts[index], &self.halves[2 * index], hand):
-                self.order_leaf(&self.parts[index], hand, pool)
+                self.dissect(&self.parts[index], workspace, pool)
+            elif not self.split(&self.parts[index], &self.halves[2 * index], workspace):
+                self.order_leaf(&self.parts[index], workspace, pool)
         return 0
 
     cdef int begin(self) except -1:
@@ -168,11 +168,11 @@ cdef class Dissection(Job):
             self.leaf_size = min(max(whole.n // LEAVES, SMALLEST_LEAF), LARGEST_LEAF)
             self.order, self.part_count = self.pool.indices(whole.n), 2
             self.parts = <Part*>self.pool.take(2, sizeof(Part))
-            top = Part(Mesh(whole.n, whole.start, whole.rows, whole.weights, NULL),
+            top = Part(WeightedGraph(whole.n, whole.start, whole.rows, whole.weights, NULL),
                        self.pool.indices(whole.n), 0, 0)
             for i in range(whole.n):
                 top.labels[i] = i
-            if not self.split(&top, self.parts, &self.hands[0]):
+            if not self.split(&top, self.parts, &self.workspaces[0]):
                 self.parts[0], self.part_count = top, whole.n > 0
                 self.parts[0].depth = MAX_DEPTH
         return 0
@@ -180,13 +180,13 @@ cdef class Dissection(Job):
     cdef int finish(self, idx* order) except -1:
         """Split level by level until every thread has enough parts, then finish each alone."""
         cdef idx t, count
-        while 0 < self.part_count < PARTS_PER_THREAD * self.hand_count and self.hand_count > 1:
+        while 0 < self.part_count < PARTS_PER_THREAD * self.threads and self.threads > 1:
             self.halves = <Part*>self.pool.cleared(2 * self.part_count, sizeof(Part))
             self.team.run_job(self, self.part_count)
             self.parts, count = self.halves, 0
             for t in range(2 * self.part_count):
                 self.parts[count] = self.parts[t]
-                count += self.parts[t].mesh.n > 0
+                count += self.parts[t].graph.n > 0
             self.part_count = count
             qsort(self.parts, count, sizeof(Part), larger_first)
         self.halves = NULL
@@ -198,6 +198,6 @@ cdef class Dissection(Job):
 cdef Dissection new_dissection(Graph graph, Team team):
     cdef Dissection self = Dissection.__new__(Dissection)
     self.pool, self.team, self.given = Pool.__new__(Pool), team, graph
-    self.hands = <Hand*>self.pool.cleared(team.size, sizeof(Hand))
-    self.hand_count = team.size
+    self.workspaces = <Workspace*>self.pool.cleared(team.size, sizeof(Workspace))
+    self.threads = team.size
     return self

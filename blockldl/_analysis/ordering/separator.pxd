@@ -1,4 +1,4 @@
-from blockldl._analysis.ordering.coarsen cimport Mesh
+from blockldl._analysis.ordering.coarsen cimport WeightedGraph
 from blockldl._runtime.memory cimport Store
 from blockldl._runtime.team cimport Team
 
@@ -6,5 +6,5 @@ cdef enum:
     SEPARATOR = 2  # beside the sides 0 and 1
 
 
-cdef int bisect(Mesh* mesh, char* side, const bint* cancelled, Store* store,
+cdef int bisect(WeightedGraph* graph, char* side, const bint* cancelled, Store* store,
                 Team team) except -1 nogil

@@ -74,15 +74,15 @@ cdef inline int64_t key_of(Work* w, int64_t gain) noexcept nogil:
     return gain * 0x100000000LL + w.clock
 
 
-cdef inline void enqueue(Mesh* mesh, Work* w, const char* side, idx i, int other,
+cdef inline void enqueue(WeightedGraph* graph, Work* w, const char* side, idx i, int other,
                          bint is_new) noexcept nogil:
     """A node that is new in the separator no longer burdens its neighbours there."""
-    cdef idx t, j, gain = mesh.weights[i]
-    for t in range(mesh.start[i], mesh.start[i + 1]):
-        j = mesh.rows[t]
-        gain -= mesh.weights[j] * (side[j] == other)
+    cdef idx t, j, gain = graph.weights[i]
+    for t in range(graph.start[i], graph.start[i + 1]):
+        j = graph.rows[t]
+        gain -= graph.weights[j] * (side[j] == other)
         if is_new and w.place[j] >= 0:
-            sift_up(w, w.place[j], key_of(w, (w.heap[w.place[j]] >> 32) + mesh.weights[i]), j)
+            sift_up(w, w.place[j], key_of(w, (w.heap[w.place[j]] >> 32) + graph.weights[i]), j)
     w.count += 1
     sift_up(w, w.count - 1, key_of(w, gain), i)
 
@@ -95,7 +95,7 @@ cdef inline double cost_of(const off* weight) noexcept nogil:
             + max(0.0, max(weight[0], weight[1]) - LARGEST_SIDE * total) + TIE_BREAK * skew)
 
 
-cdef bint improve(Mesh* mesh, Cut* cut, Work* w, int towards) noexcept nogil:
+cdef bint improve(WeightedGraph* graph, Cut* cut, Work* w, int towards) noexcept nogil:
     """One pass. Whether it found a better cut."""
     cdef char* side = cut.side
     cdef int other = 1 - towards
@@ -107,23 +107,23 @@ cdef bint improve(Mesh* mesh, Cut* cut, Work* w, int towards) noexcept nogil:
     memcpy(now, cut.weight, sizeof(now))
     w.count = w.clock = 0
     for t in range(size):
-        enqueue(mesh, w, side, cut.border[t], other, False)
+        enqueue(graph, w, side, cut.border[t], other, False)
     while w.count and moves - best_moves <= patience:
         i = pop_best(w)
-        if now[towards] + mesh.weights[i] > room:
+        if now[towards] + graph.weights[i] > room:
             break
         side[i], w.moved[moves] = towards, i
         moves += 1
-        now[towards] += mesh.weights[i]
-        now[SEPARATOR] -= mesh.weights[i]
-        for t in range(mesh.start[i], mesh.start[i + 1]):
-            j = mesh.rows[t]
+        now[towards] += graph.weights[i]
+        now[SEPARATOR] -= graph.weights[i]
+        for t in range(graph.start[i], graph.start[i + 1]):
+            j = graph.rows[t]
             if side[j] == other:
                 side[j], cut.border[size] = SEPARATOR, j
                 size += 1
-                now[other] -= mesh.weights[j]
-                now[SEPARATOR] += mesh.weights[j]
-                enqueue(mesh, w, side, j, other, True)
+                now[other] -= graph.weights[j]
+                now[SEPARATOR] += graph.weights[j]
+                enqueue(graph, w, side, j, other, True)
         cost = cost_of(now)
         if cost < lowest:
             lowest, best_moves, cut.size = cost, moves, size
@@ -143,90 +143,90 @@ cdef bint improve(Mesh* mesh, Cut* cut, Work* w, int towards) noexcept nogil:
     return best_moves > 0
 
 
-cdef void refine(Mesh* mesh, Cut* cut, Work* w) noexcept nogil:
+cdef void refine(WeightedGraph* graph, Cut* cut, Work* w) noexcept nogil:
     cdef int towards = cut.weight[1] < cut.weight[0]
     cdef int failures = 0
     cdef idx i
     cut.size = 0
-    for i in range(mesh.n):
+    for i in range(graph.n):
         cut.border[cut.size] = i
         cut.size += cut.side[i] == SEPARATOR
     for _ in range(MAX_PASSES):
-        failures = 0 if improve(mesh, cut, w, towards) else failures + 1
+        failures = 0 if improve(graph, cut, w, towards) else failures + 1
         if failures == 2:
             return
         towards = 1 - towards
 
 
-cdef void grow(Mesh* mesh, Cut* cut, idx seed, off total) noexcept nogil:
+cdef void grow(WeightedGraph* graph, Cut* cut, idx seed, off total) noexcept nogil:
     """Side 0 is a ball around seed, and the separator its rim."""
     cdef idx* queue = cut.border
     cdef idx i, t, head = 0, tail = 0
-    memset(cut.side, 1, mesh.n)
+    memset(cut.side, 1, graph.n)
     cut.weight[0], cut.weight[1], cut.weight[SEPARATOR] = 0, total, 0
     while cut.weight[0] < cut.weight[1]:
         if head == tail:  # the next component
             while cut.side[seed] != 1:
-                seed = (seed + 1) % mesh.n
+                seed = (seed + 1) % graph.n
             cut.side[seed], queue[tail] = SEPARATOR, seed
             tail += 1
-            cut.weight[1] -= mesh.weights[seed]
-            cut.weight[SEPARATOR] += mesh.weights[seed]
+            cut.weight[1] -= graph.weights[seed]
+            cut.weight[SEPARATOR] += graph.weights[seed]
         i = queue[head]
         head += 1
         cut.side[i] = 0
-        cut.weight[0] += mesh.weights[i]
-        cut.weight[SEPARATOR] -= mesh.weights[i]
-        for t in range(mesh.start[i], mesh.start[i + 1]):
-            if cut.side[mesh.rows[t]] == 1:
-                cut.side[mesh.rows[t]], queue[tail] = SEPARATOR, mesh.rows[t]
+        cut.weight[0] += graph.weights[i]
+        cut.weight[SEPARATOR] -= graph.weights[i]
+        for t in range(graph.start[i], graph.start[i + 1]):
+            if cut.side[graph.rows[t]] == 1:
+                cut.side[graph.rows[t]], queue[tail] = SEPARATOR, graph.rows[t]
                 tail += 1
-                cut.weight[1] -= mesh.weights[mesh.rows[t]]
-                cut.weight[SEPARATOR] += mesh.weights[mesh.rows[t]]
+                cut.weight[1] -= graph.weights[graph.rows[t]]
+                cut.weight[SEPARATOR] += graph.weights[graph.rows[t]]
 
 
-cdef int cut_mesh(Mesh* mesh, Cut* cut, Work* w, Team team) except -1 nogil:
+cdef int cut_graph(WeightedGraph* graph, Cut* cut, Work* w, Team team) except -1 nogil:
     """Set cut.side and cut.weight."""
-    cdef idx* group = push_indices(w.store, mesh.n)
+    cdef idx* group = push_indices(w.store, graph.n)
     cdef Cut trial = cut[0]
-    cdef Mesh coarse
+    cdef WeightedGraph coarse
     cdef idx i
-    trial.side, coarse.n = <char*>push_indices(w.store, mesh.n // 4 + 1), mesh.n
-    if mesh.n > COARSEST and not w.cancelled[0]:
-        coarsen(mesh, &coarse, group, <idx>(3 * w.total // COARSEST) + 1, w.store)
+    trial.side, coarse.n = <char*>push_indices(w.store, graph.n // 4 + 1), graph.n
+    if graph.n > COARSEST and not w.cancelled[0]:
+        coarsen(graph, &coarse, group, <idx>(3 * w.total // COARSEST) + 1, w.store)
         team.poll()
     if w.cancelled[0]:
-        memset(cut.side, 0, mesh.n)
-    elif coarse.n > LEAST_SHRINKING * mesh.n:
+        memset(cut.side, 0, graph.n)
+    elif coarse.n > LEAST_SHRINKING * graph.n:
         for i in range(TRIES):
-            grow(mesh, &trial, scrambled(i) % mesh.n, w.total)
-            refine(mesh, &trial, w)
+            grow(graph, &trial, scrambled(i) % graph.n, w.total)
+            refine(graph, &trial, w)
             if i == 0 or cost_of(trial.weight) < cost_of(cut.weight):
-                memcpy(cut.side, trial.side, mesh.n)
+                memcpy(cut.side, trial.side, graph.n)
                 memcpy(cut.weight, trial.weight, sizeof(cut.weight))
     else:
-        cut_mesh(&coarse, &trial, w, team)
-        for i in range(mesh.n):
+        cut_graph(&coarse, &trial, w, team)
+        for i in range(graph.n):
             cut.side[i] = trial.side[group[i]]
         memcpy(cut.weight, trial.weight, sizeof(cut.weight))
         if not w.cancelled[0]:
-            refine(mesh, cut, w)
+            refine(graph, cut, w)
         team.poll()
     pop_to(w.store, group)
     return 0
 
 
-cdef int bisect(Mesh* mesh, char* side, const bint* cancelled, Store* store,
+cdef int bisect(WeightedGraph* graph, char* side, const bint* cancelled, Store* store,
                 Team team) except -1 nogil:
     """Give each node a side, or SEPARATOR. Once cancelled is set, the result is of no use."""
-    cdef idx i, n = mesh.n
+    cdef idx i, n = graph.n
     cdef Cut cut
     cdef Work w = Work(<int64_t*>push_indices(store, 2 * <off>n), push_indices(store, n),
                        push_indices(store, n), push_indices(store, n), 0, 0, cancelled, store, 0)
     cut.side, cut.border = side, push_indices(store, n + 1)
     for i in range(n):
         w.place[i] = -1
-        w.total += mesh.weights[i]
-    cut_mesh(mesh, &cut, &w, team)
+        w.total += graph.weights[i]
+    cut_graph(graph, &cut, &w, team)
     pop_to(store, w.heap)
     return 0

@@ -224,7 +224,7 @@ cdef class Passes(Job):
     cdef Pool scratch
     cdef Team team
 
-    cdef int work(self, idx index, int worker) except -1:
+    cdef int work(self, idx index, int thread) except -1:
         with nogil:
             if index == 0:
                 list_thin_rows(self.pattern, self.plan, self.nodes, self.team)

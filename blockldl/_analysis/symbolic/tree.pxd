@@ -13,7 +13,7 @@ cdef class Tree:
     cdef idx* below  # entries of L under the diagonal
     cdef double flops
     cdef double entries
-    cdef double detour  # entries over those without regard to zero diagonals; 0 if near 1
+    cdef double fill_for_zeros  # entries over those without regard to zero diagonals; 0 if near 1
 
     cdef int grow(self, Pattern K, double expected, Team team) except -1
 

@@ -11,7 +11,7 @@ from blockldl._numeric.block.reduce cimport Reduction, new_reduction
 from blockldl._numeric.block.regularized cimport Unregularized, is_regularized
 from blockldl._numeric.block.search cimport REDUNDANT, Pivots
 from blockldl._numeric.block.solve cimport block_solve, block_workspace
-from blockldl._numeric.block.stage cimport Outcome, Stage, new_stage
+from blockldl._numeric.block.stage cimport Findings, Stage, new_stage
 from blockldl._numeric.dense.factorization cimport (
     DenseFactorization, allow_pivoting, new_dense_tail,
 )
@@ -75,14 +75,14 @@ cdef class BlockFactorization(Factorization):
 
     cdef Evidence search(self, Team team) except *:
         cdef double guard = self.pivoting.threshold
-        cdef Outcome outcome = self.stage.search(guard if guard >= 0 else DEFAULT_GUARD, team)
-        self.growth, self.inexact = outcome.growth, is_regularized(self.stage)
-        self.stage_margin = outcome.margin * REDUNDANT / DBL_EPSILON
-        if outcome.stale:
+        cdef Findings findings = self.stage.search(guard if guard >= 0 else DEFAULT_GUARD, team)
+        self.growth, self.inexact = findings.growth, is_regularized(self.stage)
+        self.stage_margin = findings.margin * REDUNDANT / DBL_EPSILON
+        if findings.stale:
             return STALE
         if self.inexact and self.stage.rank < self.stage.row_count:
             return PERTURBED
-        if not outcome.margin >= SAFE_MARGIN:
+        if not findings.margin >= SAFE_MARGIN:
             logger.info("the rank of a constraint block is in doubt")
             return BAD_BLOCKS
         if not self.growth <= MAX_GROWTH and not self.forced:

@@ -37,9 +37,9 @@ cdef class Reduction:
     cdef int form(self, double* dense, Team team) except -1
     cdef void open_panel(self, idx unit, Panel* panel) noexcept nogil
     cdef void close_panel(self, Panel* panel) noexcept nogil
-    cdef void reduce_unit(self, idx unit, Panel* panel, double* work, int worker) noexcept nogil
+    cdef void reduce_unit(self, idx unit, Panel* panel, double* work, int thread) noexcept nogil
     cdef void store(self, idx unit, idx column, const double* values) noexcept nogil
-    cdef void reduce_run(self, idx task, int worker) noexcept nogil
+    cdef void reduce_run(self, idx task, int thread) noexcept nogil
 
 
 cdef Reduction new_reduction(Stage stage, BlockPlan plan)

@@ -18,8 +18,8 @@ cdef enum:
     FREE_RUN = 64  # free rows in a task
 
 
-cdef void reduce_task(void* context, idx task, int worker) noexcept nogil:
-    (<Reduction>context).reduce_run(task, worker)
+cdef void reduce_task(void* context, idx task, int thread) noexcept nogil:
+    (<Reduction>context).reduce_run(task, thread)
 
 
 cdef inline void gather(Matrix K, Panel* panel, const idx* columns, idx count,
@@ -105,7 +105,7 @@ cdef class Reduction:
             target += width
             values += width
 
-    cdef void reduce_unit(self, idx unit, Panel* panel, double* work, int worker) noexcept nogil:
+    cdef void reduce_unit(self, idx unit, Panel* panel, double* work, int thread) noexcept nogil:
         cdef idx blocks = self.stage.partition.block_count, q, c, count, basic, survivor, width
         cdef off ld = panel.height + 1
         cdef double* y = work + 1
@@ -136,13 +136,13 @@ cdef class Reduction:
             for c in range(count):
                 self.store(unit, first - own.rank + c, y + c * ld + panel.basics)
             first += count
-            if first < own.size and (<Team>self.team).interrupted(worker):
+            if first < own.size and (<Team>self.team).interrupted(thread):
                 return
 
-    cdef void reduce_run(self, idx task, int worker) noexcept nogil:
+    cdef void reduce_run(self, idx task, int thread) noexcept nogil:
         cdef idx unit, first, last
         cdef Panel panel
-        panel.place = self.places + <off>worker * self.stage.matrix.n
+        panel.place = self.places + <off>thread * self.stage.matrix.n
         if task < self.stage.task_count:
             first, last = self.stage.task_start[task], self.stage.task_start[task + 1]
         else:
@@ -151,7 +151,7 @@ cdef class Reduction:
         for unit in range(first, last):
             if self.tail_start[unit + 1] > self.tail_start[unit]:
                 self.open_panel(unit, &panel)
-                self.reduce_unit(unit, &panel, self.work + worker * self.work_size, worker)
+                self.reduce_unit(unit, &panel, self.work + thread * self.work_size, thread)
                 self.close_panel(&panel)
 
     cdef int form(self, double* dense, Team team) except -1:

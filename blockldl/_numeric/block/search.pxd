@@ -23,7 +23,7 @@ cdef struct Search:
     double guard
     double* work  # search_workspace(block) doubles; left with w, shaped like panel, then h
     double margin  # the smallest so far, of the constraint rows
-    int worker
+    int thread
 
 
 cdef double REDUNDANT

@@ -204,7 +204,7 @@ cdef bint search_block(Matrix K, Partition p, idx b, Pivots* pivots, Search* job
         if t < m:
             kernels.reduce_rows(m - t, n - t, a + <off>t * n + t, n, l + 1, job.guard,
                                 work.floor + t, work.row_max + t, work.best + t)
-        if <off>m * n > LARGE_BLOCK and team.interrupted(job.worker):
+        if <off>m * n > LARGE_BLOCK and team.interrupted(job.thread):
             break
     pivots.rank = t
     if t < min(m, n) and not is_plainly_redundant(K, p, b, pivots, &work):

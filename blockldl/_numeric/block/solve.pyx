@@ -136,7 +136,7 @@ cdef void find_multipliers(Solve* job, Pivots* block, double* local) noexcept no
         copy_row(job.x + block.rows[t] * k, local + t * k, k)
 
 
-cdef void step_run(void* context, idx task, int worker) noexcept nogil:
+cdef void step_run(void* context, idx task, int thread) noexcept nogil:
     cdef Solve* job = <Solve*>context
     cdef idx b = job.task_start[task]
     # The run's first block has the run's room: it reaches up to the next run's.

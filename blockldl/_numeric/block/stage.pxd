@@ -6,7 +6,7 @@ from blockldl._runtime.team cimport Team
 from blockldl._runtime.types cimport idx, off
 
 
-cdef struct Outcome:
+cdef struct Findings:
     double margin
     double growth
     bint stale  # the values no longer fit the partition
@@ -26,15 +26,15 @@ cdef class Stage:
 
     cdef idx task_count
     cdef idx* task_start  # tasks are runs of blocks
-    cdef Outcome* outcomes
+    cdef Findings* task_findings
     cdef double guard
     cdef double* work
     cdef off work_size
     cdef int threads
     cdef void* team
 
-    cdef Outcome search(self, double guard, Team team) except *
-    cdef void search_run(self, idx task, int worker) noexcept nogil
+    cdef Findings search(self, double guard, Team team) except *
+    cdef void search_run(self, idx task, int thread) noexcept nogil
     cdef void weigh_tail(self, double* mass) noexcept nogil
 
 

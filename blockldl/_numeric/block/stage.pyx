@@ -12,8 +12,8 @@ cdef enum:
     TASK_ENTRIES = 6000  # of K
 
 
-cdef void search_task(void* context, idx task, int worker) noexcept nogil:
-    (<Stage>context).search_run((<Stage>context).task_count - 1 - task, worker)
+cdef void search_task(void* context, idx task, int thread) noexcept nogil:
+    (<Stage>context).search_run((<Stage>context).task_count - 1 - task, thread)
 
 
 cdef inline double largest_among_variables(Matrix K, Partition p, idx j) noexcept nogil:
@@ -33,25 +33,25 @@ cdef inline double largest_among_variables(Matrix K, Partition p, idx j) noexcep
 @cython.final
 @cython.no_gc
 cdef class Stage:
-    cdef void search_run(self, idx task, int worker) noexcept nogil:
-        cdef Search job = Search(self.guard, self.work + worker * self.work_size, INFINITY, worker)
-        cdef Outcome outcome = Outcome(0, 1, False)
+    cdef void search_run(self, idx task, int thread) noexcept nogil:
+        cdef Search job = Search(self.guard, self.work + thread * self.work_size, INFINITY, thread)
+        cdef Findings findings = Findings(0, 1, False)
         cdef Pivots* pivots
         cdef idx b, j
         for b in range(self.task_start[task], self.task_start[task + 1]):
             pivots = &self.pivots[b]
             if not search_block(self.matrix, self.partition, b, pivots, &job, <Team>self.team):
-                outcome.stale = True
+                findings.stale = True
                 break
-            outcome.growth = max(outcome.growth, form_null_space(pivots))
+            findings.growth = max(findings.growth, form_null_space(pivots))
             for j in range(pivots.size):
                 self.weight[pivots.variables[j]] = largest_among_variables(
                     self.matrix, self.partition, pivots.variables[j])
-        outcome.margin = job.margin
-        self.outcomes[task] = outcome
+        findings.margin = job.margin
+        self.task_findings[task] = findings
 
-    cdef Outcome search(self, double guard, Team team) except *:
-        cdef Outcome total = Outcome(INFINITY, 1, False)
+    cdef Findings search(self, double guard, Team team) except *:
+        cdef Findings total = Findings(INFINITY, 1, False)
         cdef idx b, t
         if team.size > self.threads:
             self.work, self.threads = self.pool.reals(team.size * self.work_size), team.size
@@ -60,9 +60,9 @@ cdef class Stage:
             team.run(search_task, <void*>self, self.task_count)
             team.check()
         for t in range(self.task_count):
-            total.margin = min(total.margin, self.outcomes[t].margin)
-            total.growth = max(total.growth, self.outcomes[t].growth)
-            total.stale |= self.outcomes[t].stale
+            total.margin = min(total.margin, self.task_findings[t].margin)
+            total.growth = max(total.growth, self.task_findings[t].growth)
+            total.stale |= self.task_findings[t].stale
         if total.stale:
             return total
         self.rank = self.tail_size = 0
@@ -131,6 +131,6 @@ cdef Stage new_stage(Matrix K, Partition partition):
                                  -1, 0)
         panel += <off>block.size * block.row_count
         labels += block.size + block.row_count
-    stage.outcomes = <Outcome*>pool.take(stage.task_count, sizeof(Outcome))
+    stage.task_findings = <Findings*>pool.take(stage.task_count, sizeof(Findings))
     stage.basics, stage.weight = pool.indices(stage.row_count), pool.reals(K.n)
     return stage

@@ -10,45 +10,44 @@ from blockldl._factors.front cimport Front
 from blockldl._factors.storage cimport new_dense_factors
 from blockldl._kernels.blas cimport LARGEST_SYTRF, REFUSED, Admission, enter_blas, leave_blas
 from blockldl._matrix.storage cimport column_length, column_rows
-from blockldl._numeric.dense.crew cimport Crew
 from blockldl._numeric.dense.fixed cimport factor_fixed
 from blockldl._numeric.dense.sytrf cimport factor_sytrf
-from blockldl._numeric.dense.threshold cimport Rule, factor_threshold
+from blockldl._numeric.dense.threshold cimport PivotTest, factor_threshold
 from blockldl._numeric.dense.update cimport scratch_size
 from blockldl._numeric.factorization cimport BREAKDOWN, STABLE_GROWTH, Evidence
 from blockldl._runtime.memory cimport Pool
-from blockldl._runtime.team cimport Team
+from blockldl._runtime.team cimport Team, Worker
 
 
-cdef bint factor_front(Front* front, Kernel kernel, Crew* crew) noexcept nogil:
+cdef bint factor_front(Front* front, Kernel kernel, Worker* worker) noexcept nogil:
     if kernel == IN_ORDER:
-        return factor_fixed(front, crew, True)
+        return factor_fixed(front, worker, True)
     cdef Admission admission = enter_blas() if kernel == SYTRF else REFUSED
     if admission != REFUSED:
         finished = factor_sytrf(front)
         leave_blas(admission)
         return finished
     # A root's own threshold applies, and only exact zeros are negligible.
-    return factor_threshold(front, Rule(0, 0, 0), crew) == front.width
+    return factor_threshold(front, PivotTest(0, 0, 0), worker) == front.width
 
 
 @cython.no_gc
 cdef class DenseFactorization(DirectFactorization):
     cdef Evidence factor(self, Team team) except *:
         cdef Front* front = self.factors.fronts
-        cdef Crew crew = Crew(<void*>team, 0, True, NULL, scratch_size(self.n))
+        cdef Worker worker = Worker(<void*>team, 0, True, NULL, scratch_size(self.n))
         cdef Pool scratch
         cdef bint done
         cdef idx j
         team.engage(<double>self.n * self.n * self.n / 3)
-        if crew.scratch_size:
+        if worker.scratch_size:
             scratch = Pool.__new__(Pool)
-            crew.scratch = scratch.reals(team.size * crew.scratch_size)
+            worker.scratch = scratch.reals(team.size * worker.scratch_size)
         for j in range(self.n):
             front.rows[j], self.factors.e[j] = j, 0
         front.e = NULL if self.kernel == IN_ORDER else self.factors.e
         with nogil:
-            done = factor_front(front, self.kernel, &crew)
+            done = factor_front(front, self.kernel, &worker)
         team.check()
         if not done:
             return BREAKDOWN

@@ -1,5 +1,5 @@
 from blockldl._factors.front cimport Front
-from blockldl._numeric.dense.crew cimport Crew
+from blockldl._runtime.team cimport Worker
 
 
-cdef bint factor_fixed(Front* front, Crew* crew, bint definite) noexcept nogil
+cdef bint factor_fixed(Front* front, Worker* worker, bint definite) noexcept nogil

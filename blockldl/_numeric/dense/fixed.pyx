@@ -19,7 +19,7 @@ cdef struct Below:
     idx width
 
 
-cdef void solve_rows(void* context, idx index, int worker) noexcept nogil:
+cdef void solve_rows(void* context, idx index, int thread) noexcept nogil:
     cdef Below* job = <Below*>context
     cdef off ld = job.front.height
     cdef idx top = job.first + job.width + index * ROWS
@@ -28,7 +28,7 @@ cdef void solve_rows(void* context, idx index, int worker) noexcept nogil:
                         columns + job.first, ld, job.front.d + job.first)
 
 
-cdef bint factor_panel(Front* front, idx first, idx width, Crew* crew,
+cdef bint factor_panel(Front* front, idx first, idx width, Worker* worker,
                        bint definite) noexcept nogil:
     cdef off ld = front.height
     cdef idx j, below = front.height - first - width, tasks = (below + ROWS - 1) // ROWS
@@ -42,15 +42,15 @@ cdef bint factor_panel(Front* front, idx first, idx width, Crew* crew,
             return False
         if definite and (front.d[j] > 0) != (front.d[0] > 0):
             return False
-    if tasks and crew.may_split and width >= 16:
-        (<Team>crew.team).run(solve_rows, &job, tasks)
+    if tasks and worker.may_split and width >= 16:
+        (<Team>worker.team).run(solve_rows, &job, tasks)
     else:
         for j in range(tasks):
-            solve_rows(&job, j, crew.worker)
+            solve_rows(&job, j, worker.thread)
     return True
 
 
-cdef bint factor_fixed(Front* front, Crew* crew, bint definite) noexcept nogil:
+cdef bint factor_fixed(Front* front, Worker* worker, bint definite) noexcept nogil:
     """False at a pivot that is zero or not finite; if definite, also at a change of sign."""
     cdef idx slab = 0, slab_end, first, last
     while slab < front.width:
@@ -58,12 +58,12 @@ cdef bint factor_fixed(Front* front, Crew* crew, bint definite) noexcept nogil:
         first = slab
         while first < slab_end:
             last = min(first + PANEL, slab_end)
-            if not factor_panel(front, first, last - first, crew, definite):
+            if not factor_panel(front, first, last - first, worker, definite):
                 return False
-            update_columns(front, first, last, last, slab_end, crew)
+            update_columns(front, first, last, last, slab_end, worker)
             first = last
-        update_columns(front, slab, slab_end, slab_end, front.width, crew)
+        update_columns(front, slab, slab_end, slab_end, front.width, worker)
         slab = slab_end
-        if slab < front.width and (<Team>crew.team).interrupted(crew.worker):
+        if slab < front.width and (<Team>worker.team).interrupted(worker.thread):
             return False
     return True

@@ -113,39 +113,40 @@ cdef idx take_two(Front* front, idx i, idx j, idx done, idx stop) noexcept nogil
     return 2
 
 
-cdef inline idx try_pivot(Front* front, Rule* rule, idx j, idx done, idx stop) noexcept nogil:
+cdef inline idx try_pivot(Front* front, PivotTest* test, idx j, idx done, idx stop) noexcept nogil:
     """Eliminate column j, its partner or both. Return how many."""
     cdef Column own = scan(front, j, done, stop, -1), other
-    cdef double a = entry(front, j, j), b, c, determinant, u = rule.threshold
-    if max(fabs(a), own.largest) <= rule.negligible:
+    cdef double a = entry(front, j, j), b, c, determinant, u = test.threshold
+    if max(fabs(a), own.largest) <= test.negligible:
         return take_zero(front, j, done)
     if fabs(a) >= u * own.largest and a != 0:
         return take_one(front, j, done, stop)
-    if max(fabs(a), own.largest) <= rule.not_worth_delay and front.width < front.height:
+    if max(fabs(a), own.largest) <= test.not_worth_delay and front.width < front.height:
         return take_zero(front, j, done)
     if own.partner < 0:
         return 0
     other = scan(front, own.partner, done, stop, j)
     b, c = entry(front, j, own.partner), entry(front, own.partner, own.partner)
     # Preferring the 1x1 keeps a 2x2 pivot from mixing a sound column with rounding noise.
-    if fabs(c) >= max(u, ROOT_THRESHOLD) * other.largest and fabs(c) > rule.negligible:
+    if fabs(c) >= max(u, ROOT_THRESHOLD) * other.largest and fabs(c) > test.negligible:
         return take_one(front, own.partner, done, stop)
     a, c = a / b, c / b
     determinant = fabs(a * c - 1)
-    if (determinant >= 0.5 * max(1, fabs(a * c)) and fabs(b) > rule.negligible
+    if (determinant >= 0.5 * max(1, fabs(a * c)) and fabs(b) > test.negligible
             and u * max(fabs(c) * own.rest + other.rest, own.rest + fabs(a) * other.rest)
             <= determinant * fabs(b)):
         return take_two(front, j, own.partner, done, stop)
     return 0
 
 
-cdef idx search_window(Front* front, Rule* rule, idx done, idx stop, Crew* crew) noexcept nogil:
+cdef idx search_window(Front* front, PivotTest* test, idx done, idx stop,
+                       Worker* worker) noexcept nogil:
     """Go round columns done:stop until none is a pivot. Return the new done."""
     cdef idx taken, j = done, failures = 0
     while failures < stop - done:
-        if stop - done > WIDEST and (<Team>crew.team).interrupted(crew.worker):
+        if stop - done > WIDEST and (<Team>worker.team).interrupted(worker.thread):
             break
-        taken = try_pivot(front, rule, j, done, stop)
+        taken = try_pivot(front, test, j, done, stop)
         failures = 0 if taken else failures + 1
         done += taken
         j = max(j + 1, done)
@@ -154,35 +155,36 @@ cdef idx search_window(Front* front, Rule* rule, idx done, idx stop, Crew* crew)
     return done
 
 
-cdef idx sweep(Front* front, Rule* rule, idx done, idx last, idx width, Crew* crew) noexcept nogil:
+cdef idx sweep(Front* front, PivotTest* test, idx done, idx last, idx width,
+               Worker* worker) noexcept nogil:
     """Give each of the columns done:last one turn, width at a time. Return the new done."""
     cdef idx before, t, failed, stop = done, untried_end = last
     if width < NARROWEST:
-        return search_window(front, rule, done, last, crew)
+        return search_window(front, test, done, last, worker)
     while stop < untried_end:
         stop = untried_end if untried_end - stop < width + width // 2 else stop + width
         before = done
-        done = sweep(front, rule, done, stop, width // NESTING, crew)
-        update_columns(front, before, done, stop, last, crew)
+        done = sweep(front, test, done, stop, width // NESTING, worker)
+        update_columns(front, before, done, stop, last, worker)
         failed = stop - done - 1  # the newest failure stays: its partner may be the next column
         if width <= failed <= untried_end - stop:
             untried_end -= failed
             for t in range(failed):
                 swap(front, done + t, untried_end + t)
             stop = done
-        if width == WIDEST and last > WIDEST and (<Team>crew.team).interrupted(crew.worker):
+        if width == WIDEST and last > WIDEST and (<Team>worker.team).interrupted(worker.thread):
             break
     return done
 
 
-cdef idx factor_threshold(Front* front, Rule rule, Crew* crew) noexcept nogil:
+cdef idx factor_threshold(Front* front, PivotTest test, Worker* worker) noexcept nogil:
     """Return the number of pivots. The other columns are left up to date."""
     cdef idx before, done = 0
     if front.width == front.height:
-        rule.threshold = max(rule.threshold, ROOT_THRESHOLD)
+        test.threshold = max(test.threshold, ROOT_THRESHOLD)
     while front.width - done > 2 * NARROWEST:
         before = done
-        done = sweep(front, &rule, done, front.width, WIDEST, crew)
+        done = sweep(front, &test, done, front.width, WIDEST, worker)
         if 8 * (done - before) <= front.width - done:
             break
-    return search_window(front, &rule, done, front.width, crew)
+    return search_window(front, &test, done, front.width, worker)

@@ -29,13 +29,13 @@ cdef struct Update:
     const double* e
     double* c
     off ldc  # 0 for a trapezoid of order m
-    Crew* crew
+    Worker* worker
     idx strip  # columns of a tile
     idx layers  # tiles in a strip
 
 
 cdef off scratch_size(idx height) noexcept nogil:
-    """Doubles that each worker needs for fronts up to this height; 0 if none."""
+    """Doubles that each thread needs for fronts up to this height; 0 if none."""
     if height < 2 * WORTH_PACKING or not vectorized:
         return 0
     return PACKED_DEPTH * (PACKED_MARGIN + (WIDE_STRIP if height >= TALL else NARROW_STRIP))
@@ -98,16 +98,16 @@ cdef void blas_tile(Update* u, idx top, idx bottom, idx left, idx right) noexcep
         left += n
 
 
-cdef inline void tile(Update* u, idx top, idx bottom, idx left, idx n, int worker) noexcept nogil:
+cdef inline void tile(Update* u, idx top, idx bottom, idx left, idx n, int thread) noexcept nogil:
     cdef idx row, m = bottom - top, right = left + n
     cdef Admission admission = blas_for(<double>m * n * u.k)
     if admission != REFUSED:
         blas_tile(u, top, bottom, left, right)
         leave_blas(admission)
-    elif u.crew.scratch and m >= WORTH_PACKING and n >= 48 and u.k >= 24:
+    elif u.worker.scratch and m >= WORTH_PACKING and n >= 48 and u.k >= 24:
         kernels.schur_packed(m, n, u.k, u.l + top, u.l + left, u.ld, u.d, u.e, top == left,
                              column_of(u, left) + top, step_at(u, left), u.ldc == 0,
-                             u.crew.scratch + worker * u.crew.scratch_size)
+                             u.worker.scratch + thread * u.worker.scratch_size)
     else:
         while left < right and m > 0:
             n, row = right - left if u.ldc else min(right - left, <idx>TAPER), max(top, left)
@@ -116,7 +116,7 @@ cdef inline void tile(Update* u, idx top, idx bottom, idx left, idx n, int worke
             left += n
 
 
-cdef void update_tile(void* context, idx index, int worker) noexcept nogil:
+cdef void update_tile(void* context, idx index, int thread) noexcept nogil:
     cdef Update* u = <Update*>context
     cdef idx left = index // u.layers * u.strip, layer = index % u.layers
     cdef idx n = min(u.strip, u.n - left)
@@ -124,19 +124,19 @@ cdef void update_tile(void* context, idx index, int worker) noexcept nogil:
     # The first layer takes the whole triangle.
     cdef idx top = left + (max(<idx>(height * layer // u.layers), n) if layer else 0)
     cdef idx bottom = left + max(<idx>(height * (layer + 1) // u.layers), n)
-    tile(u, top, bottom, left, n, worker)
+    tile(u, top, bottom, left, n, thread)
 
 
 cdef void apply(Update* u) noexcept nogil:
     cdef double work = <double>u.m * u.n * u.k
     cdef idx index, strips, threads = 1, widest = NARROW_STRIP, unit = 8 if u.ldc else TAPER
     if work < WORTH_SPLITTING:  # too little to be packed, either
-        tile(u, 0, u.m, 0, u.n, u.crew.worker)
+        tile(u, 0, u.m, 0, u.n, u.worker.thread)
         return
-    if u.crew.may_split:
-        threads = (<Team>u.crew.team).size
-    if u.crew.scratch:
-        widest = <idx>(u.crew.scratch_size // PACKED_DEPTH) - PACKED_MARGIN
+    if u.worker.may_split:
+        threads = (<Team>u.worker.team).size
+    if u.worker.scratch:
+        widest = <idx>(u.worker.scratch_size // PACKED_DEPTH) - PACKED_MARGIN
     strips = (u.n + widest - 1) // widest
     if threads > 1 and u.m < 2 * u.n:
         strips = max(strips, min(u.n // 32, 3 * threads))
@@ -146,16 +146,16 @@ cdef void apply(Update* u) noexcept nogil:
     if threads > 1 and strips < 3 * threads:
         u.layers = max(u.layers, threads * (2 if work > 16 * WORTH_SPLITTING else 1))
     if threads > 1:
-        (<Team>u.crew.team).run(update_tile, u, strips * u.layers)
+        (<Team>u.worker.team).run(update_tile, u, strips * u.layers)
         return
     for index in range(strips * u.layers):
-        if (<Team>u.crew.team).interrupted(u.crew.worker):
+        if (<Team>u.worker.team).interrupted(u.worker.thread):
             return
-        update_tile(u, index, u.crew.worker)
+        update_tile(u, index, u.worker.thread)
 
 
 cdef void subtract_outer(Front* front, idx first, idx last, idx top, idx columns, double* c,
-                         off ldc, Crew* crew) noexcept nogil:
+                         off ldc, Worker* worker) noexcept nogil:
     """The lower trapezoid c loses L D L' of pivots first:last, on the front's rows from top.
 
     With ldc 0, c is laid out as in trapezoid.pxd.
@@ -163,7 +163,7 @@ cdef void subtract_outer(Front* front, idx first, idx last, idx top, idx columns
     cdef off ld = front.height
     cdef Update u = Update(front.height - top, columns, last - first,
                            front.values + top + first * ld, ld, front.d + first, NULL, c, ldc,
-                           crew, 0, 0)
+                           worker, 0, 0)
     if front.e:
         u.e = front.e + first
     if first < last and columns > 0:
@@ -171,7 +171,7 @@ cdef void subtract_outer(Front* front, idx first, idx last, idx top, idx columns
 
 
 cdef void update_columns(Front* front, idx first, idx last, idx left, idx right,
-                         Crew* crew) noexcept nogil:
+                         Worker* worker) noexcept nogil:
     """Apply pivots first:last to the front's own columns left:right."""
     subtract_outer(front, first, last, left, right - left,
-                   front.values + left + <off>left * front.height, front.height, crew)
+                   front.values + left + <off>left * front.height, front.height, worker)

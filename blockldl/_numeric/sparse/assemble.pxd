@@ -1,8 +1,8 @@
 from blockldl._analysis.symbolic.plan cimport Layout, SparsePlan
 from blockldl._factors.front cimport Front
 from blockldl._factors.storage cimport Factors
-from blockldl._numeric.dense.crew cimport Crew
 from blockldl._runtime.memory cimport Store
+from blockldl._runtime.team cimport Worker
 from blockldl._runtime.types cimport idx
 
 
@@ -21,13 +21,13 @@ cdef struct Assembly:
     Front* fronts
     Contribution* contributions
     idx f
-    idx inherited  # columns delayed by the children; they come first
+    idx delayed_in  # columns delayed by the children; they come first
     idx* local  # a row's number in the front, by its column of L minus thin
     idx parts
 
 
-cdef void assemble_children(Assembly* job, idx thin, Crew* crew) noexcept nogil
+cdef void assemble_children(Assembly* job, idx thin, Worker* worker) noexcept nogil
 cdef void assemble_entries(Assembly* job, SparsePlan s, const double* values,
                            const double* scale) noexcept nogil
 cdef bint assemble_elements(Assembly* job, SparsePlan s, Factors factors, Store* stack,
-                            Crew* crew) noexcept nogil
+                            Worker* worker) noexcept nogil

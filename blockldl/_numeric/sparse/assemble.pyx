@@ -29,7 +29,7 @@ cdef inline idx part_start(Assembly* job, idx part) noexcept nogil:
     return height - <idx>(height * sqrt(1 - <double>part / job.parts))
 
 
-cdef void assemble_part(void* context, idx part, int worker) noexcept nogil:
+cdef void assemble_part(void* context, idx part, int thread) noexcept nogil:
     cdef Assembly* job = <Assembly*>context
     cdef Front* front = &job.fronts[job.f]
     cdef double* block = job.contributions[job.f].block
@@ -62,7 +62,7 @@ cdef void assemble_part(void* context, idx part, int worker) noexcept nogil:
         child = job.layouts[child].sibling
 
 
-cdef void assemble_children(Assembly* job, idx thin, Crew* crew) noexcept nogil:
+cdef void assemble_children(Assembly* job, idx thin, Worker* worker) noexcept nogil:
     """Start the frontal matrix. Its rows keep each child's order, so triangles map to triangles."""
     cdef Front* front = &job.fronts[job.f]
     cdef idx t, child = job.layouts[job.f].first_child
@@ -75,11 +75,11 @@ cdef void assemble_children(Assembly* job, idx thin, Crew* crew) noexcept nogil:
             job.contributions[child].map[t] = job.local[rows[t] - thin]
         child = job.layouts[child].sibling
     job.parts = 1 + <idx>(<off>front.height * front.height // (2 * PART))
-    if job.parts > 1 and crew.may_split:
-        (<Team>crew.team).run(assemble_part, job, job.parts)
+    if job.parts > 1 and worker.may_split:
+        (<Team>worker.team).run(assemble_part, job, job.parts)
     else:
         for t in range(job.parts):
-            assemble_part(job, t, crew.worker)
+            assemble_part(job, t, worker.thread)
 
 
 cdef inline void add_run(idx count, const double* values, const double* row_scale, double scale,
@@ -102,7 +102,7 @@ cdef void assemble_entries(Assembly* job, SparsePlan s, const double* values,
     cdef double value
     cdef idx j, t, row
     for j in range(layout.width):
-        column = front.values + <off>(job.inherited + j) * front.height
+        column = front.values + <off>(job.delayed_in + j) * front.height
         t = start[j]
         if start[j + 1] - t == 2 and s.wide_rows[t + 1] < 0:
             row = s.wide_rows[t]
@@ -116,15 +116,15 @@ cdef void assemble_entries(Assembly* job, SparsePlan s, const double* values,
             column[job.local[row - s.thin]] += value
 
 
-cdef void apply_batch(Front* batch, Front* front, double* block, Crew* crew) noexcept nogil:
+cdef void apply_batch(Front* batch, Front* front, double* block, Worker* worker) noexcept nogil:
     cdef idx size = front.height - front.width
-    subtract_outer(batch, 0, batch.width, 0, front.width, front.values, front.height, crew)
-    subtract_outer(batch, 0, batch.width, front.width, size, block, 0, crew)
+    subtract_outer(batch, 0, batch.width, 0, front.width, front.values, front.height, worker)
+    subtract_outer(batch, 0, batch.width, front.width, size, block, 0, worker)
     batch.width = 0
 
 
 cdef bint assemble_elements(Assembly* job, SparsePlan s, Factors factors, Store* stack,
-                            Crew* crew) noexcept nogil:
+                            Worker* worker) noexcept nogil:
     """Subtract l d l' for each thin column l. Those that fill a good part of the front are
     scattered into a dense batch, for one matrix product. False if memory ran out."""
     cdef Layout* layout = &job.layouts[job.f]
@@ -160,12 +160,12 @@ cdef bint assemble_elements(Assembly* job, SparsePlan s, Factors factors, Store*
             pivots[batch.width] = factors.d[j]
             batch.width += 1
             if batch.width == BATCH:
-                apply_batch(&batch, front, block, crew)
+                apply_batch(&batch, front, block, worker)
             continue
         for a in range(count):
             column, multiplier = column_of(front, block, map[a]), l[a] * factors.d[j]
             for b in range(a, count):
                 column[map[b]] -= multiplier * l[b]
-    apply_batch(&batch, front, block, crew)
+    apply_batch(&batch, front, block, worker)
     pop_to(stack, map)
     return True

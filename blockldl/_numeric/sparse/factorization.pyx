@@ -8,7 +8,7 @@ from blockldl._analysis.ordering.matching cimport match_and_scale
 from blockldl._analysis.symbolic.plan cimport SparsePlan, plan_fronts
 from blockldl._analysis.symbolic.tree cimport Tree, new_tree
 from blockldl._matrix.scaling cimport balance, equilibrate
-from blockldl._numeric.dense.threshold cimport Rule
+from blockldl._numeric.dense.threshold cimport PivotTest
 from blockldl._numeric.factorization cimport (
     BALANCED, EQUILIBRATED, FIXED, GROWTH, MATCHED, SOUND, STABLE_GROWTH, STALE, UNFIT,
     DirectFactorization, Evidence,
@@ -88,12 +88,12 @@ cdef class SparseFactorization(DirectFactorization):
             return PATIENT * budget + FREE_PATIENT_FLOPS
         return budget
 
-    cdef Rule rule(self) noexcept:
+    cdef PivotTest pivot_test(self) noexcept:
         cdef double threshold = self.pivoting.threshold
         if self.pivoting.strict:
-            return Rule(STRICT_THRESHOLD, NEGLIGIBLE, 0)
-        return Rule(DEFAULT_THRESHOLD if threshold < 0 else min(threshold, STRICT_THRESHOLD),
-                    NEGLIGIBLE, NOT_WORTH_DELAY if self.pivoting.level == EQUILIBRATED else 0)
+            return PivotTest(STRICT_THRESHOLD, NEGLIGIBLE, 0)
+        return PivotTest(DEFAULT_THRESHOLD if threshold < 0 else min(threshold, STRICT_THRESHOLD),
+                         NEGLIGIBLE, NOT_WORTH_DELAY if self.pivoting.level == EQUILIBRATED else 0)
 
     cdef Evidence run(self, bint has_old_matching, Team team) except *:
         cdef bint pivots = self.pivoting.level > FIXED
@@ -108,7 +108,7 @@ cdef class SparseFactorization(DirectFactorization):
             between_passes(team)
             with nogil:
                 equilibrate(self.matrix, self.audit.inherited, self.scale, self.scale_work, team)
-            self.numeric.rule = self.rule()
+            self.numeric.test = self.pivot_test()
             self.numeric.delay_budget = self.delay_budget(has_old_matching)
         evidence = self.numeric.factor(self.matrix.values, self.scale, team)
         self.delayed = self.numeric.delayed

@@ -1,12 +1,11 @@
 from blockldl._analysis.symbolic.plan cimport SparsePlan
 from blockldl._analysis.symbolic.schedule cimport Schedule
 from blockldl._factors.storage cimport Factors
-from blockldl._numeric.dense.crew cimport Crew
-from blockldl._numeric.dense.threshold cimport Rule
+from blockldl._numeric.dense.threshold cimport PivotTest
 from blockldl._numeric.factorization cimport Evidence
 from blockldl._numeric.sparse.assemble cimport Contribution
 from blockldl._runtime.memory cimport Pool, Store
-from blockldl._runtime.team cimport Team
+from blockldl._runtime.team cimport Team, Worker
 from blockldl._runtime.types cimport idx, off
 
 
@@ -17,7 +16,8 @@ cdef struct Region:
     off delayed
 
 
-cdef struct Worker:
+# Memory of one thread.
+cdef struct Workspace:
     Store stacks[2]
     idx* local
 
@@ -30,11 +30,11 @@ cdef class Multifrontal:
     cdef Schedule schedule
     cdef int threads
     cdef Region* regions  # the subtrees', then the top's
-    cdef Worker* workers
+    cdef Workspace* workspaces
     cdef Contribution* contributions
-    cdef bint thrifty  # workspace goes back as soon as it has served
+    cdef bint releases_workspace  # workspace goes back as soon as it has served
     cdef off largest_stacked  # doubles of a contribution
-    cdef Pool workspace
+    cdef Pool scratch_pool
     cdef double* scratch
     cdef off scratch_size
     cdef double* column_scale
@@ -43,7 +43,7 @@ cdef class Multifrontal:
 
     # Of the current run.
     cdef const double* values
-    cdef Rule rule
+    cdef PivotTest test
     cdef double delay_budget  # extra flops at which to give up
     cdef void* team
     cdef Evidence evidence
@@ -51,11 +51,11 @@ cdef class Multifrontal:
 
     cdef Evidence factor(self, const double* values, double* scale, Team team) except *
     cdef off bytes(self) noexcept
-    cdef bint factor_front(self, idx f, Region* region, Crew* crew) noexcept nogil
-    cdef bint allocate_front(self, idx f, idx inherited, Region* region,
+    cdef bint factor_front(self, idx f, Region* region, Worker* worker) noexcept nogil
+    cdef bint allocate_front(self, idx f, idx delayed_in, Region* region,
                              Store* stack) noexcept nogil
-    cdef idx choose_pivots(self, idx f, Crew* crew) noexcept nogil
-    cdef void factor_range(self, idx subtree, int worker) noexcept nogil
+    cdef idx choose_pivots(self, idx f, Worker* worker) noexcept nogil
+    cdef void factor_range(self, idx subtree, int thread) noexcept nogil
     cdef int factor_fronts(self, Team team) except -1 nogil
     cdef void release_stacks(self) noexcept nogil
     cdef void number_pivots(self) noexcept nogil

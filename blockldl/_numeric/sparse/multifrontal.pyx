@@ -39,8 +39,8 @@ cdef double planned_bytes(Multifrontal numeric) noexcept:
     return entries * sizeof(double)
 
 
-cdef void subtree_task(void* context, idx subtree, int worker) noexcept nogil:
-    (<Multifrontal>context).factor_range(subtree, worker)
+cdef void subtree_task(void* context, idx subtree, int thread) noexcept nogil:
+    (<Multifrontal>context).factor_range(subtree, thread)
 
 
 @cython.final
@@ -54,43 +54,43 @@ cdef class Multifrontal:
         if self.contributions:
             for t in range(self.plan.front_count):
                 release(&self.contributions[t].own)
-        if self.workers:
+        if self.workspaces:
             for t in range(self.threads):
-                release(&self.workers[t].stacks[0])
-                release(&self.workers[t].stacks[1])
+                release(&self.workspaces[t].stacks[0])
+                release(&self.workspaces[t].stacks[1])
 
     cdef off bytes(self) noexcept:
-        cdef off total = self.pool.bytes + self.workspace.bytes + self.factors.pool.bytes
+        cdef off total = self.pool.bytes + self.scratch_pool.bytes + self.factors.pool.bytes
         cdef idx t
         for t in range(self.schedule.count + 1):
             total += self.regions[t].factors.bytes
         for t in range(self.plan.front_count):
             total += self.contributions[t].own.bytes
         for t in range(self.threads):
-            total += self.workers[t].stacks[0].bytes + self.workers[t].stacks[1].bytes
+            total += self.workspaces[t].stacks[0].bytes + self.workspaces[t].stacks[1].bytes
         return total
 
-    cdef bint allocate_front(self, idx f, idx inherited, Region* region,
+    cdef bint allocate_front(self, idx f, idx delayed_in, Region* region,
                              Store* stack) noexcept nogil:
         cdef Layout* layout = &self.plan.fronts[f]
         cdef Front* front = &self.factors.fronts[f]
         cdef Contribution* own = &self.contributions[f]
         cdef off size = layout.height - layout.width
         cdef idx child = layout.first_child, count = 0
-        front.width, front.height = layout.width + inherited, layout.height + inherited
+        front.width, front.height = layout.width + delayed_in, layout.height + delayed_in
         if self.pivots:
             front.rows = <idx*>push(&region.factors, front.height * sizeof(idx))
             front.d = <double*>push(&region.factors, 2 * <off>front.width * sizeof(double))
             if not front.rows or not front.d:
                 return False
             front.e = front.d + front.width
-            while count < inherited:
+            while count < delayed_in:
                 memcpy(front.rows + count,
                        self.factors.fronts[child].rows + self.factors.fronts[child].width,
                        self.contributions[child].delayed * sizeof(idx))
                 count += self.contributions[child].delayed
                 child = self.plan.fronts[child].sibling
-            memcpy(front.rows + inherited, layout.rows, layout.height * sizeof(idx))
+            memcpy(front.rows + delayed_in, layout.rows, layout.height * sizeof(idx))
         else:
             front.rows, front.d = layout.rows, self.factors.d + layout.first
         front.values = <double*>push(&region.factors,
@@ -98,31 +98,31 @@ cdef class Multifrontal:
         own.block = <double*>push(stack, trapezoid_size(size) * sizeof(double))
         return front.values and own.block
 
-    cdef idx choose_pivots(self, idx f, Crew* crew) noexcept nogil:
+    cdef idx choose_pivots(self, idx f, Worker* worker) noexcept nogil:
         """Factor the fully summed columns. Return how many went, or -1 to stop."""
         cdef Front* front = &self.factors.fronts[f]
         cdef idx pivots = front.width
         if not self.pivots:
-            if not factor_fixed(front, crew, False):
+            if not factor_fixed(front, worker, False):
                 pivots = -1
         else:
-            pivots = factor_threshold(front, self.rule, crew)
+            pivots = factor_threshold(front, self.test, worker)
             if self.plan.fronts[f].parent < 0 and pivots < front.width:
                 pivots = -1  # only overflow leaves a root without a pivot
         if pivots < 0:
             self.evidence = BREAKDOWN
         return pivots
 
-    cdef bint factor_front(self, idx f, Region* region, Crew* crew) noexcept nogil:
+    cdef bint factor_front(self, idx f, Region* region, Worker* worker) noexcept nogil:
         """False to stop: out of memory, unless there is other evidence."""
         cdef Layout* layout = &self.plan.fronts[f]
         cdef Front* front = &self.factors.fronts[f]
         cdef Contribution* own = &self.contributions[f]
-        cdef Worker* worker = &self.workers[crew.worker]
+        cdef Workspace* workspace = &self.workspaces[worker.thread]
         cdef const idx* subtree_of = self.schedule.subtree_of
-        cdef Store* stack = &worker.stacks[<int>self.schedule.side[f]]
+        cdef Store* stack = &workspace.stacks[<int>self.schedule.side[f]]
         cdef Assembly job = Assembly(self.plan.fronts, self.factors.fronts, self.contributions,
-                                     f, 0, worker.local, 1)
+                                     f, 0, workspace.local, 1)
         cdef idx j, pivots, size = layout.height - layout.width, child = layout.first_child
         cdef double* lowest_child = NULL
         cdef double height
@@ -131,34 +131,34 @@ cdef class Multifrontal:
             stack, own.own.filled = &own.own, True
             rewind(stack)
         while child >= 0:
-            job.inherited += self.contributions[child].delayed
+            job.delayed_in += self.contributions[child].delayed
             if not lowest_child and not self.contributions[child].own.first:
                 lowest_child = self.contributions[child].block
             child = self.plan.fronts[child].sibling
-        if job.inherited:
-            height = layout.height + job.inherited
-            region.extra_flops += job.inherited * height * height
+        if job.delayed_in:
+            height = layout.height + job.delayed_in
+            region.extra_flops += job.delayed_in * height * height
             if region.extra_flops > self.delay_budget:
                 self.evidence = DELAYS
                 return False
 
-        if not self.allocate_front(f, job.inherited, region, stack):
+        if not self.allocate_front(f, job.delayed_in, region, stack):
             return False
-        assemble_children(&job, self.plan.thin, crew)
+        assemble_children(&job, self.plan.thin, worker)
         if lowest_child:
-            pop_to(&worker.stacks[1 - self.schedule.side[f]], lowest_child)
+            pop_to(&workspace.stacks[1 - self.schedule.side[f]], lowest_child)
         child = layout.first_child
-        while child >= 0 and self.thrifty:
+        while child >= 0 and self.releases_workspace:
             give_back(&self.contributions[child].own)
             child = self.plan.fronts[child].sibling
         assemble_entries(&job, self.plan, self.values, self.column_scale)
         if layout.element_count and not assemble_elements(&job, self.plan, self.factors,
-                                                          stack, crew):
+                                                          stack, worker):
             return False
-        pivots = self.choose_pivots(f, crew)
+        pivots = self.choose_pivots(f, worker)
         if pivots < 0:
             return False
-        subtract_outer(front, 0, pivots, front.width, size, own.block, 0, crew)
+        subtract_outer(front, 0, pivots, front.width, size, own.block, 0, worker)
 
         own.size, own.delayed = front.height - pivots, front.width - pivots
         own.map = <idx*>push(stack, own.size * sizeof(idx))
@@ -177,47 +177,47 @@ cdef class Multifrontal:
             pop_to(stack, own.block)
         return own.map != NULL
 
-    cdef void factor_range(self, idx subtree, int worker) noexcept nogil:
+    cdef void factor_range(self, idx subtree, int thread) noexcept nogil:
         """Factor one subtree, or with subtree -1 the top."""
-        cdef Crew crew = Crew(self.team, worker, subtree < 0, self.scratch, self.scratch_size)
+        cdef Worker worker = Worker(self.team, thread, subtree < 0, self.scratch, self.scratch_size)
         cdef Region* region = &self.regions[subtree if subtree >= 0 else self.schedule.count]
         cdef idx f, first = 0, last = self.plan.front_count - 1
         if subtree >= 0:
             first = self.schedule.subtrees[subtree].first
             last = self.schedule.subtrees[subtree].last
         rewind(&region.factors)
-        rewind(&self.workers[worker].stacks[0])
-        rewind(&self.workers[worker].stacks[1])
+        rewind(&self.workspaces[thread].stacks[0])
+        rewind(&self.workspaces[thread].stacks[1])
         region.extra_flops = region.delayed = 0
         for f in range(first, last + 1):
             if self.evidence != SOUND or self.out_of_memory or (<Team>self.team).stopped:
                 return
             if self.schedule.subtree_of[f] != subtree:
                 continue
-            if not self.factor_front(f, region, &crew):
+            if not self.factor_front(f, region, &worker):
                 self.out_of_memory |= self.evidence == SOUND
                 return
             if f & 255 == 255 or self.factors.fronts[f].height > 100:
-                (<Team>self.team).interrupted(worker)
+                (<Team>self.team).interrupted(thread)
 
     cdef int factor_fronts(self, Team team) except -1 nogil:
         if self.scratch_size and not self.scratch:
-            self.scratch = self.workspace.reals(self.threads * self.scratch_size)
+            self.scratch = self.scratch_pool.reals(self.threads * self.scratch_size)
         team.run(subtree_task, <void*>self, self.schedule.count)
         self.release_stacks()
         self.factor_range(-1, 0)
         self.release_stacks()
-        if self.thrifty:
-            self.workspace.clear()
+        if self.releases_workspace:
+            self.scratch_pool.clear()
             self.scratch = NULL
         return 0
 
     cdef void release_stacks(self) noexcept nogil:
         cdef int t
-        if self.thrifty:
+        if self.releases_workspace:
             for t in range(self.threads):
-                give_back(&self.workers[t].stacks[0])
-                give_back(&self.workers[t].stacks[1])
+                give_back(&self.workspaces[t].stacks[0])
+                give_back(&self.workspaces[t].stacks[1])
 
     cdef void number_pivots(self) noexcept nogil:
         """Rename the rows, which still go by the analysis's columns, in the order eliminated."""
@@ -292,16 +292,16 @@ cdef Multifrontal new_multifrontal(SparsePlan plan, bint pivots, int threads):
     self.regions[schedule.count].factors.expected = schedule.top_entries * sizeof(double)
     for t in range(schedule.count + 1):
         self.regions[t].factors.filled = True
-    self.workers = <Worker*>pool.cleared(self.threads, sizeof(Worker))
+    self.workspaces = <Workspace*>pool.cleared(self.threads, sizeof(Workspace))
     for t in range(self.threads):
-        self.workers[t].local = pool.indices(plan.n - plan.thin)
+        self.workspaces[t].local = pool.indices(plan.n - plan.thin)
         for side in range(2):
-            self.workers[t].stacks[side].expected = schedule.stack_bytes[side]
-            self.workers[t].stacks[side].filled = True
+            self.workspaces[t].stacks[side].expected = schedule.stack_bytes[side]
+            self.workspaces[t].stacks[side].filled = True
     self.contributions = <Contribution*>pool.cleared(plan.front_count, sizeof(Contribution))
     self.scratch_size = scratch_size(schedule.tallest)
-    self.workspace = Pool.__new__(Pool)
-    self.thrifty = (threads * (schedule.stack_bytes[0] + schedule.stack_bytes[1])
-                    > KEPT_WORKSPACE + KEPT_SHARE * plan.entries * sizeof(double))
-    self.largest_stacked = LARGEST_STACKED if self.thrifty else <off>plan.n * plan.n
+    self.scratch_pool = Pool.__new__(Pool)
+    self.releases_workspace = (threads * (schedule.stack_bytes[0] + schedule.stack_bytes[1])
+                               > KEPT_WORKSPACE + KEPT_SHARE * plan.entries * sizeof(double))
+    self.largest_stacked = LARGEST_STACKED if self.releases_workspace else <off>plan.n * plan.n
     return self
