@@ -23,6 +23,7 @@ from blockldl._runtime.limits import default_threads
 from blockldl._runtime.log import logger
 from blockldl._runtime.memory import could_allocate
 from blockldl._runtime.messages import no_solution, warn_of_inaccuracy, warn_of_uncertain_inertia
+from blockldl._runtime.tolerances import MAX_COMPLEMENT_GROWTH
 from blockldl._verdicts.array_system import ArraySystem
 
 __all__ = [  # noqa: RUF022
@@ -32,7 +33,7 @@ __all__ = [  # noqa: RUF022
     # Factoring and solving, with no warning and no error of their own.
     "Solver", "recover",
     # Eliminating part of a matrix, and factoring what that leaves.
-    "split", "complement_of", "factor_tail", "declare_zeros",
+    "split", "complement_of", "factor_tail", "declare_zeros", "MAX_COMPLEMENT_GROWTH",
     # Passing a verdict on other factors, and wording it as ldl does.
     "ArraySystem", "error_to_warn_of", "no_solution", "warn_of_inaccuracy",
     "warn_of_uncertain_inertia", "logger",

@@ -1,5 +1,5 @@
 modules = {
-  '_runtime': ['memory', 'team'],
+  '_runtime': ['memory', 'team', 'tolerances'],
   '_kernels': ['blas', 'dispatch'],
   '_matrix': ['load', 'products', 'scaling', 'screen', 'storage', 'symmetry', 'zeros'],
   '_verdicts': ['array_system', 'columns', 'consistency', 'contraction', 'null_vectors',

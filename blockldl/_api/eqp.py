@@ -11,8 +11,7 @@ from blockldl._matrix.convert import checked_copy, is_sparse, real_matrix
 from blockldl._queries.quadratic import minimize
 from blockldl._runtime.annotations import Floats, MatrixLike
 from blockldl._runtime.errors import NotSymmetricError
-
-_SINGLE_ROUNDING = 1e-6  # of H's largest entry: eight rounding units of float32
+from blockldl._runtime.tolerances import ROUNDED_ASYMMETRY_SINGLE
 
 
 @dataclass(frozen=True)
@@ -83,7 +82,11 @@ def solve_eqp(H: MatrixLike, c: Any, A: Any, e: Any) -> EQPResult:
     if A.shape[1] != n:
         raise ValueError(f"A must have {n} columns, as H does, but its shape is {A.shape}")
     c, e = _real_vector("c", c, n), _real_vector("e", e, m)
-    if single and n and abs(hessian - hessian.T).max() <= _SINGLE_ROUNDING * abs(hessian).max():
+    if (
+        single
+        and n
+        and abs(hessian - hessian.T).max() <= ROUNDED_ASYMMETRY_SINGLE * abs(hessian).max()
+    ):
         hessian = (hessian + hessian.T) / 2  # K's dtype no longer explains this rounding
     try:
         found = minimize(hessian, c, A, e, Options().setup())

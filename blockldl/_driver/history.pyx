@@ -13,7 +13,7 @@ from blockldl._driver.resumption cimport (
 )
 from blockldl._driver.strategy cimport AFRESH, same_rung
 from blockldl._matrix.zeros cimport find_zeros
-from blockldl._verdicts.tolerances cimport SAFE_MARGIN
+from blockldl._runtime.tolerances cimport SAFE_MARGIN
 
 cdef enum:
     MOST_HISTORIES = 4  # with and without a shift of H, and of the constraints

@@ -18,9 +18,9 @@ from blockldl._numeric.factorization cimport (
     BALANCED, DISPUTED_RANK, DOUBT, FIXED, SOUND, STALE, UNFIT, UNPROVEN_ZERO, Pivoting,
 )
 from blockldl._numeric.sparse.factorization cimport new_sparse
+from blockldl._runtime.tolerances cimport CERTAIN_MARGIN, CONSISTENT
 from blockldl._verdicts.contraction cimport is_trusted
 from blockldl._verdicts.null_vectors cimport has_null_vectors
-from blockldl._verdicts.tolerances cimport CERTAIN_MARGIN, CONSISTENT
 
 from numpy.linalg import LinAlgError
 

@@ -8,10 +8,10 @@ from blockldl._driver.solver import Solver
 from blockldl._matrix.convert import finite_right_hand_side, real_columns
 from blockldl._runtime.annotations import Floats
 from blockldl._runtime.log import logger
-from blockldl._verdicts.columns import ACCURATE_ERROR, Solution
+from blockldl._runtime.tolerances import ACCURATE, PROMISED
+from blockldl._verdicts.columns import Solution
 
 MAX_STEPS = 12
-_PROMISED = 2 * ACCURATE_ERROR  # the backward error that needs no warning
 
 # The ladder is shorter. This bound is for other threads that keep refactoring meanwhile.
 _MAX_TURNS = 12
@@ -19,7 +19,7 @@ _MAX_TURNS = 12
 
 def error_to_warn_of(errors: Floats) -> float:
     """The worst of these backward errors, or 0 if all keep the promise."""
-    return float(errors[errors > _PROMISED].max(initial=0))
+    return float(errors[errors > PROMISED].max(initial=0))
 
 
 def recover(solver: Solver, b: Any, steps: int, solution: Solution) -> tuple[Any, float]:
@@ -31,7 +31,7 @@ def recover(solver: Solver, b: Any, steps: int, solution: Solution) -> tuple[Any
     b, x = real_columns(finite_right_hand_side(b, len(solution.x))), real_columns(solution.x)
     errors, inconsistent, version = solution.errors, solution.inconsistent, solution.version
     for _ in range(_MAX_TURNS):
-        unsolved = np.flatnonzero(errors > ACCURATE_ERROR)
+        unsolved = np.flatnonzero(errors > ACCURATE)
         if not len(unsolved):
             break
         logger.info("refinement stalled at a backward error of %.1e", errors[unsolved].max())

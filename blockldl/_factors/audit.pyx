@@ -19,8 +19,8 @@ from blockldl._factors.storage cimport Subtree, number_outside_rows
 from blockldl._kernels.dispatch cimport kernels
 from blockldl._runtime.random cimport draw
 from blockldl._runtime.team cimport between_passes
+from blockldl._runtime.tolerances cimport ZERO_MARGIN
 from blockldl._runtime.types cimport idx, off
-from blockldl._verdicts.tolerances cimport ZERO_MARGIN
 
 cdef enum:
     STRIP = 4  # columns that go over the lanes together

@@ -11,12 +11,11 @@ import scipy.sparse as sp
 
 from blockldl._runtime.annotations import Floats
 from blockldl._runtime.errors import NotFiniteRightHandSide
+from blockldl._runtime.tolerances import ROUNDED_ASYMMETRY, ROUNDED_ASYMMETRY_SINGLE
 
 COMPRESSED = (sp.csc_array, sp.csr_array, sp.csc_matrix, sp.csr_matrix)
 MAX_ORDER = 2**28
 MAX_ENTRIES = 2**30
-
-_ROUNDING_UNITS = 512  # of asymmetry that a product like J' W J may have
 
 
 # SciPy's stubs narrow its argument to a base class that has no attributes.
@@ -134,8 +133,8 @@ def rounding_level(K: Any) -> float:
     """The relative asymmetry that K's own precision explains."""
     dtype = np.dtype(getattr(K, "dtype", np.float64))
     if dtype.kind == "f" and dtype.itemsize < 8:
-        return 16 * float(np.finfo(np.float32).eps)
-    return _ROUNDING_UNITS * float(np.finfo(np.float64).eps)
+        return ROUNDED_ASYMMETRY_SINGLE
+    return ROUNDED_ASYMMETRY
 
 
 def right_hand_side(b: Any, n: int) -> Any:

@@ -10,6 +10,7 @@ from blockldl._matrix.storage cimport (
 )
 from blockldl._runtime.arrays cimport data_of
 from blockldl._runtime.memory cimport Pool
+from blockldl._runtime.tolerances cimport IGNORED_ASYMMETRY
 from blockldl._runtime.types cimport idx, off
 
 from blockldl._runtime.errors import NotFiniteError, NotSymmetricError
@@ -20,9 +21,6 @@ cdef enum:
     PANEL = 48
     AHEAD = 4  # rows whose mirror entries are requested early: each lies in another page
     MAX_PARTS = 8
-
-# Closer than this, K and K' have the same backward errors for our purposes.
-cdef double NEGLIGIBLE = 4e-15
 
 
 cdef struct Walk:
@@ -38,7 +36,7 @@ cdef struct Walk:
 
 cdef inline bint differ(double a, double b) noexcept nogil:
     """True for NaN and Inf too."""
-    return not fabs(a - b) - NEGLIGIBLE * fabs(a) <= 0
+    return not fabs(a - b) - IGNORED_ASYMMETRY * fabs(a) <= 0
 
 
 cdef Symmetry list_pairs(Pattern K, const double* values, idx* pairs, idx* cursor) noexcept nogil:

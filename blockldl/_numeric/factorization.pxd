@@ -6,7 +6,6 @@ from blockldl._runtime.team cimport Team
 from blockldl._runtime.types cimport idx, off
 
 cdef enum:
-    STABLE_GROWTH = 100  # unscaled factors with more are not handed out as L and D
     KEPT_WORKSPACE = 4000000  # bytes; a larger one is given back after each run
 
 

@@ -12,8 +12,8 @@ from blockldl._queries.sweeps import complement_of
 from blockldl._runtime.annotations import Floats, Integers
 from blockldl._runtime.errors import SingularMatrixError
 from blockldl._runtime.memory import require_room_for_blas
+from blockldl._runtime.tolerances import PROMISED
 
-_SOUND = 1e-12  # error of the product on a probe, over the size of its terms
 _LUCKY_ROUNDING = 1e-18  # growth times this is an error that a sweep seldom stays below
 
 
@@ -46,7 +46,7 @@ def _is_accurate(solver: Solver, border: Any, product: Floats) -> bool:
     x = checked.solve(solver, border @ probe)
     require_room_for_blas()
     terms = abs(border.T) @ abs(x) + abs(product) @ probe
-    return bool((abs(border.T @ x - product @ probe) <= _SOUND * terms).all())
+    return bool((abs(border.T @ x - product @ probe) <= PROMISED * terms).all())
 
 
 def _by_sweep(solver: Solver, border: Any) -> Floats | None:
@@ -61,7 +61,7 @@ def _product_with_inverse(solver: Solver, border: Any) -> Floats:
     if not solver.has_tree:
         return _by_solves(solver, border)
     found = swept = None
-    if solver.statistics()["growth"] * _LUCKY_ROUNDING <= _SOUND:
+    if solver.statistics()["growth"] * _LUCKY_ROUNDING <= PROMISED:
         swept, found = solver.version, _by_sweep(solver, border)
     if found is None:
         checked.stabilize(solver)

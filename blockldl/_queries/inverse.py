@@ -18,12 +18,9 @@ from blockldl._queries.sweeps import inverse_on
 from blockldl._runtime.annotations import Floats, Integers
 from blockldl._runtime.errors import SingularMatrixError
 from blockldl._runtime.messages import warn
+from blockldl._runtime.tolerances import ALARMING, AT_ROUNDING, INVERSE_GOAL, STABLE_GROWTH
 
-_GROWTH = 100
 _THRESHOLD = 0.25  # the recurrences multiply an error by the square of L's entries
-_ACCURATE = 1e-11  # a diagonal entry's estimated relative error that needs no second look
-_AT_ROUNDING = 1e-13  # the same, where solving for every column would go unnoticed
-_ALARMING = 1e-8  # one that is warned of, if it is too dear to mend
 _SAMPLE = 16  # columns that are solved to see whether the estimates come true
 # The entries of L that solves may read, summed over their columns.
 _UNNOTICED_WORK = 1e6  # some milliseconds
@@ -40,7 +37,7 @@ def fit_for_inversion(solver: Solver) -> Solver:
     """solver, or else K factored again: the block route and a loaded factor hold no whole tree,
     and no refinement can make up for growth here."""
     require_regular(solver)
-    if solver.has_tree and solver.statistics()["growth"] <= _GROWTH:
+    if solver.has_tree and solver.statistics()["growth"] <= STABLE_GROWTH:
         return solver
     if not solver.has_tree:
         return fit_for_inversion(solver.on_sparse_route())
@@ -89,7 +86,7 @@ class _Selection:
         relative error, as far as a sample shows it."""
         solver, mass = self._solver, self._solver.masses()
         errors, work = estimated_errors(solver, mass), solver.entries()
-        tolerance = _AT_ROUNDING if solver.n * work <= _UNNOTICED_WORK else _ACCURATE
+        tolerance = AT_ROUNDING if solver.n * work <= _UNNOTICED_WORK else INVERSE_GOAL
         in_doubt = ~(errors <= tolerance * abs(self.diagonal))
         if in_doubt.any():
             in_doubt &= ~(errors <= unavoidable_errors(solver, self._K))
@@ -99,7 +96,7 @@ class _Selection:
 
         # An entry that cancels to zero is then measured by the size that K's row suggests for it.
         relative = errors / np.fmax(abs(self.diagonal), 1 / mass)
-        suspects = np.flatnonzero(in_doubt & ~(relative <= _ACCURATE))
+        suspects = np.flatnonzero(in_doubt & ~(relative <= INVERSE_GOAL))
         suspects = suspects[np.argsort(relative[suspects])[::-1]]
         # The worst few, and others from ever further down the list.
         ranks = np.unique(np.geomspace(1, max(len(suspects), 1), _SAMPLE).astype(int) - 1)
@@ -107,7 +104,7 @@ class _Selection:
         sample, others = suspects[ranks], np.delete(suspects, ranks)
         seen = self._solve_in_chunks(sample) / np.fmax(abs(self.diagonal), 1 / mass)[sample]
         worst = float(np.nan_to_num(seen, nan=np.inf).max(initial=0))
-        if worst <= _ACCURATE or len(others) * work > _BEARABLE_WORK:
+        if worst <= INVERSE_GOAL or len(others) * work > _BEARABLE_WORK:
             return worst
         self._solve_in_chunks(others)
         return 0
@@ -119,7 +116,7 @@ def _select(solver: Solver, K: Any) -> _Selection:
         version, selection = solver.version, _Selection(solver, K)
         with np.errstate(all="ignore"):
             error = selection.mend()
-        if error <= _ALARMING:
+        if error <= ALARMING:
             return selection
         if not solver.improve_accuracy(version):
             warn(f"the entries of the inverse may be inaccurate: some are off by {error:.1e}")

@@ -15,10 +15,10 @@ import numpy as np
 from blockldl._driver.solver import Solver
 from blockldl._queries.sweeps import recurrence_errors
 from blockldl._runtime.annotations import Floats
+from blockldl._runtime.tolerances import TOLERATED_GROWTH
 
 _EPS = np.finfo(float).eps
 _PROBES = 4  # their mean square is a hundred times too low once in 5,000 times
-_TOLERATED = 30  # times the error that K's rounding causes: ordinary pivot growth costs as much
 
 
 def _draws(n: int) -> Floats:
@@ -46,10 +46,10 @@ def estimated_errors(solver: Solver, mass: Floats) -> Floats:
 
 def unavoidable_errors(solver: Solver, K: Any) -> Floats:
     """A lower estimate for every entry, which counts the rounding of K's diagonal alone."""
-    return _TOLERATED * _EPS * _weighted_squares(solver, abs(K.diagonal()), _draws(solver.n))
+    return TOLERATED_GROWTH * _EPS * _weighted_squares(solver, abs(K.diagonal()), _draws(solver.n))
 
 
 def unavoidable_errors_of(K: Any, columns: Floats) -> Floats:
     """For columns of Z that are at hand: from |z|' |K| |z|."""
-    errors: Floats = _TOLERATED * _EPS * (abs(columns) * (abs(K) @ abs(columns))).sum(axis=0)
+    errors: Floats = TOLERATED_GROWTH * _EPS * (abs(columns) * (abs(K) @ abs(columns))).sum(axis=0)
     return errors

@@ -18,11 +18,11 @@ from blockldl._driver import reuse
 from blockldl._driver.recovery import MAX_STEPS, error_to_warn_of, recover
 from blockldl._driver.solver import Solver
 from blockldl._matrix.convert import real_columns, right_hand_side
-from blockldl._queries.polish import WORTH_POLISHING, harmless_estimate, polish, resolves_pivots
+from blockldl._queries.polish import harmless_estimate, polish, resolves_pivots
 from blockldl._runtime.messages import warn_of_inaccuracy
+from blockldl._runtime.tolerances import AS_GOOD_AS_SCIPY, FORWARD_GOAL
 from blockldl._verdicts.columns import Solution
 
-_ROUNDING = 2e-15
 _MODEST = 10  # times the size of the solution without the smallest pivots
 _SMALL = 200  # rows up to which SuperLU takes about a millisecond
 
@@ -77,11 +77,11 @@ class Lenient:
 
     @cached_property
     def _harmless_estimate(self) -> float:
-        return harmless_estimate(self.solver) if self.serves_many else WORTH_POLISHING
+        return harmless_estimate(self.solver) if self.serves_many else FORWARD_GOAL
 
     def _needs_no_polish(self, solution: Solution) -> bool:
         estimate = solution.forward_error
-        return estimate <= WORTH_POLISHING or estimate <= self._harmless_estimate
+        return estimate <= FORWARD_GOAL or estimate <= self._harmless_estimate
 
     def _polished(self, solver: Solver, b: Any, x: Any) -> Any:
         """Once it has failed, K is too singular for any later column to repay the attempt."""
@@ -115,7 +115,7 @@ class Lenient:
         """If not, the symmetric part is too poor a guide to the matrix as given."""
         with np.errstate(all="ignore"):
             size = (abs(self._matrix) @ abs(x) + abs(b)).max(axis=0)
-            return abs(b - self._matrix @ x).max(axis=0) <= _ROUNDING * size
+            return abs(b - self._matrix @ x).max(axis=0) <= AS_GOOD_AS_SCIPY * size
 
     def _finished(self, b: Any, solution: Solution) -> Any:
         x, inconsistent, error = real_columns(solution.x), np.zeros(b.shape[1], bool), 0.0

@@ -14,11 +14,10 @@ from blockldl._queries.condition import one_norm
 from blockldl._runtime.annotations import Floats
 from blockldl._runtime.memory import require_room_for_blas
 from blockldl._runtime.messages import warn, warn_of_inaccuracy
+from blockldl._runtime.tolerances import ALARMING, AT_ROUNDING
 
 _PROJECTIONS = 4
 _QR_COPIES = 2  # of its matrix, that scipy.linalg.qr makes
-_NULL = 1e-13  # |K x| over |K| |x|, in norms
-_ALARMING = 1e-8
 
 
 def null_space(solver: Solver) -> Floats:
@@ -41,9 +40,9 @@ def null_space(solver: Solver) -> Floats:
             basis[:] = scipy.linalg.qr(basis, mode="economic", check_finite=False)[0]
         image = K @ basis
         error = abs(image).max(initial=0)
-        if turn > 1 and error <= _NULL * norm:
+        if turn > 1 and error <= AT_ROUNDING * norm:
             break
-    if not error <= _ALARMING * norm:
+    if not error <= ALARMING * norm:
         warn(f"the null space may be inaccurate: K N reaches {error / norm:.1e} of K")
     return basis
 
@@ -66,6 +65,6 @@ def least_squares(solver: Solver, null_space: Callable[[], Floats], b: Any) -> A
     x += in_range(solver.solve(in_range(reachable - K @ x), 0).x)
     residual = abs(reachable - K @ x).max(axis=0, initial=0)
     size = one_norm(K) * abs(x).max(axis=0, initial=0) + abs(b).max(axis=0, initial=0)
-    if not (residual <= _ALARMING * size).all():
+    if not (residual <= ALARMING * size).all():
         warn_of_inaccuracy(float(np.nanmax(residual / size)))
     return np.ascontiguousarray(x).view(given.dtype).reshape(given.shape)

@@ -13,14 +13,14 @@ from blockldl._driver.solver import Solver
 from blockldl._queries.sweeps import exact_residual_of
 from blockldl._runtime.annotations import Floats
 from blockldl._runtime.memory import require_room_for_blas
+from blockldl._runtime.tolerances import FORWARD_GOAL
 
-WORTH_POLISHING = 1e-10  # the forward error that is left alone
 _CONVERGED = 1e-14  # the forward error at which to stop
 _FAST = 0.1  # the ratio of two corrections up to which plain steps are kept up
 _STEPS = 14  # enough at that ratio
 _KRYLOV_SIZE = 40  # a beam of 20,000 elements has 20 pivots of noise
 _KRYLOV_GAIN = 1e-6  # of one run: the solves inside it have about half the digits
-_RESTARTS = 3  # one more than WORTH_POLISHING needs at that gain
+_RESTARTS = 3  # one more than FORWARD_GOAL needs at that gain
 _PROBE_LUCK = 30  # how much larger the error may be for another b
 
 
@@ -57,7 +57,7 @@ def harmless_estimate(solver: Solver) -> float:
     ten thousand times too high. One probe shows by how much, which many solves repay.
     """
     error, estimate = _error_on_probe(solver, MAX_STEPS)
-    return WORTH_POLISHING * max(1, estimate / (_PROBE_LUCK * max(error, np.finfo(float).eps)))
+    return FORWARD_GOAL * max(1, estimate / (_PROBE_LUCK * max(error, np.finfo(float).eps)))
 
 
 def _by_gmres(solver: Solver, b: Floats, x: Floats) -> Floats | None:
@@ -73,7 +73,7 @@ def _by_gmres(solver: Solver, b: Floats, x: Floats) -> Floats | None:
             x = x + gmres(operator, step, rtol=_KRYLOV_GAIN, restart=_KRYLOV_SIZE, maxiter=1)[0]
         step = _correction(solver, b, x)
         # Beside the first x too, or growing along a null vector would count as converging.
-        if max(_relative(step, x), _relative(step, first)) <= WORTH_POLISHING:
+        if max(_relative(step, x), _relative(step, first)) <= FORWARD_GOAL:
             return x
     return None
 

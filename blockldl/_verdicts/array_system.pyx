@@ -5,12 +5,12 @@ from libc.string cimport memcpy
 from blockldl._matrix.products cimport Residual
 from blockldl._runtime.arrays cimport data_of
 from blockldl._runtime.team cimport Team, new_team
+from blockldl._runtime.tolerances cimport CONTRACTION, PLAINLY_NULL
 from blockldl._runtime.types cimport idx, off
 from blockldl._verdicts.columns cimport solve_columns
 from blockldl._verdicts.contraction cimport contracts
 from blockldl._verdicts.null_vectors cimport has_null_vectors
 from blockldl._verdicts.system cimport System
-from blockldl._verdicts.tolerances cimport CONTRACTION, PLAINLY_NULL
 
 import numpy as np
 

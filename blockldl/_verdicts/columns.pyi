@@ -4,8 +4,6 @@ from numpy.typing import NDArray
 
 from blockldl._runtime.annotations import Floats
 
-ACCURATE_ERROR: float
-
 class Solution:
     x: NDArray[Any]
     accurate: bool

@@ -8,22 +8,17 @@ from libc.string cimport memcpy
 from blockldl._matrix.products cimport MAX_VECTORS
 from blockldl._runtime.memory cimport Pool
 from blockldl._runtime.team cimport Job
+from blockldl._runtime.tolerances cimport ACCURATE, UNSYMMETRIC_GOAL
 from blockldl._runtime.types cimport idx, off
 from blockldl._verdicts.consistency cimport judge_consistency
 from blockldl._verdicts.refine cimport Refinement, Verdict, refine, refinement_workspace
 from blockldl._verdicts.system cimport zero_pivots_of
-from blockldl._verdicts.tolerances cimport ACCURATE
 
 import numpy as np
 
 from blockldl._matrix.convert import real_columns, right_hand_side
 
 cnp.import_array()
-
-ACCURATE_ERROR = ACCURATE
-
-# Where K is only nearly symmetric, stopping at ACCURATE would leave an error that SciPy has not.
-cdef double UNSYMMETRIC_GOAL = 4 * DBL_EPSILON
 
 cdef enum:
     CHUNK_DOUBLES = 1 << 22  # in one array of right-hand sides, where n allows

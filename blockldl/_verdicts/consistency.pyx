@@ -16,10 +16,10 @@ from libc.string cimport memset
 
 from blockldl._matrix.products cimport MAX_VECTORS, Residual
 from blockldl._runtime.memory cimport Pool
+from blockldl._runtime.tolerances cimport CONSISTENT, NOTICEABLE, PROBE_ALLOWANCE, UNDERFLOWED
 from blockldl._runtime.types cimport idx, off
 from blockldl._verdicts.projection cimport MAX_PROBES, Projection, new_projection
 from blockldl._verdicts.system cimport multiply_magnitudes
-from blockldl._verdicts.tolerances cimport CONSISTENT, NOTICEABLE, PROBE_ALLOWANCE, UNDERFLOWED
 
 
 cdef int sum_row_errors(System system, Projection projection, Residual* r, const double* largest,

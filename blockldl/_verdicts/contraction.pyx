@@ -10,10 +10,10 @@ from libc.math cimport sqrt
 from blockldl._matrix.products cimport Residual
 from blockldl._runtime.memory cimport Pool
 from blockldl._runtime.random cimport draw
-from blockldl._runtime.types cimport idx, off
-from blockldl._verdicts.tolerances cimport (
+from blockldl._runtime.tolerances cimport (
     CERTAIN_MARGIN, CONTRACTION, ENTRY_ROUNDING, HIDDEN_COMPONENT,
 )
+from blockldl._runtime.types cimport idx, off
 
 from blockldl._runtime.log import logger
 

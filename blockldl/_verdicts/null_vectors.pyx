@@ -11,10 +11,10 @@ from libc.string cimport memset
 from blockldl._matrix.products cimport Residual
 from blockldl._runtime.memory cimport Pool
 from blockldl._runtime.random cimport draw
+from blockldl._runtime.tolerances cimport ACCURATE, NARROW_RANGE, SETTLED
 from blockldl._runtime.types cimport idx, off
 from blockldl._verdicts.projection cimport MAX_PROBES, Projection, new_projection
 from blockldl._verdicts.system cimport ZeroPivots, zero_pivots_of
-from blockldl._verdicts.tolerances cimport ACCURATE, SETTLED
 
 cdef enum:
     WIDTH = 8  # vectors at a time; more would take more memory than a thin L
@@ -22,10 +22,6 @@ cdef enum:
     # by a multiple of GROUPS share a vector, once all vectors would read FREE_ENTRIES of K and L.
     GROUPS = 32
     FREE_ENTRIES = 1000000
-
-# Within this range no row is scaled so poorly that a sound pivot would sink by fourteen digits,
-# and one vector serves all the zero pivots.
-cdef double NARROW_RANGE = 1e4
 
 
 cdef bint all_pass(System system, off count, const double* residuals, const double* terms,

@@ -12,16 +12,13 @@ from libc.string cimport memcpy
 
 from blockldl._kernels.dispatch cimport kernels
 from blockldl._matrix.products cimport MAX_VECTORS, Residual
-from blockldl._verdicts.system cimport multiply_magnitudes
-from blockldl._verdicts.tolerances cimport (
-    ACCURATE, CONSISTENT, NOTICEABLE, SETTLED, UNDERFLOWED, VANISHING,
+from blockldl._runtime.tolerances cimport (
+    ACCURATE, CONSISTENT, NOISE_LIKE, NOTICEABLE, SETTLED, UNDERFLOWED, VANISHING,
 )
+from blockldl._verdicts.system cimport multiply_magnitudes
 
 cdef enum:
     PATIENCE = 2  # steps that gain nothing: noise can move to other rows once before it goes
-
-# A first solve with a larger backward error more likely has a row of noise than so much growth.
-cdef double NOISE_LIKE = 1e-3
 
 
 # How one right-hand side is doing.

@@ -9,10 +9,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from blockldl._internal import Floats, Integers, Options, Solver, complement_of, split
+from blockldl._internal import (
+    MAX_COMPLEMENT_GROWTH,
+    Floats,
+    Integers,
+    Options,
+    Solver,
+    complement_of,
+    split,
+)
 from blockldl.mpi._input import Stack
 
-_UNSTABLE = 1e5  # an entry of L in the border, in equilibrated units: its square costs ten digits
 _MOST_PROMOTED = 2000  # for instability, in one round: a rank's part of the border is dense
 _PROBES = 3  # as in _factors/audit.pyx
 
@@ -102,7 +109,7 @@ class Share:
         scale = inverse_root(self.row_maxima())
         weights = np.r_[inverse_root(shared_maxima), scale[self.promoted]]
         growth = complement_of(self.solver, self._coupling, weights)[2] / scale[self.rest]
-        unstable = np.flatnonzero(growth > _UNSTABLE)
+        unstable = np.flatnonzero(growth > MAX_COMPLEMENT_GROWTH)
         self._promote(unstable[np.argsort(-growth[unstable])[:_MOST_PROMOTED]])
         return len(unstable)
 

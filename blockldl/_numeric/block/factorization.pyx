@@ -9,7 +9,7 @@ from blockldl._matrix.storage cimport first_at_least
 from blockldl._numeric.block.pieces cimport block_pieces
 from blockldl._numeric.block.reduce cimport Reduction, new_reduction
 from blockldl._numeric.block.regularized cimport Unregularized, is_regularized
-from blockldl._numeric.block.search cimport REDUNDANT, Pivots
+from blockldl._numeric.block.search cimport Pivots
 from blockldl._numeric.block.solve cimport block_solve, block_workspace
 from blockldl._numeric.block.stage cimport Findings, Stage, new_stage
 from blockldl._numeric.dense.factorization cimport (
@@ -20,14 +20,13 @@ from blockldl._numeric.factorization cimport (
 )
 from blockldl._numeric.sparse.factorization cimport new_sparse
 from blockldl._runtime.memory cimport Pool, require_room_for_factors
+from blockldl._runtime.tolerances cimport MAX_COMPLEMENT_GROWTH, REDUNDANT, SAFE_MARGIN
 from blockldl._runtime.types cimport idx, off
-from blockldl._verdicts.tolerances cimport SAFE_MARGIN
 
 from blockldl._numeric.block.explicit import block_factors, block_pivots
 from blockldl._runtime.log import logger
 
 cdef double DEFAULT_GUARD = 0.1
-cdef double MAX_GROWTH = 1e5  # in Z; the tail's rounding errors grow with its square
 cdef double SEARCH_SLOWNESS = 4  # against the flops of a matrix product
 
 
@@ -85,7 +84,7 @@ cdef class BlockFactorization(Factorization):
         if not findings.margin >= SAFE_MARGIN:
             logger.info("the rank of a constraint block is in doubt")
             return BAD_BLOCKS
-        if not self.growth <= MAX_GROWTH and not self.forced:
+        if not self.growth <= MAX_COMPLEMENT_GROWTH and not self.forced:
             logger.info("growth of %.3g in the constraint blocks is too large", self.growth)
             return BAD_BLOCKS
         return SOUND

@@ -13,10 +13,10 @@ from blockldl._matrix cimport products
 from blockldl._matrix.products cimport MAX_VECTORS, Residual
 from blockldl._matrix.storage cimport diagonal_of
 from blockldl._numeric.block.solve cimport block_solve, block_workspace
+from blockldl._runtime.tolerances cimport ACCURATE
 from blockldl._verdicts.contraction cimport contracts
 from blockldl._verdicts.refine cimport Refinement, Verdict, refine, refinement_workspace
 from blockldl._verdicts.system cimport ZeroPivots
-from blockldl._verdicts.tolerances cimport ACCURATE
 
 cdef enum:
     MAX_CORRECTIONS = 8  # enough for ACCURATE at the slowest ratio

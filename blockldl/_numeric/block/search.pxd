@@ -26,8 +26,6 @@ cdef struct Search:
     int thread
 
 
-cdef double REDUNDANT
-
 cdef off search_workspace(Block* block) noexcept nogil
 cdef bint search_block(Matrix K, Partition p, idx b, Pivots* pivots, Search* job,
                        Team team) noexcept nogil

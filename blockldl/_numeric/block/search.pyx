@@ -9,16 +9,14 @@ The search reads only the diagonal of H, so that is updated at once, and a colum
 becomes the pivot's.
 """
 
-from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs
 from libc.string cimport memcpy, memset
 
 from blockldl._kernels.dispatch cimport kernels
 from blockldl._matrix.storage cimport column_length, column_rows, diagonal_of, first_at_least
 from blockldl._runtime.random cimport draw
+from blockldl._runtime.tolerances cimport REDUNDANT
 
-# A constraint that has shrunk to this share of what was subtracted from it is redundant.
-REDUNDANT = 1024 * DBL_EPSILON
 
 cdef enum:
     LARGE_BLOCK = 1 << 16  # entries

@@ -14,9 +14,10 @@ from blockldl._numeric.dense.fixed cimport factor_fixed
 from blockldl._numeric.dense.sytrf cimport factor_sytrf
 from blockldl._numeric.dense.threshold cimport PivotTest, factor_threshold
 from blockldl._numeric.dense.update cimport scratch_size
-from blockldl._numeric.factorization cimport BREAKDOWN, STABLE_GROWTH, Evidence
+from blockldl._numeric.factorization cimport BREAKDOWN, Evidence
 from blockldl._runtime.memory cimport Pool
 from blockldl._runtime.team cimport Team, Worker
+from blockldl._runtime.tolerances cimport STABLE_GROWTH
 
 
 cdef bint factor_front(Front* front, Kernel kernel, Worker* worker) noexcept nogil:

@@ -1,7 +1,6 @@
 """The sparse route at one level of pivoting: scale, run the fronts, audit the pivots."""
 
 cimport cython
-from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY
 
 from blockldl._analysis.ordering.matching cimport match_and_scale
@@ -10,25 +9,20 @@ from blockldl._analysis.symbolic.tree cimport Tree, new_tree
 from blockldl._matrix.scaling cimport balance, equilibrate
 from blockldl._numeric.dense.threshold cimport PivotTest
 from blockldl._numeric.factorization cimport (
-    BALANCED, EQUILIBRATED, FIXED, GROWTH, MATCHED, SOUND, STABLE_GROWTH, STALE, UNFIT,
-    DirectFactorization, Evidence,
+    BALANCED, EQUILIBRATED, FIXED, GROWTH, MATCHED, SOUND, STALE, UNFIT, DirectFactorization,
+    Evidence,
 )
 from blockldl._numeric.sparse.multifrontal cimport Multifrontal, new_multifrontal
 from blockldl._runtime.memory cimport Pool
 from blockldl._runtime.team cimport Team, between_passes
+from blockldl._runtime.tolerances cimport (
+    NEGLIGIBLE, NOT_WORTH_DELAY, SAFE_MARGIN, STABLE_DROP, STABLE_GROWTH, STRICT_ZERO_SIZE,
+    ZERO_SIZE,
+)
 from blockldl._runtime.types cimport idx, off
-from blockldl._verdicts.tolerances cimport SAFE_MARGIN
 
 cdef double DEFAULT_THRESHOLD = 0.01
 cdef double STRICT_THRESHOLD = 0.5
-# A pivot of the scaled matrix can be zero only below this. A sound one may have no margin either,
-# if the pivots before it form an ill-conditioned submatrix.
-cdef double ZERO_SIZE = 1e-11
-cdef double STRICT_ZERO_SIZE = 1e-8
-cdef double NEGLIGIBLE = DBL_EPSILON / 4  # a column of the scaled matrix
-# What elimination leaves of a redundant row. Delayed, thousands of them would gather at the root.
-cdef double NOT_WORTH_DELAY = 256 * DBL_EPSILON
-cdef double STABLE_DROP = 16 * DBL_EPSILON  # L and D that lost a larger pivot are not handed out
 
 # Delays may cost about as much as the next level's matching and ordering would.
 cdef double DELAY_FLOPS_PER_FLOP = 2
