@@ -36,7 +36,7 @@ cdef extern from "blockldl/_kernels/kernels.h":
         double largest(idx m, const double* x) noexcept nogil
         void magnitudes(idx m, const double* x, double* result) noexcept nogil
         bint identical(idx m, const double* x, const double* y, off step) noexcept nogil
-        void reduce_rows(idx rows, idx columns, double* a, off ld, const double* l, double guard,
+        void reduce_rows(idx rows, idx columns, double* a, off ld, const double* l, double share,
                          const double* floor, double* row_max, double* best) noexcept nogil
 
 

@@ -58,11 +58,11 @@ typedef struct {
     void (*magnitudes)(index_t m, const double *x, double *result);
     /* Whether x[i] == y[i * step] for all i, and all are finite. */
     int (*identical)(index_t m, const double *x, const double *y, offset_t step);
-    /* One step of the block pivot search on row-major rows. If l is given, each row loses
-     * row[-1] l. Then row_max is each row's largest magnitude, and best each column's largest
-     * among entries >= guard row_max in rows with row_max > floor. */
+    /* One step of elimination on row-major rows. If l is given, each row loses row[-1] l. Then
+     * row_max is each row's largest magnitude, and best each column's largest among the entries
+     * that reach share times their row_max, in rows with row_max > floor. */
     void (*reduce_rows)(index_t rows, index_t columns, double *a, offset_t ld, const double *l,
-                        double guard, const double *floor, double *row_max, double *best);
+                        double share, const double *floor, double *row_max, double *best);
 } Kernels;
 
 /* NULL where this build or this processor lacks the instruction set. */

@@ -79,7 +79,7 @@ static int identical(index_t m, const double *x, const double *y, offset_t step)
 }
 
 static void reduce_rows(index_t rows, index_t columns, double *a, offset_t ld, const double *l,
-                        double guard, const double *floor, double *row_max, double *best) {
+                        double share, const double *floor, double *row_max, double *best) {
     EACH_VECTOR(j, 0, columns, PUT(best + j, splat(0)));
     for (index_t r = 0; r < rows; r++, a += ld) {
         vec top = splat(0);
@@ -94,7 +94,7 @@ static void reduce_rows(index_t rows, index_t columns, double *a, offset_t ld, c
         }
         row_max[r] = max_of(top);
         if (row_max[r] > floor[r]) {
-            const vec limit = splat(guard * row_max[r]);
+            const vec limit = splat(share * row_max[r]);
             EACH_VECTOR(j, 0, columns,
                 PUT(best + j, larger(zero_below(magnitude(GET(a + j)), limit), GET(best + j))));
         }

@@ -1,5 +1,6 @@
 """The algorithm of Jetpipattanapong and Srijuntongsiri, for block-diagonal constraints.
 
-factorization.pyx runs it: search.pyx picks one block's 2x2 pivots and stage.pyx does so for all,
-reduce.pyx applies their rank-2 updates, and what is left goes to a dense or a sparse tail.
+With their paper at hand, start at search.pyx: it has Algorithm 2 step by step. stage.pyx runs it
+on all blocks, reduce.pyx applies the updates outside them, and factorization.pyx hands what is left
+to a dense or a sparse tail.
 """

@@ -1,4 +1,4 @@
-"""The paper's Algorithm 2: search the blocks, apply their updates, then factor the tail."""
+"""The block route: search the blocks for their pivots, apply the updates, then factor the tail."""
 
 cimport cython
 from libc.float cimport DBL_EPSILON
@@ -7,9 +7,9 @@ from libc.string cimport memset
 from blockldl._analysis.blocks.plan cimport BlockPlan, lay_out_blocks
 from blockldl._matrix.storage cimport first_at_least
 from blockldl._numeric.block.pieces cimport block_pieces
+from blockldl._numeric.block.pivots cimport Pivots
 from blockldl._numeric.block.reduce cimport Reduction, new_reduction
 from blockldl._numeric.block.regularized cimport Unregularized, is_regularized
-from blockldl._numeric.block.search cimport Pivots
 from blockldl._numeric.block.solve cimport block_solve, block_workspace
 from blockldl._numeric.block.stage cimport Findings, Stage, new_stage
 from blockldl._numeric.dense.factorization cimport (

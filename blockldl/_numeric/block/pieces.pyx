@@ -4,7 +4,8 @@ from libc.math cimport INFINITY
 from libc.string cimport memcpy
 
 from blockldl._kernels.dispatch cimport kernels
-from blockldl._numeric.block.search cimport Pivots, Search, search_block
+from blockldl._numeric.block.pivots cimport Pivots
+from blockldl._numeric.block.search cimport Search, search_block
 from blockldl._runtime.arrays cimport data_of
 from blockldl._runtime.memory cimport Pool
 from blockldl._runtime.team cimport Team, new_team

@@ -9,7 +9,7 @@ from libc.string cimport memcpy
 
 from blockldl._kernels.dispatch cimport kernels
 from blockldl._matrix.products cimport Residual, residual, subtract_columns
-from blockldl._numeric.block.search cimport Pivots
+from blockldl._numeric.block.pivots cimport Pivots
 
 cdef enum:
     SHORT = 12  # entries for which a plain loop beats a call

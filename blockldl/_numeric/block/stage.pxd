@@ -1,6 +1,6 @@
 from blockldl._analysis.blocks.detect cimport Partition
 from blockldl._matrix.storage cimport Matrix
-from blockldl._numeric.block.search cimport Pivots
+from blockldl._numeric.block.pivots cimport Pivots
 from blockldl._runtime.memory cimport Pool
 from blockldl._runtime.team cimport Team
 from blockldl._runtime.types cimport idx, off

@@ -5,8 +5,9 @@ from libc.math cimport INFINITY, fabs
 
 from blockldl._analysis.blocks.detect cimport Block
 from blockldl._kernels.dispatch cimport kernels
-from blockldl._matrix.storage cimport column_length, column_rows
-from blockldl._numeric.block.search cimport Search, form_null_space, search_block, search_workspace
+from blockldl._matrix.storage cimport LONG_COLUMN, column_length, column_rows
+from blockldl._numeric.block.pivots cimport form_null_space
+from blockldl._numeric.block.search cimport Search, search_block, search_workspace
 
 cdef enum:
     TASK_ENTRIES = 6000  # of K
@@ -21,7 +22,7 @@ cdef inline double largest_among_variables(Matrix K, Partition p, idx j) noexcep
     cdef const double* values = K.values + K.start[j]
     cdef idx t, length = column_length(K, j), variables = <idx>(p.free - p.members)
     cdef double largest = 0
-    if p.constraints_last and length > 32:
+    if p.constraints_last and length > LONG_COLUMN:
         while length and rows[length - 1] >= variables:
             length -= 1
         return kernels.largest(length, values)
