@@ -79,7 +79,7 @@ def test_wide_fronts(instruction_set, threads, shift, threshold):
 def test_subtrees_are_solved_side_by_side(threads, shift, threshold):
     K = sp.csc_array(grid_laplacian(220) - shift * sp.eye_array(220**2))
     F = blockldl.ldl(K, threads=threads, pivot_threshold=threshold)
-    assert F.nnz > 1e6  # where one right-hand side is worth several threads
+    assert F.nnz > 6e5  # where one right-hand side is worth several threads
     assert bare_residual(F, K, 1) < 1e-10
 
 

@@ -9,7 +9,6 @@ from blockldl._kernels.dispatch cimport kernels
 cdef enum:
     STRIP = 8
     PANEL = 64
-    WORTH_THREADS = 1000000  # entries of L
 
 
 # One vector's solve, subtree by subtree.
@@ -185,13 +184,13 @@ cdef void backward_subtree(void* context, idx index, int thread) noexcept nogil:
             backward_front(&job.fronts[f], job.y, 1, job.scratch + thread * job.scratch_size)
 
 
-cdef inline bint has_large_subtrees(Factors factors, idx k) noexcept nogil:
-    return k == 1 and factors.subtree_count > 1 and factors.nnz >= WORTH_THREADS
+cdef inline bint goes_by_subtrees(Factors factors, idx k) noexcept nogil:
+    return k == 1 and factors.subtree_count > 1
 
 
 cdef void solve_fronts(Factors factors, double* y, idx k, double* work, Team team) noexcept nogil:
     """Forward, D and backward."""
-    cdef bint split = (has_large_subtrees(factors, k) and team is not None
+    cdef bint split = (goes_by_subtrees(factors, k) and team is not None
                        and 1 < team.size <= factors.threads)
     cdef off tallest = factors.tallest
     cdef Sweep job = Sweep(factors.fronts, factors.subtrees, y, work,
@@ -231,7 +230,7 @@ cdef void finish_backward(Factors factors, double* y, double* x, idx k) noexcept
 
 cdef off solve_workspace(Factors factors, idx k) noexcept nogil:
     cdef off size = (<off>factors.n + factors.tallest) * k
-    if has_large_subtrees(factors, k):
+    if goes_by_subtrees(factors, k):
         size += (factors.subtree_count + <off>factors.threads) * factors.tallest
         size += factors.threads * (<off>factors.n // 2 + 1)
     return size

@@ -6,9 +6,6 @@ from blockldl._runtime.types cimport idx, off
 cdef extern from "blockldl/_runtime/platform.h" nogil:
     void prefetch(const void* address)
 
-cdef enum:
-    LONG_COLUMN = 32  # entries; a shorter one is read faster than it is searched (benchmark: blocks)
-
 
 # CSC arrays that belong to someone else.
 cdef struct Csc:
@@ -82,8 +79,3 @@ cdef inline idx first_at_least(const idx* increasing, idx count, idx value) noex
         else:
             count = half
     return low
-
-
-cdef inline idx skip_rows_below(const idx* rows, idx length, idx lowest) noexcept nogil:
-    """Where to start a pass over a column that ignores the rows below lowest."""
-    return first_at_least(rows, length, lowest) if length > LONG_COLUMN else 0

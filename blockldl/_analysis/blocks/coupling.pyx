@@ -10,17 +10,11 @@ from blockldl._runtime.types cimport off
 from blockldl._runtime.log import logger
 
 cdef double DENSE_SHARE = 0.25  # a tail that starts this full fills almost completely
-cdef double SMALL_TAIL = 24  # rows; a full front then costs less than an analysis
-
-# The sparse engine spends at least the time of this many flops on each entry of K.
-cdef double SPARSE_FLOPS_PER_ENTRY = 400
 
 # Dense storage over K's own entries. Where A's blocks are nearly full, the sparse engine fills H's
 # diagonal blocks too, so more padding is allowed for them.
 cdef double LITTLE_PADDING = 1.5
 cdef double PADDING_OF_FULL_BLOCKS = 4
-cdef double MUCH_PADDING = 2  # from here on the sparse engine's flops are the fewer
-cdef double LEAST_COVER = 1.0 / 8  # share of K in the blocks; with less they cannot save much
 # A full tail needs no ordering, and dense kernels run several times faster. One that is not full
 # needs all that K does, so the blocks must hold most of K and the tail be no larger.
 cdef double FULL_SHARE = 0.8
@@ -94,7 +88,7 @@ cdef Coupling find_coupling(Pattern K, Partition p):
             if unit < p.block_count:
                 c.flops += (4 * size * (size - own) * p.blocks[unit].row_count
                             + height * (4 * (size - own) * own + 10 * size))
-    c.dense = c.tail_size <= SMALL_TAIL or c.tail_entries >= DENSE_SHARE * c.tail_size ** 2
+    c.dense = c.tail_entries >= DENSE_SHARE * c.tail_size ** 2
     return c
 
 
@@ -118,15 +112,11 @@ cdef Coupling coupling_if_cheaper(Pattern K, Partition p):
     if dense > (PADDING_OF_FULL_BLOCKS if full_blocks else LITTLE_PADDING) * covered:
         logger.info("sparse route: the %d constraint blocks are too sparse", p.block_count)
         return None
-    if covered + constraints < LEAST_COVER * K.nnz:
-        logger.info("sparse route: the %d blocks cover too little of K", p.block_count)
-        return None
     cdef Coupling c = find_coupling(K, p)
     cdef bint full = c.tail_entries >= FULL_SHARE * c.tail_size ** 2
     cdef double reached = min(<double>K.nnz, 2 * (covered + constraints))  # with their mirrors
     if (c.tail_entries > (FULL_TAIL_GROWTH if full else SPARSE_TAIL_GROWTH) * reached
-            or not (full or reached == K.nnz)
-            or (c.flops > SPARSE_FLOPS_PER_ENTRY * K.nnz and dense > MUCH_PADDING * covered)):
+            or not (full or reached == K.nnz)):
         logger.info("sparse route: eliminating the blocks would leave a tail of %.3g entries",
                     c.tail_entries)
         return None

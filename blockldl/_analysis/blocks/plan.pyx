@@ -10,8 +10,7 @@ from blockldl._runtime.types cimport MAX_INDEX
 
 from blockldl._runtime.log import logger
 
-# A block that takes more doubles than these and a multiple of K's entries is left to the tail.
-cdef double BLOCK_ROOM = 2000
+# A block that takes more doubles than these is left to the tail.
 cdef double FORCED_BLOCK_ROOM = 2e7
 cdef double BLOCK_ROOM_PER_ENTRY = 8
 
@@ -133,7 +132,7 @@ cdef BlockPlan plan_blocks(Pattern K, Zeros zeros, bint forced, Team team):
     """None if the sparse route is predicted to be faster, unless forced."""
     if not forced and K.n < WORTH_DETECTION:
         return None
-    cdef double room = BLOCK_ROOM_PER_ENTRY * K.nnz + (FORCED_BLOCK_ROOM if forced else BLOCK_ROOM)
+    cdef double room = BLOCK_ROOM_PER_ENTRY * K.nnz + (FORCED_BLOCK_ROOM if forced else 0)
     cdef Partition partition = find_blocks(K, zeros, room, team)
     cdef Coupling coupling = None
     if partition is not None:

@@ -34,7 +34,6 @@ cdef double ENTRY_COST = 150  # storing, auditing and solving with an entry of L
 cdef double DISSECTION_COST = 2500
 cdef double DISSECTION_START = 2e7
 cdef double ONE_CLIQUE = 0.8  # share of the flops in one dense front; the graph has no separators
-cdef double TOP_SHARE = 0.25  # a first separator's cube, over the flops; on meshes it is a tenth
 
 # With nearly as many constraints as variables, a subdomain's rows and their matched neighbours form
 # a square system, which can be as ill-posed as marching an elliptic equation. The constrained order is
@@ -174,10 +173,7 @@ cdef class OrderSearch(Job):
         else:
             self.find_minimum_degree()
         cdef double degree_cost = cost_of(self.fill.flops, self.fill.entries)
-        # A separator ends as a dense front, so the first may already rule dissection out.
-        if ordering == "auto" and self.repays_dissection(1) and (
-                self.dissection is None
-                or self.dissection.top_weight ** 3 < TOP_SHARE * degree_cost):
+        if ordering == "auto" and self.repays_dissection(1):
             tree = self.dissected()
             logger.info("predicted flops: %.3g by minimum degree, %.3g by nested dissection",
                         self.fill.flops, tree.flops)

@@ -33,7 +33,6 @@ cdef class Dissection(Job):
     cdef idx part_count
     cdef idx leaf_size
     cdef bint cancelled
-    cdef double top_weight  # of the first separator
 
     cdef int begin(self) except -1
     cdef int finish(self, idx* order) except -1

@@ -80,8 +80,6 @@ cdef class Dissection(Job):
             for i in range(n):
                 if side[i] == SEPARATOR:
                     self.order[part.first + count[0] + count[1] + number[i]] = part.labels[i]
-                    if part.depth == 0:
-                        self.top_weight += part.graph.weights[i]
             for i in range(2):
                 halves[i].graph.n, halves[i].depth = count[i], part.depth + 1
                 halves[i].first = part.first + i * count[0]

@@ -23,7 +23,6 @@ cdef enum:
 cdef double LARGEST_SIDE = 0.65  # share of the weight
 cdef double SLACK = 1.2  # a separator that has grown by more gets a quarter of the patience
 cdef double LEAST_SHRINKING = 0.9
-cdef double TIE_BREAK = 0.01  # below any node's weight
 
 
 cdef struct Cut:
@@ -91,8 +90,8 @@ cdef inline double cost_of(const off* weight) noexcept nogil:
     """The separator's weight, with a penalty on unequal sides that is steep past the limit."""
     cdef double total = weight[0] + weight[1] + weight[2]
     cdef double skew = fabs(weight[0] - weight[1]) / total
-    return (weight[2] * (1 + skew * skew)
-            + max(0.0, max(weight[0], weight[1]) - LARGEST_SIDE * total) + TIE_BREAK * skew)
+    cdef double excess = max(0.0, max(weight[0], weight[1]) - LARGEST_SIDE * total)
+    return weight[SEPARATOR] * (1 + skew * skew) + excess
 
 
 cdef bint improve(WeightedGraph* graph, Cut* cut, Work* w, int towards) noexcept nogil:

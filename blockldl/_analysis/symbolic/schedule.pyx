@@ -9,6 +9,8 @@ cdef enum:
     SUBTREES_PER_THREAD = 3
     SMALLEST_SHARE = 64  # of the largest subtree; every one keeps its contribution to the end
 
+cdef double ASSEMBLY_FLOPS = 30
+
 
 cdef int costlier_first(const void* a, const void* b) noexcept nogil:
     cdef double difference = (<Subtree*>b).cost - (<Subtree*>a).cost
@@ -16,10 +18,10 @@ cdef int costlier_first(const void* a, const void* b) noexcept nogil:
 
 
 cdef inline double cost_of(Layout* front) noexcept nogil:
-    """In flops, with assembly and overhead at their equivalents."""
+    """In flops, with the assembly at its equivalent."""
     cdef double width = front.width, below = front.height - front.width
-    return (width * (width * width / 3 + below * front.height) + 30.0 * front.height * front.height
-            + 1000.0 * front.element_count + 8000)
+    return (width * (width * width / 3 + below * front.height)
+            + ASSEMBLY_FLOPS * front.height * front.height)
 
 
 cdef inline off contribution_bytes(Layout* front) noexcept nogil:

@@ -8,7 +8,7 @@ products. The pattern is known before any arithmetic, so nothing tracks fill.
 cimport cython
 from libc.string cimport memcpy, memset
 
-from blockldl._matrix.storage cimport column_length, column_rows, new_matrix, skip_rows_below
+from blockldl._matrix.storage cimport column_length, column_rows, first_at_least, new_matrix
 from blockldl._numeric.block.pivots cimport Pivots
 from blockldl._numeric.dense.update cimport multiply
 from blockldl._runtime.types cimport MAX_INDEX
@@ -34,7 +34,7 @@ cdef inline void gather(Matrix K, Panel* panel, const idx* columns, idx count,
     for c in range(count):
         rows, length = column_rows(K, columns[c]), column_length(K, columns[c])
         values = K.values + K.start[columns[c]]
-        for t in range(skip_rows_below(rows, length, panel.lowest_row), length):
+        for t in range(first_at_least(rows, length, panel.lowest_row), length):
             target[place[rows[t]]] = values[t]
         target += ld
 

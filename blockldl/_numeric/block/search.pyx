@@ -25,7 +25,7 @@ from libc.math cimport INFINITY, fabs
 from libc.string cimport memset
 
 from blockldl._kernels.dispatch cimport kernels
-from blockldl._matrix.storage cimport column_length, column_rows, diagonal_of, skip_rows_below
+from blockldl._matrix.storage cimport column_length, column_rows, diagonal_of, first_at_least
 from blockldl._numeric.block.pivots cimport load_block
 from blockldl._numeric.block.redundancy cimport Noise, is_plainly_redundant, pass_on_noise
 
@@ -139,7 +139,7 @@ cdef inline void update_hessian(Matrix K, Partition p, idx b, Pivots* pivots, Wo
     cdef double* w = work.w + t * n
     cdef const double* l = pivots.panel + t * n
     cdef double half_h = work.h[t] / 2
-    cdef idx q = skip_rows_below(rows, length, block.variables[0])
+    cdef idx q = first_at_least(rows, length, block.variables[0])
     memset(w, 0, n * sizeof(double))
     while q < length and rows[q] <= last:  # c, as it stands in K
         if p.unit[rows[q]] == b:

@@ -13,7 +13,6 @@ from blockldl._numeric.block.pivots cimport Pivots
 
 cdef enum:
     SHORT = 12  # entries for which a plain loop beats a call
-    WORTH_THREADS = 60000  # entries of K
 
 
 cdef struct Solve:
@@ -149,7 +148,7 @@ cdef void each_block(Stage stage, Solve* job, void (*step)(Solve*, Pivots*, doub
                      Team team) noexcept nogil:
     cdef idx task
     job.step = step
-    if team is not None and <off>stage.row_count * stage.pivots[0].size > WORTH_THREADS:
+    if team is not None and team.size > 1:
         team.run(step_run, job, stage.task_count)
     else:
         for task in range(stage.task_count):

@@ -5,11 +5,12 @@ from libc.math cimport INFINITY, fabs
 
 from blockldl._analysis.blocks.detect cimport Block
 from blockldl._kernels.dispatch cimport kernels
-from blockldl._matrix.storage cimport LONG_COLUMN, column_length, column_rows
+from blockldl._matrix.storage cimport column_length, column_rows
 from blockldl._numeric.block.pivots cimport form_null_space
 from blockldl._numeric.block.search cimport Search, search_block, search_workspace
 
 cdef enum:
+    LONG_COLUMN = 32
     TASK_ENTRIES = 6000  # of K
 
 

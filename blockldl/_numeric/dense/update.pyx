@@ -12,9 +12,7 @@ from blockldl._runtime.team cimport Team
 cdef enum:
     WORTH_BLAS = 2000  # multiplications
     WORTH_PACKING = 160  # rows
-    NARROW_STRIP = 256  # columns of a tile; wide ones pack less often, but need more scratch
-    WIDE_STRIP = 640
-    TALL = 1500  # rows of a front beside which that scratch is small
+    WIDEST_STRIP = 256  # columns of a tile; wide ones pack less often, but need more scratch
 
 cdef double WORTH_SPLITTING = 4e5  # multiplications
 cdef double TILE_LIMIT = 7e8  # multiplications between two looks at Ctrl-C
@@ -38,7 +36,7 @@ cdef off scratch_size(idx height) noexcept nogil:
     """Doubles that each thread needs for fronts up to this height; 0 if none."""
     if height < 2 * WORTH_PACKING or not vectorized:
         return 0
-    return PACKED_DEPTH * (PACKED_MARGIN + (WIDE_STRIP if height >= TALL else NARROW_STRIP))
+    return PACKED_DEPTH * (PACKED_MARGIN + WIDEST_STRIP)
 
 
 cdef inline Admission blas_for(double multiplications) noexcept nogil:
@@ -129,22 +127,20 @@ cdef void update_tile(void* context, idx index, int thread) noexcept nogil:
 
 cdef void apply(Update* u) noexcept nogil:
     cdef double work = <double>u.m * u.n * u.k
-    cdef idx index, strips, threads = 1, widest = NARROW_STRIP, unit = 8 if u.ldc else TAPER
+    cdef idx index, strips, threads = 1, unit = 8 if u.ldc else TAPER
     if work < WORTH_SPLITTING:  # too little to be packed, either
         tile(u, 0, u.m, 0, u.n, u.worker.thread)
         return
     if u.worker.may_split:
         threads = (<Team>u.worker.team).size
-    if u.worker.scratch:
-        widest = <idx>(u.worker.scratch_size // PACKED_DEPTH) - PACKED_MARGIN
-    strips = (u.n + widest - 1) // widest
+    strips = (u.n + WIDEST_STRIP - 1) // WIDEST_STRIP
     if threads > 1 and u.m < 2 * u.n:
         strips = max(strips, min(u.n // 32, 3 * threads))
     u.strip = ((u.n + strips - 1) // strips + unit - 1) & -unit
     strips = (u.n + u.strip - 1) // u.strip
     u.layers = 1 + <idx>(work / strips / TILE_LIMIT)
     if threads > 1 and strips < 3 * threads:
-        u.layers = max(u.layers, threads * (2 if work > 16 * WORTH_SPLITTING else 1))
+        u.layers = max(u.layers, threads)
     if threads > 1:
         (<Team>u.worker.team).run(update_tile, u, strips * u.layers)
         return

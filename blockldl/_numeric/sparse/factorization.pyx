@@ -27,7 +27,6 @@ cdef double STRICT_THRESHOLD = 0.5
 # Delays may cost about as much as the next level's matching and ordering would.
 cdef double DELAY_FLOPS_PER_FLOP = 2
 cdef double DELAY_FLOPS_PER_ENTRY = 300
-cdef double FREE_DELAY_FLOPS = 1e5
 cdef double PATIENT = 10  # times that, where giving up leaves no better way
 cdef double FREE_PATIENT_FLOPS = 1e9
 cdef double REUSED_FILL = 1.5  # over the first run's entries: delays only ever add fill
@@ -75,7 +74,7 @@ cdef class SparseFactorization(DirectFactorization):
 
     cdef double delay_budget(self, bint has_old_matching) noexcept:
         cdef double budget = (DELAY_FLOPS_PER_FLOP * self.plan.flops
-                              + DELAY_FLOPS_PER_ENTRY * self.matrix.nnz + FREE_DELAY_FLOPS)
+                              + DELAY_FLOPS_PER_ENTRY * self.matrix.nnz)
         if self.pivoting.level >= MATCHED and not has_old_matching and not self.pivoting.optional:
             return INFINITY
         if self.pivoting.optional or self.pivoting.strict:
