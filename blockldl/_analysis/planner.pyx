@@ -12,7 +12,8 @@ from blockldl._analysis.symbolic.plan cimport plan_fronts
 
 from blockldl._runtime.log import logger
 
-cdef double LENDABLE_FILL = 1.5  # an order that zero diagonals have made worse is not lent
+# An order that zero diagonals have made so much worse is not lent (benchmark: ipopt).
+cdef double LENDABLE_FILL = 1.5
 
 
 cdef inline off bytes_of(SparsePlan plan) noexcept:

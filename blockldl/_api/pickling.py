@@ -14,7 +14,7 @@ from blockldl._driver.solver import Solver
 from blockldl._factors.explicit import Explicit
 from blockldl._matrix.convert import checked_copy
 
-FORMAT = 1
+FORMAT = 1  # a change to the state needs the next, and a migration from all earlier ones
 
 _INFO = ("method", "blocks", "tail", "tail_size", "pivoting", "two_by_two", "delayed", "growth")
 

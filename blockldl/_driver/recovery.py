@@ -11,7 +11,7 @@ from blockldl._runtime.log import logger
 from blockldl._runtime.tolerances import ACCURATE, PROMISED
 from blockldl._verdicts.columns import Solution
 
-MAX_STEPS = 12
+MAX_STEPS = 12  # of refinement: the promised twelve digits, even at one digit a step
 
 # The ladder is shorter. This bound is for other threads that keep refactoring meanwhile.
 _MAX_TURNS = 12

@@ -11,8 +11,8 @@ from blockldl._driver.setup import Setup
 from blockldl._driver.solver import Solver
 
 _VARIABLE = "BLOCKLDL_PLAN_CACHE_MB"
-_DEFAULT_MEGABYTES = 256
-_MOST = 4
+_DEFAULT_MEGABYTES = 256  # room for the analysis of about a million rows
+_MOST = 4  # patterns: a loop seldom has more, and each call looks through them all
 
 _SETUP = Setup(None, "auto", "auto", None, None, flip=True)
 

@@ -25,7 +25,7 @@ from blockldl._runtime.types cimport idx, off
 cdef enum:
     STRIP = 4  # columns that go over the lanes together
     SMALL = 256  # rows of a front whose lanes fit on the stack
-    DRAWS = 256
+    DRAWS = 256  # rows of random numbers: a table that stays in the first cache
 
 # Variance 1/3 a lane, so the squares of the three probes add up to the estimate. Magnitudes
 # differ, or equal masses would often cancel exactly.

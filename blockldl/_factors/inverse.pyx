@@ -17,7 +17,8 @@ from blockldl._runtime.memory cimport Pool, allocate
 from blockldl._runtime.team cimport Job, Worker
 from blockldl._runtime.types cimport idx, off
 
-cdef double FLOPS_PER_ENTRY = 100  # of L, at least
+# Inversion takes at least as long, for an entry of L (benchmark: queries).
+cdef double FLOPS_PER_ENTRY = 100
 
 
 @cython.final

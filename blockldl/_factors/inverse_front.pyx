@@ -11,11 +11,11 @@ from blockldl._runtime.team cimport Team
 from blockldl._runtime.types cimport idx
 
 cdef enum:
-    PANEL = 96  # or one more, to keep a 2x2 pivot whole
-    SMALL_PANEL = 24
-    ROWS = 384  # of one task
-    WORTH_PACKING = 192  # rows
-    TRIANGLE = (PANEL + 1) * (PANEL + 1)
+    PANEL = 96  # pivots at a time, or one more to keep a pair whole (benchmark: queries)
+    SMALL_PANEL = 24  # the same in a small front, where the triangle would be most of the work
+    ROWS = 384  # of one task, whose part of U stays in the second cache (benchmark: queries)
+    WORTH_PACKING = 192  # rows from which a product repays packing (benchmark: queries)
+    TRIANGLE = (PANEL + 1) * (PANEL + 1)  # doubles for the square that holds a panel's triangle
     PACKING = PACKED_DEPTH * (PACKED_MARGIN + PANEL + 8)
 
 

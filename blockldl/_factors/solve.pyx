@@ -7,8 +7,9 @@ from blockldl._factors.storage cimport Subtree, number_outside_rows
 from blockldl._kernels.dispatch cimport kernels
 
 cdef enum:
+    # Pivots that are solved for one by one; the rest is products (benchmark: many_columns).
     STRIP = 8
-    PANEL = 64
+    PANEL = 64  # pivots in one product with the rows below (benchmark: many_columns)
 
 
 # One vector's solve, subtree by subtree.

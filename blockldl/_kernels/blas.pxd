@@ -4,7 +4,7 @@ cdef enum:
     # With this order and panel, BLAS starts no threads inside sytrf. Those would compete with ours,
     # change the bits, and hang another thread's fork.
     LARGEST_SYTRF = 128
-    SYTRF_PANEL = 32
+    SYTRF_PANEL = 32  # columns
     LARGEST_GEMM = 64  # likewise: OpenBLAS stays on one thread up to 64**3 multiplications
 
 

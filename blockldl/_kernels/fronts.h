@@ -1,5 +1,6 @@
 /* Kernels on the panel of one front: factorization, assembly and triangular solves. */
 
+/* Columns whose sums stay in registers, in the factorization and in a solve (benchmark: peak). */
 enum { STRIP = 8, SOLVE_STRIP = 4 };
 
 /* Rows below a factored strip: with W = L D, column j loses W[:, q] l[j, q] for q < j. */

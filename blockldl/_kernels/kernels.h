@@ -8,6 +8,9 @@
 typedef int index_t;
 typedef int64_t offset_t;
 
+/* A packed product takes PACKED_DEPTH pivots at a time, so that a tile's columns stay in the first
+ * cache (benchmark: peak). PACKED_MARGIN is room for its packed rows and a ragged tile. TAPER is the
+ * width of a panel in trapezoid.pxd, which wastes half as many rows. */
 enum { PACKED_DEPTH = 256, PACKED_MARGIN = 200, TAPER = 64 };
 
 typedef struct {

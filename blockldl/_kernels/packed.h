@@ -1,6 +1,7 @@
 /* The Schur update for large operands. Both are first copied into slivers that a tile reads from
  * consecutive addresses: one of B stays in the first cache, a block of A in the second. */
 
+/* Whole tiles that stay in the second cache, which is larger with AVX-512 (benchmark: peak). */
 enum { PACKED_ROWS = LANES == 8 ? 192 : 96 };
 
 INLINE void pack_rows(index_t m, index_t depth, const double *a, offset_t ld, double *packed) {

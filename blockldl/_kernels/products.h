@@ -1,5 +1,7 @@
 /* Matrix products for operands too small to repay the packing that BLAS does. */
 
+/* A tile's sums fill three quarters of the registers. A block of ROW_BLOCK x DEPTH stays in the
+ * second cache (benchmark: peak). */
 enum { TILE_ROWS = 3 * LANES, DEPTH = 128, ROW_BLOCK = 192 };
 
 typedef struct {

@@ -40,7 +40,7 @@ static void sparse_row(index_t m, const double *a, const index_t *rows, index_t 
 
 /* Two chains of additions hide each other's latency. a streams from memory, and x is in cache. */
 static void dot_and_bound(index_t m, const double *a, const double *x, double *sums) {
-    enum { AHEAD = 256 };
+    enum { AHEAD = 256 }; /* doubles: about what streams by in one wait for memory */
     vec sum = splat(0), bound = splat(0), other = splat(0), other_bound = splat(0);
     index_t paired = 0;
     for (; paired + 2 * LANES <= m; paired += 2 * LANES) {

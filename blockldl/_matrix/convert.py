@@ -14,7 +14,8 @@ from blockldl._runtime.errors import NotFiniteRightHandSide
 from blockldl._runtime.tolerances import ROUNDED_ASYMMETRY, ROUNDED_ASYMMETRY_SINGLE
 
 COMPRESSED = (sp.csc_array, sp.csr_array, sp.csc_matrix, sp.csr_matrix)
-MAX_ORDER = 2**28
+MAX_ORDER = 2**28  # so that small multiples of it, such as minimum degree's stamps, fit 32 bits
+# So that twice as many, as in a list of mirror pairs, can be counted in 32 bits.
 MAX_ENTRIES = 2**30
 
 

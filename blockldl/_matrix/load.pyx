@@ -28,7 +28,7 @@ cdef object csr_array = sp.csr_array, csr_matrix = sp.csr_matrix
 cdef off max_order = MAX_ORDER, max_entries = MAX_ENTRIES
 
 cdef enum:
-    FLOPS_PER_ENTRY = 40  # a pass over K takes as long as that many
+    FLOPS_PER_ENTRY = 40  # a pass over K takes as long as that many (benchmark: threads)
 
 
 cdef inline int assign(Matrix K, const double* values, Team team) except -1:

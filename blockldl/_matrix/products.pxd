@@ -3,7 +3,7 @@ from blockldl._runtime.team cimport Team
 from blockldl._runtime.types cimport idx, off
 
 cdef enum:
-    MAX_VECTORS = 32
+    MAX_VECTORS = 32  # at a time: the four registers of kernels.combine (benchmark: many_columns)
 
 
 # result = b - K x and bound = |b| + |K| |x|, for k vectors interleaved row by row.

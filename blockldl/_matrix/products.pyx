@@ -7,12 +7,14 @@ from blockldl._kernels.dispatch cimport kernels
 from blockldl._matrix.storage cimport column_length, column_rows, first_at_least, passes_in_parts
 
 cdef enum:
+    # Entries from which a row repays unrolling, or a search for its like (benchmark: sqd).
     LONG_ROW = 24
-    GATHERED = 4096  # doubles of x that are gathered at a time
+    GATHERED = 4096  # doubles of x that are gathered at a time: 32 kB, the first cache
     DEPTH = GATHERED // MAX_VECTORS
-    WIDTH = 16
-    SLICE = 384  # rows
-    ROUGH_DEPTH = 64  # terms in a rough bound
+    WIDTH = 16  # rows of K in one product with many vectors (benchmark: many_columns)
+    SLICE = 384  # rows of a task, whose sums stay in the first cache (benchmark: paper)
+    # Terms in a rough bound: mostly enough to pass a row (benchmark: many_columns).
+    ROUGH_DEPTH = 64
 
 
 cdef struct Parts:

@@ -7,9 +7,10 @@ from blockldl._matrix.storage cimport Csc, first_at_least
 from blockldl._runtime.types cimport idx
 
 cdef enum:
-    SAMPLES = 8  # columns
+    SAMPLES = 8  # columns; an unsymmetric matrix that they miss is only found later, by load()
 
-cdef double BEYOND_ROUNDING = 1e-4  # share of the two columns' largest entry
+# Of the two columns' largest entry: far above any asymmetry that load() accepts.
+cdef double BEYOND_ROUNDING = 1e-4
 
 
 cdef bint is_clean(Csc* given) noexcept:

@@ -58,7 +58,7 @@ cdef inline const idx* column_rows(Pattern K, idx j) noexcept nogil:
 
 cdef inline void fetch_ahead(Pattern K, const idx* order, idx t) noexcept nogil:
     """For a pass that is at column order[t]. Each column would else wait for memory twice."""
-    if t + 12 < K.n:
+    if t + 12 < K.n:  # first a column's offsets, and eight columns later its two first lines
         prefetch(K.start + order[t + 12])
         prefetch(K.row_start + order[t + 12])
         prefetch(column_rows(K, order[t + 4]))

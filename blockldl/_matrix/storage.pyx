@@ -13,8 +13,9 @@ import numpy as np
 import scipy.sparse as sp
 
 cdef enum:
-    WORTH_SHARING = 8  # rows
-    PART = 65536  # entries that are worth a task
+    # Rows; shorter columns would save less than comparing them costs (benchmark: blocks).
+    WORTH_SHARING = 8
+    PART = 65536  # entries that are worth a task (benchmark: threads)
 
 
 cdef struct Pass:

@@ -16,11 +16,15 @@ from blockldl._runtime.types cimport idx, off
 from blockldl._runtime.errors import NotFiniteError, NotSymmetricError
 
 cdef enum:
-    LONG_COLUMNS = 48  # above this mean length, a list of pairs costs more than it saves
-    MANY_ENTRIES = 1000000  # ... and above this many, too much memory
+    # Entries a column, on average, above which a list of pairs costs more than it saves
+    # (benchmark: paper).
+    LONG_COLUMNS = 48
+    MANY_ENTRIES = 1000000  # of K, above which that list takes too much memory (benchmark: memory)
+    # Columns whose mirrors are read together, and stay in the first cache (benchmark: paper).
     PANEL = 48
-    AHEAD = 4  # rows whose mirror entries are requested early: each lies in another page
-    MAX_PARTS = 8
+    # Rows whose mirrors are requested early: each lies in another page (benchmark: paper).
+    AHEAD = 4
+    MAX_PARTS = 8  # each part needs a cursor for every row
 
 
 cdef struct Walk:

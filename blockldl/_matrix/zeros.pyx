@@ -10,9 +10,11 @@ from libc.string cimport memcmp, memcpy
 
 # A diagonal this far below its row's entries may be an optimizer's regularization.
 cdef double TINY = 1e-5
-# Such blocks need extra solves, which only many long constraints repay.
-cdef off BLOCK_LIKE = 7  # entries a row
-cdef double FEW = 0.05  # share of the rows
+# Entries a row. Regularized blocks need extra solves, which only long constraints repay
+# (benchmark: regularized).
+cdef off BLOCK_LIKE = 7
+# Of the rows; fewer do not repay a second search for blocks (benchmark: sqd).
+cdef double FEW = 0.05
 
 
 cdef inline bint is_zero(Pattern K, const double* values, idx j) noexcept:

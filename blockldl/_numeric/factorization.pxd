@@ -6,7 +6,7 @@ from blockldl._runtime.team cimport Team
 from blockldl._runtime.types cimport idx, off
 
 cdef enum:
-    KEPT_WORKSPACE = 4000000  # bytes; a larger one is given back after each run
+    KEPT_WORKSPACE = 4000000  # bytes; a larger one is given back after each run (benchmark: memory)
 
 
 cdef enum Level:

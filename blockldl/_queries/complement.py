@@ -14,7 +14,8 @@ from blockldl._runtime.errors import SingularMatrixError
 from blockldl._runtime.memory import require_room_for_blas
 from blockldl._runtime.tolerances import PROMISED
 
-_LUCKY_ROUNDING = 1e-18  # growth times this is an error that a sweep seldom stays below
+# Growth times this is an error that a sweep seldom stays below (benchmark: queries).
+_LUCKY_ROUNDING = 1e-18
 
 
 def split(K: Any, keep: Integers) -> tuple[Integers, Any, Any, Any]:

@@ -23,7 +23,7 @@ from blockldl._runtime.messages import warn_of_inaccuracy
 from blockldl._runtime.tolerances import AS_GOOD_AS_SCIPY, FORWARD_GOAL
 from blockldl._verdicts.columns import Solution
 
-_MODEST = 10  # times the size of the solution without the smallest pivots
+_MODEST = 10  # a solution that keeping the pivots makes more times as large is mostly rounding
 _SMALL = 200  # rows up to which SuperLU takes about a millisecond
 
 

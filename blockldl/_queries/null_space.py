@@ -16,7 +16,7 @@ from blockldl._runtime.memory import require_room_for_blas
 from blockldl._runtime.messages import warn, warn_of_inaccuracy
 from blockldl._runtime.tolerances import ALARMING, AT_ROUNDING
 
-_PROJECTIONS = 4
+_PROJECTIONS = 4  # one to start, and up to three that mend what orthogonalizing has magnified
 _QR_COPIES = 2  # of its matrix, that scipy.linalg.qr makes
 
 

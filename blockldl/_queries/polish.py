@@ -15,7 +15,7 @@ from blockldl._runtime.annotations import Floats
 from blockldl._runtime.memory import require_room_for_blas
 from blockldl._runtime.tolerances import FORWARD_GOAL
 
-_CONVERGED = 1e-14  # the forward error at which to stop
+_CONVERGED = 1e-14  # the forward error at which to stop: some dozens of rounding units
 _FAST = 0.1  # the ratio of two corrections up to which plain steps are kept up
 _STEPS = 14  # enough at that ratio
 _KRYLOV_SIZE = 40  # a beam of 20,000 elements has 20 pivots of noise

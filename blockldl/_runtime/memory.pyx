@@ -15,10 +15,11 @@ cdef extern from "blockldl/_runtime/platform.h" nogil:
     const bint BLOCKLDL_CHECKS
 
 cdef enum:
-    LINE = 64
-    HEADER = 16
+    LINE = 64  # bytes of a cache line
+    HEADER = 16  # bytes: a link and a size, which also keeps malloc's alignment
     SLAB = 1008  # bytes that small arrays share; malloc's fast lists still serve this size
 
+# Bytes; no size computed from it overflows.
 cdef off LARGEST = (<off>1) << (60 if sizeof(size_t) == 8 else 30)
 cdef double WORTH_ASKING = 1e7  # bytes of factors that take far longer than a system call
 cdef double WORTH_LIMITS = 1e8  # ... and as reading the control groups' files

@@ -5,7 +5,7 @@ from blockldl._runtime.types cimport idx, off
 ctypedef void (*Task)(void* context, idx index, int thread) noexcept nogil
 
 cdef enum:
-    MAX_THREADS = 64
+    MAX_THREADS = 64  # so that a Team can hold its helpers in an array of its own
 
 
 cdef struct HelperThread:

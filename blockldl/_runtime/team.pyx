@@ -23,8 +23,11 @@ cdef extern from "pythread.h" nogil:
     unsigned long start_thread "PyThread_start_new_thread"(void (*)(void*) noexcept, void*)
     unsigned long this_thread "PyThread_get_thread_ident"()
 
-cdef double WORTH_THREADS = 8e6  # flops; starting a thread costs about a tenth of that
-cdef double SPIN_SECONDS = 1e-3  # waking a sleeping thread costs more than most gaps last
+# Flops; starting a thread costs a tenth of that (benchmark: threads).
+cdef double WORTH_THREADS = 8e6
+# Waking a sleeping thread costs more than most gaps last (benchmark: threads).
+cdef double SPIN_SECONDS = 1e-3
+# Between two looks for Ctrl-C, which nobody notices (benchmark: interrupt).
 cdef double POLL_SECONDS = 0.05
 
 

@@ -4,4 +4,4 @@ ctypedef int idx  # a row, a column, or an offset into K
 ctypedef int64_t off  # an offset into a factor
 
 cdef enum:
-    MAX_INDEX = 2147483647
+    MAX_INDEX = 2147483647  # the largest idx

@@ -21,8 +21,10 @@ from blockldl._matrix.convert import real_columns, right_hand_side
 cnp.import_array()
 
 cdef enum:
-    CHUNK_DOUBLES = 1 << 22  # in one array of right-hand sides, where n allows
-    FLOPS_PER_ENTRY = 10  # a solve takes as long as that many, for an entry of K or L
+    # 32 MB in one array of right-hand sides, where n allows (benchmark: memory).
+    CHUNK_DOUBLES = 1 << 22
+    # A solve takes as long as that many, for an entry of K or L (benchmark: threads).
+    FLOPS_PER_ENTRY = 10
 
 
 @cython.final

@@ -14,7 +14,7 @@ __all__ = ["cvxpy_kktsolver", "kktsolver"]
 
 Solve = Callable[[Any, Any, Any], None]
 
-_REGULARIZATION = 1e-9
+_REGULARIZATION = 1e-9  # of a pivot: far above its rounding, and below CVXOPT's tolerances of 1e-7
 
 
 class _Breakdown(ArithmeticError, ValueError):

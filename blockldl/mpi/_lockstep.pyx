@@ -18,7 +18,7 @@ from blockldl import SingularMatrixError
 
 cdef enum:
     ATTEMPTS = 3  # to enter an operation; what fails so often will not pass
-    TEXT_BYTES = 1024
+    TEXT_BYTES = 1024  # of an error's message; the longest of ours has a fifth of that
     SCRATCH_COPIES = 4  # of its buffer, that MPI may allocate during a reduction
 
 # An error is passed on as the first of these that it is, or else as a RuntimeError.

@@ -12,14 +12,15 @@ from blockldl._runtime.log import logger
 cdef double DENSE_SHARE = 0.25  # a tail that starts this full fills almost completely
 
 # Dense storage over K's own entries. Where A's blocks are nearly full, the sparse engine fills H's
-# diagonal blocks too, so more padding is allowed for them.
+# diagonal blocks too, so more padding is allowed for them (benchmark: blocks).
 cdef double LITTLE_PADDING = 1.5
 cdef double PADDING_OF_FULL_BLOCKS = 4
 # A full tail needs no ordering, and dense kernels run several times faster. One that is not full
-# needs all that K does, so the blocks must hold most of K and the tail be no larger.
-cdef double FULL_SHARE = 0.8
-cdef double FULL_TAIL_GROWTH = 8
-cdef double SPARSE_TAIL_GROWTH = 2
+# needs all that K does, so the blocks must hold most of K and the tail be no larger
+# (benchmarks: maros, paper_tables).
+cdef double FULL_SHARE = 0.8  # of a square
+cdef double FULL_TAIL_GROWTH = 8  # times the entries of K that the blocks reach
+cdef double SPARSE_TAIL_GROWTH = 2  # likewise
 
 
 @cython.final

@@ -14,7 +14,8 @@ from blockldl._runtime.types cimport off
 cdef enum:
     FEW_ROWS = 16  # linking rows are at most this many, or a tenth of the constraints
 
-# A row of one block has about the median spread and joins nothing. Both limits leave it some room.
+# A row of one block has about the median spread and joins nothing. Both limits leave it some room
+# (benchmark: blocks).
 cdef double LINKING_SPREAD = 1.5
 cdef double LINKING_GROWTH = 1.2
 

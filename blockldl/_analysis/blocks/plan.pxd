@@ -7,7 +7,7 @@ from blockldl._runtime.team cimport Team
 from blockldl._runtime.types cimport idx, off
 
 cdef enum:
-    WORTH_DETECTION = 9  # rows; with fewer, blocks cannot save the time of finding them
+    WORTH_DETECTION = 9  # rows; with fewer, blocks cannot repay their search (benchmark: nlp)
 
 
 cdef class BlockPlan:

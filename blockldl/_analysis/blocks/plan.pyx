@@ -11,8 +11,8 @@ from blockldl._runtime.types cimport MAX_INDEX
 from blockldl._runtime.log import logger
 
 # A block that takes more doubles than these is left to the tail.
-cdef double FORCED_BLOCK_ROOM = 2e7
-cdef double BLOCK_ROOM_PER_ENTRY = 8
+cdef double FORCED_BLOCK_ROOM = 2e7  # 160 MB, which a user who asks for blocks will accept
+cdef double BLOCK_ROOM_PER_ENTRY = 8  # of K, so that memory stays proportional to the input
 
 
 @cython.final

@@ -17,11 +17,11 @@ from blockldl._runtime.team cimport between_passes
 from blockldl._runtime.types cimport MAX_INDEX, off
 
 cdef enum:
-    FIRST_STAMP = 4
-    POLL_WORK = 1 << 18
+    FIRST_STAMP = 4  # above the marks that start_quotient leaves
+    POLL_WORK = 1 << 18  # list entries between two looks for Ctrl-C: about a millisecond
     DORMANT = -1  # as Node.degree
-    HEAVY = 64  # list entries, and times the mean
-    HEAVY_OVER_MEAN = 8
+    HEAVY = 64  # list entries; shorter lists are cheap to update (benchmark: huge)
+    HEAVY_OVER_MEAN = 8  # ... and so are lists within this multiple of the mean (benchmark: huge)
 
 
 cdef struct State:

@@ -26,23 +26,38 @@ from blockldl._analysis.ordering import metis
 from blockldl._runtime.log import logger
 
 cdef enum:
-    WORTH_A_THREAD = 400000  # entries of K from which two orders are sought side by side
+    # Entries of K from which two orders are sought side by side (benchmark: threads).
+    WORTH_A_THREAD = 400000
 
 # Costs are in flops of a large front.
-cdef double ENTRY_COST = 150  # storing, auditing and solving with an entry of L
-# For an entry of K. Dissection saves about half of a factorization that costs more.
-cdef double DISSECTION_COST = 2500
-cdef double DISSECTION_START = 2e7
-cdef double ONE_CLIQUE = 0.8  # share of the flops in one dense front; the graph has no separators
 
-# With nearly as many constraints as variables, a subdomain's rows and their matched neighbours form
-# a square system, which can be as ill-posed as marching an elliptic equation. The constrained order is
-# then taken unless it fills much more.
+cdef double ENTRY_COST = 150  # storing, auditing and solving with an entry of L (benchmark: large)
+# For an entry of K. Dissection saves about half of a factorization that costs more
+# (benchmark: large).
+cdef double DISSECTION_COST = 2500
+# ... and a millisecond or two, whatever the size (benchmark: maros).
+cdef double DISSECTION_START = 2e7
+# With this share of the flops in one dense front, the graph has no separators to find
+# (benchmark: large).
+cdef double ONE_CLIQUE = 0.8
+
+# Constraints for each variable. With nearly as many, a subdomain's rows and the neighbours that
+# serve them form a square system, which can be as ill-posed as marching an elliptic equation. The
+# constrained order then comes first (benchmark: maros).
 cdef double TIGHT = 0.85
+# The entries that it may have over another order's: a failure of that one would cost a second
+# factorization (benchmark: maros).
 cdef double CONSTRAINED_FILL = 1.6
-cdef double LITTLE_FILL = 1.25  # times K's entries; no order could halve it
+cdef double LITTLE_FILL = 1.25  # times K's entries; no other order could halve it (benchmark: nlp)
+# Times DISSECTION_COST, before a good constrained order is challenged (benchmark: maros).
+cdef double CONSTRAINED_PATIENCE = 10
+# Of the zero diagonals; if more find no pivot, the constrained order is tried too
+# (benchmark: maros).
 cdef double FEW_UNSERVED = 0.01
-cdef double HOPELESS_FILL = 8  # 2x2 pivots from a matching then fill far less
+# Times the fill without zero diagonals. 2x2 pivots from a matching then fill far less, as where the
+# states of a control problem have no curvature (benchmark: ipopt).
+cdef double HOPELESS_FILL = 8
+
 cdef Waits NO_WAITS = Waits(NULL, NULL, NULL)
 
 
@@ -193,7 +208,7 @@ cdef class OrderSearch(Job):
             return self.constrained
         self.find_minimum_degree()
         if (self.constrained.entries <= CONSTRAINED_FILL * self.fill.entries
-                and not self.repays_dissection(10)):
+                and not self.repays_dissection(CONSTRAINED_PATIENCE)):
             return self.constrained
         deferred = self.best(ordering)
         if self.constrained.entries <= CONSTRAINED_FILL * deferred.entries:

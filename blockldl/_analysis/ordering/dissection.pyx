@@ -17,12 +17,12 @@ from blockldl._runtime.types cimport off
 
 cdef enum:
     # Nodes of a leaf, as a share of the graph and at least. Further levels gain about 1% of L
-    # each, and cost as much as the first.
+    # each, and cost as much as the first (benchmark: huge).
     LEAVES = 160
     SMALLEST_LEAF = 300
     LARGEST_LEAF = 1500
     MAX_DEPTH = 64  # only heavy nodes can unbalance the halves that much
-    PARTS_PER_THREAD = 8
+    PARTS_PER_THREAD = 8  # so that the last part to finish is a small one (benchmark: threads)
 
 
 cdef int larger_first(const void* a, const void* b) noexcept nogil:

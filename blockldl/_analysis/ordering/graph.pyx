@@ -7,8 +7,9 @@ from blockldl._runtime.random cimport scrambled
 from blockldl._runtime.types cimport MAX_INDEX, off
 
 cdef enum:
-    LIGHT = 4  # neighbours
-    WORTH_STRIPPING = 10  # one node in so many
+    LIGHT = 4  # neighbours: joining them adds hardly more edges than it removes
+    # One node in so many; stripping fewer only roughens a mesh (benchmark: large).
+    WORTH_STRIPPING = 10
     STRIPPED = -1
 
 

@@ -16,10 +16,11 @@ from blockldl._runtime.types cimport off
 
 cdef enum:
     ABSENT = 32767  # the cost of a stored zero
-    FAR = 1 << 30
+    FAR = 1 << 30  # the distance of a row that has not been reached
     DEAD = -1  # the distance of a row from which no free row can be reached
 
-cdef double WEAK_DIAGONAL = 1.0 / 32  # scaled; a stronger one needs no partner
+# Scaled; a stronger one passes the default threshold without a partner.
+cdef double WEAK_DIAGONAL = 1.0 / 32
 
 
 cdef struct Row:

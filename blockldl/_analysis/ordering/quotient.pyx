@@ -18,8 +18,10 @@ cdef enum:
 
     DENSE = -1  # as Node.start
 
-    EXACT_DEGREE_WORK = 400  # list entries per variable
-    SORTED_DEGREES = 256
+    # List entries that a variable's exact degree may cost; with bounds alone, L has up to 5% more
+    # entries (benchmark: maros).
+    EXACT_DEGREE_WORK = 400
+    SORTED_DEGREES = 256  # buckets on the stack; a heavier row is seldom an obvious pivot
 
 
 cdef bint set_dense_rows_aside(Graph* K, Node* nodes) noexcept nogil:

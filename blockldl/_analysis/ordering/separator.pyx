@@ -15,13 +15,16 @@ from blockldl._runtime.random cimport scrambled
 from blockldl._runtime.types cimport idx, off
 
 cdef enum:
-    COARSEST = 60  # nodes
-    TRIES = 3  # at the coarsest level
-    MAX_PASSES = 10
-    PATIENCE = 60  # moves without a better cut, beside half the separator's size
+    COARSEST = 60  # nodes at which to stop: fewer would lose the graph's shape (benchmark: large)
+    TRIES = 3  # at the coarsest level; with one, L has 1% more entries (benchmark: large)
+    MAX_PASSES = 10  # a bound on the time; two failures in a row mostly come first
+    PATIENCE = 60  # moves without a better cut, beside half the separator's size (benchmark: large)
 
-cdef double LARGEST_SIDE = 0.65  # share of the weight
-cdef double SLACK = 1.2  # a separator that has grown by more gets a quarter of the patience
+# Of the weight. Some imbalance buys much smaller separators (benchmark: large).
+cdef double LARGEST_SIDE = 0.65
+# A separator that has grown by more gets a quarter of the patience (benchmark: large).
+cdef double SLACK = 1.2
+# A level that keeps more of its nodes is the last, so that coarsening ends.
 cdef double LEAST_SHRINKING = 0.9
 
 

@@ -7,7 +7,8 @@ from blockldl._matrix.zeros cimport is_entry
 from blockldl._runtime.types cimport MAX_INDEX, idx
 
 cdef enum:
-    LIGHT_COLUMN = 40  # a row always waits for neighbours with no more entries
+    # Entries; waiting for so short a neighbour causes little fill (benchmark: maros).
+    LIGHT_COLUMN = 40
 
 
 cdef bint find_waits(Pattern K, Zeros zeros, Waits* waits, Pool pool) except -1 nogil:

@@ -7,7 +7,7 @@ from blockldl._matrix.storage cimport column_length, column_rows, fetch_ahead, f
 from blockldl._runtime.team cimport Job, between_passes
 
 cdef enum:
-    SHORTEST_RUN = 16
+    SHORTEST_RUN = 16  # entries from which a run repays a call of the kernel (benchmark: peak)
 
 
 # A thin column or a front, while its rows are listed.
@@ -147,7 +147,7 @@ cdef int map_thin_updates(SparsePlan s, Nodes* nodes, Pool scratch) except -1 no
                 break
             at, end = start[rows[a]], start[rows[a] + 1]
             for b in range(a + 1, start[j + 1]):
-                if end - at > 16:
+                if end - at > 16:  # a scan of a tall column would be quadratic
                     at += first_at_least(rows + at, <idx>(end - at), rows[b])
                 while rows[at] != rows[b]:
                     at += 1

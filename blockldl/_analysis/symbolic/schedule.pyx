@@ -6,9 +6,11 @@ from blockldl._analysis.symbolic.plan cimport Layout
 from blockldl._kernels.trapezoid cimport trapezoid_size
 
 cdef enum:
+    # More would even out the threads, but leave more to the shared top (benchmark: threads).
     SUBTREES_PER_THREAD = 3
     SMALLEST_SHARE = 64  # of the largest subtree; every one keeps its contribution to the end
 
+# Summing an entry of a front takes as long as that many (benchmark: threads).
 cdef double ASSEMBLY_FLOPS = 30
 
 

@@ -4,17 +4,20 @@ from blockldl._runtime.team cimport between_passes
 from blockldl._runtime.types cimport MAX_INDEX, off
 
 cdef enum:
-    UNCACHED = 400  # rows of a contribution block that no longer stays in cache
-    SHORT = 12  # entries of a column that scalar code handles faster than a front would
+    UNCACHED = 400  # rows of a contribution block that no longer stays in cache (benchmark: large)
+    # Entries of a column that scalar code handles faster than a front would (benchmark: sqd).
+    SHORT = 12
+    COLLECTED = 8  # times a front's size, that its stacked children may take (benchmark: memory)
+    FREELY_STACKED = 1 << 17  # doubles more: a megabyte is not worth a collector
 
-# Rough costs in cycles.
-cdef double FRONT_COST = 700
+# Rough costs in cycles (benchmarks: large, maros).
+cdef double FRONT_COST = 700  # allocating, assembling and visiting one, however small
 cdef double ASSEMBLY_COST = 1.5  # an entry of a contribution block
 cdef double ZERO_COST = 5  # storing and solving with a padding zero
 # With pivoting even the shortest columns are in fronts. Padded as freely, L would be several times
 # what the fixed level left, and the pivot search reads every entry too.
 cdef double PIVOTING_ZERO_COST = 30
-cdef double FLOP_COST = 1.0 / 16
+cdef double FLOP_COST = 1.0 / 16  # a vector kernel does 16 in a cycle
 
 
 cdef struct Group:
@@ -70,7 +73,7 @@ cdef inline bint absorb(Group* groups, idx target, idx child, double zero_cost,
     cdef double own = padding_cost(into, group, zero_cost)
     cdef double saved = FRONT_COST + ASSEMBLY_COST * group.below * group.below / 2
     if group.below > UNCACHED:
-        saved *= 2
+        saved *= 2  # it is written to memory and read back
     if group.below > UNCACHED and not tallest and own <= saved:
         merge(groups, target, child, into.waste)
     elif own == group.waste or into.waste + own <= saved:
@@ -102,7 +105,7 @@ cdef idx amalgamate(Tree tree, const idx* column, idx count, Group* groups,
         target, child, stacked, height = g, groups[g].first_child, 0, groups[g].below + 1
         while child >= 0:
             if groups[child].merged_into < 0:
-                if stacked > 8 * height * height + (1 << 17):
+                if stacked > COLLECTED * height * height + FREELY_STACKED:
                     groups[total] = Group(0, groups[g].below + 1, -1, target, -1, -1, 0)
                     target, stacked = total, 0
                     total += 1
@@ -160,8 +163,8 @@ cdef int find_supernodes(Tree tree, bint allow_thin, Supernodes* result, Pool po
     for j in range(tree.n):
         count += group_of[j]
         group_of[j] = count - 1 if group_of[j] else -1
-    # Each collector has over 8 children.
-    cdef Group* groups = <Group*>pool.take(count + <off>count // 8, sizeof(Group))
+    # Each collector has over COLLECTED children.
+    cdef Group* groups = <Group*>pool.take(count + <off>count // COLLECTED, sizeof(Group))
     cdef idx* column = pool.indices(count)
     for j in range(tree.n - 1, -1, -1):
         g = group_of[j]

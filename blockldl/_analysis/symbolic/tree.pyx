@@ -10,7 +10,8 @@ from blockldl._runtime.team cimport between_passes
 from blockldl._runtime.types cimport off
 
 cdef enum:
-    LOW_FILL = 4  # entries of L for one of K
+    # Entries of L for one of K, up to which walking them all is faster (benchmark: sqd).
+    LOW_FILL = 4
 
 
 cdef bint walk_row_subtrees(Pattern K, Tree tree, const idx* position, idx* seen,

@@ -26,8 +26,9 @@ from blockldl._runtime.types cimport idx, off
 from blockldl._numeric.block.explicit import block_factors, block_pivots
 from blockldl._runtime.log import logger
 
-cdef double DEFAULT_GUARD = 0.1
-cdef double SEARCH_SLOWNESS = 4  # against the flops of a matrix product
+cdef double DEFAULT_GUARD = 0.1  # the usual threshold of sparse LU, which the search is on A
+# A flop here takes as long as that many in a product (benchmark: threads).
+cdef double SEARCH_SLOWNESS = 4
 
 
 @cython.final

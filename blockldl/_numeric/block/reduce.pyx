@@ -14,8 +14,8 @@ from blockldl._numeric.dense.update cimport multiply
 from blockldl._runtime.types cimport MAX_INDEX
 
 cdef enum:
-    CHUNK = 96  # columns of the panel that are in cache at a time
-    FREE_RUN = 64  # free rows in a task
+    CHUNK = 96  # columns of the panel that are in cache at a time (benchmark: paper)
+    FREE_RUN = 64  # free rows in a task, since one alone is less work than taking a task
 
 
 cdef void reduce_task(void* context, idx task, int thread) noexcept nogil:

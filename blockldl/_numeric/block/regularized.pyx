@@ -21,7 +21,8 @@ from blockldl._verdicts.system cimport ZeroPivots
 cdef enum:
     MAX_CORRECTIONS = 8  # enough for ACCURATE at the slowest ratio
 
-cdef double SLOWEST_RATIO = 0.02  # of a correction; slower ones cost more than the blocks save
+# Of a correction; slower ones cost more than the blocks save (benchmark: regularized).
+cdef double SLOWEST_RATIO = 0.02
 
 
 cdef inline const idx* constraints_of(Stage stage) noexcept nogil:

@@ -12,7 +12,7 @@ from blockldl._matrix.products cimport Residual, residual, subtract_columns
 from blockldl._numeric.block.pivots cimport Pivots
 
 cdef enum:
-    SHORT = 12  # entries for which a plain loop beats a call
+    SHORT = 12  # entries up to which a plain loop beats a call (benchmark: blocks)
 
 
 cdef struct Solve:

@@ -10,8 +10,9 @@ from blockldl._numeric.block.pivots cimport form_null_space
 from blockldl._numeric.block.search cimport Search, search_block, search_workspace
 
 cdef enum:
-    LONG_COLUMN = 32
-    TASK_ENTRIES = 6000  # of K
+    LONG_COLUMN = 32  # entries from which a column repays a call of the kernel (benchmark: paper)
+    # Of K in a task: some microseconds, far more than taking it costs (benchmark: blocks).
+    TASK_ENTRIES = 6000
 
 
 cdef void search_task(void* context, idx task, int thread) noexcept nogil:

@@ -3,7 +3,7 @@ from blockldl._numeric.factorization cimport DirectFactorization, Factorization
 from blockldl._runtime.types cimport idx
 
 cdef enum:
-    TINY_ORDER = 24  # up to here, a full front costs less than ordering and analysis
+    TINY_ORDER = 24  # rows up to which a full front costs less than an analysis (benchmark: nlp)
 
 
 cdef enum Kernel:

@@ -8,9 +8,9 @@ from blockldl._runtime.team cimport Team
 from blockldl._runtime.types cimport idx, off
 
 cdef enum:
-    PANEL = 64
-    SLAB = 256  # pivots in one update of the trailing columns
-    ROWS = 96  # of one task below a panel
+    PANEL = 64  # pivots whose triangle stays in the first cache (benchmark: peak)
+    SLAB = 256  # pivots in one update of the trailing columns: the depth of a packed product
+    ROWS = 96  # of one task below a panel: whole tiles of every kernel set
 
 
 cdef struct Below:

@@ -13,8 +13,9 @@ from blockldl._runtime.team cimport Team
 from blockldl._runtime.types cimport off
 
 cdef enum:
+    # Columns that each pivot updates at once, outside any matrix product (benchmark: peak).
     NARROWEST = 8
-    NESTING = 5
+    NESTING = 5  # windows in the next wider one, so that the widest nearly fills a packed product
     WIDEST = NARROWEST * NESTING * NESTING
 
 # At a root nothing can be delayed, so a stricter test costs no fill. Up to 1/2 a pivot exists.

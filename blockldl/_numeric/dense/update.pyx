@@ -10,12 +10,14 @@ from blockldl._kernels.trapezoid cimport trapezoid_column
 from blockldl._runtime.team cimport Team
 
 cdef enum:
-    WORTH_BLAS = 2000  # multiplications
-    WORTH_PACKING = 160  # rows
-    WIDEST_STRIP = 256  # columns of a tile; wide ones pack less often, but need more scratch
+    WORTH_BLAS = 2000  # multiplications that repay a call of BLAS, in place of the portable kernel
+    WORTH_PACKING = 160  # rows from which a product repays packing its columns (benchmark: peak)
+    # Columns of a tile, which stay in the second cache once packed (benchmark: peak).
+    WIDEST_STRIP = 256
 
-cdef double WORTH_SPLITTING = 4e5  # multiplications
-cdef double TILE_LIMIT = 7e8  # multiplications between two looks at Ctrl-C
+# Multiplications that repay handing out tasks (benchmark: threads).
+cdef double WORTH_SPLITTING = 4e5
+cdef double TILE_LIMIT = 7e8  # multiplications between two looks for Ctrl-C (benchmark: interrupt)
 
 
 # The lower trapezoid of the m x n matrix c loses l D l[:n]', where l has k columns.

@@ -12,8 +12,9 @@ from blockldl._runtime.team cimport Team
 from blockldl._runtime.types cimport off
 
 cdef enum:
-    PART = 1 << 15  # entries that are zeroed and then summed while they are in cache
-    BATCH = 32
+    # Entries that are zeroed and then summed while they are in cache (benchmark: peak).
+    PART = 1 << 15
+    BATCH = 32  # thin columns in one matrix product: enough for it to be packed (benchmark: maros)
 
 
 cdef inline double* column_of(Front* front, double* block, off j) noexcept nogil:

@@ -21,14 +21,17 @@ from blockldl._runtime.tolerances cimport (
 )
 from blockldl._runtime.types cimport idx, off
 
+# The usual trade of growth against delays, from Duff and Reid on.
 cdef double DEFAULT_THRESHOLD = 0.01
-cdef double STRICT_THRESHOLD = 0.5
+cdef double STRICT_THRESHOLD = 0.5  # the highest at which a pivot always exists
 
-# Delays may cost about as much as the next level's matching and ordering would.
+# Delays may cost about what the next level would: its own factorization, with more fill
+# (benchmark: maros).
 cdef double DELAY_FLOPS_PER_FLOP = 2
+# ... and its matching and ordering, for an entry of K (benchmark: maros).
 cdef double DELAY_FLOPS_PER_ENTRY = 300
 cdef double PATIENT = 10  # times that, where giving up leaves no better way
-cdef double FREE_PATIENT_FLOPS = 1e9
+cdef double FREE_PATIENT_FLOPS = 1e9  # a tenth of a second, which the right rank is always worth
 cdef double REUSED_FILL = 1.5  # over the first run's entries: delays only ever add fill
 
 

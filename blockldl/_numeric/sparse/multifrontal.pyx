@@ -25,8 +25,9 @@ from blockldl._runtime.memory cimport (
 from blockldl._runtime.team cimport between_passes
 
 # Stacks are kept for the next run, which spares their page faults, only while they are this small.
-cdef double KEPT_SHARE = 0.05  # of L, beyond KEPT_WORKSPACE
-cdef off LARGEST_STACKED = 1 << 20  # doubles; a larger contribution then goes back once it is used
+cdef double KEPT_SHARE = 0.05  # of L, beyond KEPT_WORKSPACE (benchmark: memory)
+# Doubles; a larger contribution then goes back once it is used (benchmark: memory).
+cdef off LARGEST_STACKED = 1 << 20
 
 
 cdef double planned_bytes(Multifrontal numeric) noexcept:
