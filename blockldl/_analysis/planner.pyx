@@ -99,9 +99,12 @@ cdef class Planner:
     cdef off bytes_shared_with(self, Planner other) noexcept:
         if self.tree is None or self.tree is not other.tree:
             return 0
-        return (self.tree.pool.bytes
-                + (self.fixed_plan is other.fixed_plan) * bytes_of(self.fixed_plan)
-                + (self.pivoting_plan is other.pivoting_plan) * bytes_of(self.pivoting_plan))
+        cdef off total = self.tree.pool.bytes
+        if self.fixed_plan is other.fixed_plan:
+            total += bytes_of(self.fixed_plan)
+        if self.pivoting_plan is other.pivoting_plan:
+            total += bytes_of(self.pivoting_plan)
+        return total
 
 
 cdef Planner new_planner(Pattern pattern, Zeros zeros, object ordering):

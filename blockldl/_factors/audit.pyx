@@ -35,7 +35,7 @@ cdef double draws[DRAWS * LANES]
 cdef void fill_draws() noexcept:
     cdef int i
     for i in range(DRAWS * LANES):
-        draws[i] = 0.555 * draw(i)
+        draws[i] = 0.555 * draw(i)  # draw() has the variance 13 / 12
 
 
 fill_draws()
@@ -43,7 +43,8 @@ fill_draws()
 
 cdef inline double finish_row(double* lanes, off step, off row, double size,
                               double* weights) noexcept nogil:
-    """Add the row's own pivot. Return its uncertainty over eps."""
+    """Add the row's own pivot. Return its uncertainty over eps. weights gets what its column passes
+    on: the pivot's size, and the three probes."""
     cdef uint32_t key = <uint32_t>row * <uint32_t>2654435761U
     key = (key ^ (key >> 15)) * <uint32_t>2246822519U
     cdef const double* random = draws + LANES * (key >> 24)
@@ -53,13 +54,16 @@ cdef inline double finish_row(double* lanes, off step, off row, double size,
     cdef int q
     lanes[0], weights[0] = mass, size
     for q in range(1, LANES):
-        weights[q] = lanes[q * step] + root * random[q]
+        weights[q] = lanes[q * step] + root * random[q]  # entry j of inverse(L) (sqrt(m) r)
         variance += weights[q] * weights[q]
+    # the row's own share is known exactly; NaN is no margin
     return max(mass, variance) if variance == variance else INFINITY
 
 
 cdef inline bint is_noise(Audit* job, double size, double noise) noexcept nogil:
+    """Whether the pivot is to become zero. If not, it counts towards the smallest margin."""
     cdef double margin
+    # The usual case, without a division.
     if size > job.margin * DBL_EPSILON * noise and size > job.zero_size:
         return False
     margin = size / noise / DBL_EPSILON if size > 0 and noise < INFINITY else 0
@@ -85,8 +89,8 @@ cdef void audit_thin(Factors factors, Audit* job) noexcept nogil:
         is_noise(job, size, finish_row(state + LANES * j, 1, j, size, weights))
         for t in range(start[j], start[j + 1]):
             l, lanes = values[t], state + LANES * <off>rows[t]
-            lanes[0] += l * (l * size)
-            lanes[1] -= l * weights[1]
+            lanes[0] += l * (l * size)  # m[i] += L[i, j]**2 |d[j]|
+            lanes[1] -= l * weights[1]  # forward substitution
             lanes[2] -= l * weights[2]
             lanes[3] -= l * weights[3]
 
@@ -131,6 +135,7 @@ cdef void audit_pivots(Front* front, Audit* job, double* local) noexcept nogil:
             for c in range(size):
                 spread_within(front, j + c, j + size, end, own + c * LANES, local)
             j += size
+        # The same for all rows below the strip.
         kernels.spread(ld - end, end - strip, front.values + end + strip * ld, weights, local + end,
                        ld)
 
@@ -183,6 +188,7 @@ cdef void audit_subtree(void* context, idx index, int thread) noexcept nogil:
 
 cdef int audit_subtrees(Factors factors, Audit* job, off room, Pool pool,
                         Team team) except -1 nogil:
+    """Side by side. What each adds to the rows above it is summed afterwards, in a fixed order."""
     cdef idx s, t, count = factors.subtree_count
     cdef Forest forest = Forest(
         factors.fronts, factors.subtrees, <Audit*>pool.take(count, sizeof(Audit)),
@@ -205,6 +211,7 @@ cdef int audit_subtrees(Factors factors, Audit* job, off room, Pool pool,
 
 
 cdef int audit(Factors factors, Audit* job, Pool scratch, Team team) except -1 nogil:
+    """One forward pass over L. Set job's results, and the pivots that are noise to zero."""
     cdef bint split = factors.subtree_count > 1
     cdef double small[LANES * SMALL]
     cdef double* local = small

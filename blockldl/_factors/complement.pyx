@@ -59,6 +59,7 @@ cdef class Sweep:
             PyMem_RawFree(given)
 
     cdef inline void activate(self, const idx* columns, idx count) noexcept nogil:
+        """Give each of these columns a slot in the node in hand, unless it has one."""
         cdef idx t
         for t in range(count):
             if self.slot[columns[t]] < 0:
@@ -88,7 +89,7 @@ cdef class Sweep:
             self.room = 2 * (height + width + k) * k
             self.buffer = self.buffers.reals(self.room)
         memset(self.buffer, 0, height * k * sizeof(double))
-        for j in range(width):
+        for j in range(width):  # B's own entries in the pivots' rows
             row, self.place[first + j] = self.factors.perm[first + j], j
             for t in range(start[row], start[row + 1]):
                 self.buffer[j * k + self.slot[self.border.rows[t]]] += self.border.values[t] * (
@@ -108,6 +109,7 @@ cdef class Sweep:
         return 0
 
     cdef void add_product(self, idx first, idx width, double* scaled) noexcept nogil:
+        """product += Y' inverse(D) Y, for the pivots' rows Y in the buffer."""
         cdef const double* y = self.buffer
         cdef const double* d = self.factors.inverse_d + first
         cdef const double* e = self.factors.inverse_e + first if self.factors.two_by_two else NULL
@@ -118,7 +120,7 @@ cdef class Sweep:
         cdef idx row
         for j in range(width):
             for a in range(k):
-                scaled[j * k + a] = y[j * k + a] * d[j]
+                scaled[j * k + a] = y[j * k + a] * d[j]  # scaled = inverse(D) Y
             if e and e[j] != 0:
                 kernels.axpy(k, e[j], y + (j + 1) * k, scaled + j * k)
             elif e != NULL and j > 0 and e[j - 1] != 0:
@@ -138,6 +140,7 @@ cdef class Sweep:
                 target[self.active[a]] += product[a + b * k]
 
     cdef int send(self, const idx* rows, idx below, const double* values) except -1 nogil:
+        """Hand the rows below the pivots to the node of the first of them."""
         cdef off size = <off>below * self.count * sizeof(double)
         cdef Contribution* given = <Contribution*>allocate(
             sizeof(Contribution) + size + self.count * sizeof(idx), 1)
@@ -152,6 +155,7 @@ cdef class Sweep:
         return 0
 
     cdef int visit(self, idx node) except -1 nogil:
+        """A thin column or a front: forward substitution on the columns that reach it."""
         cdef Front* front = NULL
         cdef idx t, first = node, width = 1, below
         cdef const idx* rows

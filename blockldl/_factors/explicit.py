@@ -41,6 +41,6 @@ def log_abs_determinant(d: Floats, e: Floats, scale: Floats) -> float:
     pairs = np.flatnonzero(e)
     singles = np.delete(d, np.r_[pairs, pairs + 1])
     coupling = e[pairs]
-    relative = (d[pairs] / coupling) * (d[pairs + 1] / coupling) - 1
+    relative = (d[pairs] / coupling) * (d[pairs + 1] / coupling) - 1  # a 2x2 determinant, over e**2
     logs = np.log(abs(np.r_[singles, relative])).sum() + 2 * np.log(abs(coupling)).sum()
     return float(logs - 2 * np.log(scale).sum())

@@ -50,6 +50,7 @@ cdef class Inversion(Job):
 
     cdef int pass_down(self, idx child, Front* front, const double* z,
                        int thread) except -1 nogil:
+        """A child's rows below its pivots all lie in this front, so Z on them is part of z."""
         cdef Front* own = &self.factors.fronts[child]
         cdef const idx* place = self.places + <off>thread * self.factors.n
         cdef idx* map = self.maps + <off>thread * self.factors.tallest
@@ -75,6 +76,7 @@ cdef class Inversion(Job):
         cdef const double* column
         while rows[first] < self.factors.thin:
             first += 1
+        # With a sixth of the rows, whole columns in vectors beat single entries.
         if 6 * (end - first) >= front.height >= 16:
             memset(total, 0, front.height * sizeof(double))
             for a in range(first, end):
@@ -88,6 +90,7 @@ cdef class Inversion(Job):
                 self.thin[a] -= column[place[rows[b]]] * l[b]
 
     cdef int visit(self, idx f, Worker* worker) except -1 nogil:
+        """Complete Z on front f, read the wanted entries from it, and pass it down."""
         cdef Front* front = &self.factors.fronts[f]
         cdef idx* place = self.places + <off>worker.thread * self.factors.n
         cdef idx c, t, column, at, node = self.first_below[f]
@@ -140,12 +143,12 @@ cdef class Inversion(Job):
             if rows[a] >= self.factors.thin:
                 break
             at = start[rows[a]]
-            z[a] -= self.diagonal[rows[a]] * l[a]
+            z[a] -= self.diagonal[rows[a]] * l[a]  # Z[:, j] = -Z L[:, j]
             for b in range(a + 1, end):
                 at += first_at_least(rows + at, <idx>(start[rows[a] + 1] - at), rows[b])
                 z[a] -= z[at] * l[b]
                 z[b] -= z[at] * l[a]
-        self.diagonal[j] = self.factors.inverse_d[j]
+        self.diagonal[j] = self.factors.inverse_d[j]  # Z[j, j] = 1 / d[j] - L[:, j]' Z[:, j]
         for a in range(start[j], end):
             self.diagonal[j] -= z[a] * l[a]
         for t in range(self.wanted.start[column], self.wanted.start[column + 1]):
@@ -154,6 +157,8 @@ cdef class Inversion(Job):
             self.entries[t] = z[at] if at < end and rows[at] == row else NAN
 
     cdef int link_nodes(self) except -1 nogil:
+        """List under each front its children, and the thin columns whose first wide row lies in
+        it."""
         cdef const idx* node_of = self.factors.nodes(self.pool)
         cdef idx node, above, thin = self.factors.thin
         cdef off at
@@ -187,7 +192,7 @@ cdef class Inversion(Job):
                 cursor[i] += 1
                 value = self.entries[t if self.position[j] < self.position[i] else mirror]
                 if scale:
-                    value = value * scale[i] * scale[j]
+                    value = value * scale[i] * scale[j]  # inverse(K) = S Z S
                 self.entries[t] = self.entries[mirror] = diagonal[j] if i == j else value
         return 0
 

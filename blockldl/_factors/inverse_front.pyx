@@ -45,6 +45,7 @@ cdef void form_u(void* context, idx index, int thread) noexcept nogil:
 
 
 cdef void form_below(void* context, idx index, int thread) noexcept nogil:
+    """Z[R, J] = -Z[R, R] U, on one slice of R."""
     cdef Step* s = <Step*>context
     cdef idx c, top = index * ROWS, count = min(<idx>ROWS, s.below - top)
     cdef const double* u = s.z + s.width * s.ld
@@ -61,6 +62,7 @@ cdef void form_below(void* context, idx index, int thread) noexcept nogil:
 
 
 cdef void mirror(void* context, idx index, int thread) noexcept nogil:
+    """Z[J, R] = Z[R, J]'"""
     cdef Step* s = <Step*>context
     cdef off t, c
     for t in range(s.width + index * ROWS, s.width + min((index + 1) * ROWS, s.below)):
@@ -86,7 +88,7 @@ cdef void invert_panel(Front* front, idx first, idx width, const double* d, cons
     cdef Step s = Step(l + width, z + first * (ld + 1), transposed, ld, width,
                        front.height - first - width, ones, worker)
     memset(transposed, 0, width * width * sizeof(double))
-    for j in range(width):
+    for j in range(width):  # inverse(L[J, J]), row by row
         kernels.combine(j, j, -1, transposed, width, l + j, ld, transposed + j * width)
         transposed[j + j * width] = 1
     for j in range(width):
@@ -96,9 +98,11 @@ cdef void invert_panel(Front* front, idx first, idx width, const double* d, cons
             kernels.axpy(width, e[j], transposed + (j + 1) * width, scaled + j * width)
         elif e != NULL and j > 0 and e[j - 1] != 0:
             kernels.axpy(width, e[j - 1], transposed + (j - 1) * width, scaled + j * width)
+    # Z[J, J] = inverse(L[J, J])' inverse(D) inverse(L[J, J])
     kernels.multiply(width, width, width, 1, scaled, width, transposed, width, 1, s.z, ld)
     each_slice(form_u, &s)
     each_slice(form_below, &s)
+    # Z[J, J] -= U' Z[R, J]
     kernels.multiply(width, width, s.below, -1, s.z + width * ld, ld, s.z + width, 1, ld, s.z, ld)
     for j in range(width):  # rounding would leave it unsymmetric, and that error can grow
         for i in range(j):
@@ -116,7 +120,7 @@ cdef void invert_front(Front* front, const double* inverse_d, const double* inve
     while last > 0:
         first = max(last - (PANEL if front.height - last >= 2 * WORTH_PACKING else SMALL_PANEL), 0)
         if first > 0 and inverse_e != NULL and inverse_e[column + first - 1] != 0:
-            first -= 1
+            first -= 1  # keep a 2x2 pivot whole
         invert_panel(front, first, last - first, inverse_d + column + first,
                      inverse_e + column + first if inverse_e else NULL, z, ones, worker)
         last = first

@@ -32,7 +32,7 @@ cdef void forward_thin(Factors factors, double* y) noexcept nogil:
     for j in range(factors.thin):
         known = y[j]
         for t in range(start[j], start[j + 1]):
-            y[rows[t]] -= values[t] * known
+            y[rows[t]] -= values[t] * known  # y -= L[:, j] y[j]
 
 
 cdef void backward_thin(Factors factors, double* y) noexcept nogil:
@@ -45,7 +45,7 @@ cdef void backward_thin(Factors factors, double* y) noexcept nogil:
         total = y[j]
         # The nearest row was solved last, so it is read last.
         for t in range(start[j + 1] - 1, start[j] - 1, -1):
-            total -= values[t] * y[rows[t]]
+            total -= values[t] * y[rows[t]]  # y[j] -= L[:, j]' y
         y[j] = total
 
 
@@ -60,24 +60,28 @@ cdef inline void gather(Front* front, const double* y, off k, double* local) noe
 
 
 cdef void forward_many(Front* front, idx k, double* local) noexcept nogil:
+    """Forward substitution in one front, for k vectors: a strip at a time, within panels."""
     cdef const double* l = front.values
     cdef off j, first, last, panel = 0, end, ld = front.height
     while panel < front.width:
         first, end = panel, min(panel + PANEL, <off>front.width)
         while first < end:
             last = min(first + STRIP, end)
+            # The strip loses what the panel's earlier strips give it, then solves its own triangle.
             kernels.multiply(k, last - first, first - panel, -1, local + panel * k, k,
                              l + first + panel * ld, ld, 1, local + first * k, k)
             for j in range(first + 1, last):
                 kernels.combine(k, j - first, -1, local + first * k, k, l + j + first * ld, ld,
                                 local + j * k)
             first = last
+        # All rows below the panel lose its share.
         kernels.multiply(k, ld - end, end - panel, -1, local + panel * k, k,
                          l + end + panel * ld, ld, 1, local + end * k, k)
         panel = end
 
 
 cdef void backward_many(Front* front, idx k, double* local) noexcept nogil:
+    """Back substitution likewise: a strip loses the share of all rows below it, then its own."""
     cdef const double* l = front.values
     cdef off j, first, last = front.width, ld = front.height
     while last > 0:
@@ -113,6 +117,7 @@ cdef inline void backward_front(Front* front, double* y, idx k, double* local) n
 
 
 cdef void divide(Factors factors, double* y, off k) noexcept nogil:
+    """y = inverse(D) y"""
     cdef const double* d = factors.inverse_d
     cdef const double* e = factors.inverse_e
     cdef double first, second
@@ -122,7 +127,7 @@ cdef void divide(Factors factors, double* y, off k) noexcept nogil:
             y[j] *= d[j]
         return
     while j < factors.n:
-        if e and e[j] != 0:
+        if e and e[j] != 0:  # a 2x2 pivot
             for c in range(j * k, (j + 1) * k):
                 first, second = y[c], y[c + k]
                 y[c], y[c + k] = d[j] * first + e[j] * second, e[j] * first + d[j + 1] * second
@@ -135,9 +140,10 @@ cdef void divide(Factors factors, double* y, off k) noexcept nogil:
 
 cdef void permute(Factors factors, const double* source, double* target, off k,
                   bint back) noexcept nogil:
+    """target = P' S source, or if back, S P source."""
     cdef const idx* perm = factors.perm
     cdef double scale
-    cdef off j, c, to, since
+    cdef off j, c, target_row, source_row
     if k == 1 and not factors.scale:
         if back:
             for j in range(factors.n):
@@ -148,9 +154,9 @@ cdef void permute(Factors factors, const double* source, double* target, off k,
         return
     for j in range(factors.n):
         scale = factors.scale[perm[j]] if factors.scale else 1
-        to, since = (perm[j] if back else j) * k, (j if back else perm[j]) * k
+        target_row, source_row = (perm[j] if back else j), (j if back else perm[j])
         for c in range(k):
-            target[to + c] = source[since + c] * scale
+            target[target_row * k + c] = source[source_row * k + c] * scale
 
 
 cdef void forward_subtree(void* context, idx index, int thread) noexcept nogil:
@@ -194,9 +200,9 @@ cdef void solve_fronts(Factors factors, double* y, idx k, double* work, Team tea
     cdef bint split = (goes_by_subtrees(factors, k) and team is not None
                        and 1 < team.size <= factors.threads)
     cdef off tallest = factors.tallest
-    cdef Sweep job = Sweep(factors.fronts, factors.subtrees, y, work,
-                           work + factors.subtree_count * tallest * split, tallest,
-                           tallest + factors.n // 2 + 1)
+    cdef double* scratch = work + factors.subtree_count * tallest if split else work
+    cdef Sweep job = Sweep(factors.fronts, factors.subtrees, y, work, scratch, tallest,
+                           tallest + factors.n // 2 + 1)  # n indices take n / 2 doubles
     cdef Front* root
     cdef idx f, t
     if split:

@@ -32,12 +32,17 @@ cdef class Factors:
         cdef off width
         while j < self.n:
             if self.e and self.e[j] != 0:
+                # inverse(e [[a, 1], [1, c]]) = [[c, -1], [-1, a]] / (e (a c - 1)), which cannot
+                # overflow early.
                 a, c = d[j] / self.e[j], d[j + 1] / self.e[j]
                 factor = 1 / ((a * c - 1) * self.e[j])
                 inverse[j], inverse[j + 1] = c * factor, a * factor
                 self.inverse_e[j], self.inverse_e[j + 1] = -factor, 0
                 finite &= fabs(inverse[j]) < INFINITY and fabs(inverse[j + 1]) < INFINITY
-                negative += 1 if a * c < 1 else 2 * (d[j] < 0)
+                if a * c < 1:  # a negative determinant: one eigenvalue of each sign
+                    negative += 1
+                elif d[j] < 0:
+                    negative += 2
                 pairs += 1
                 j += 2
             else:
@@ -81,7 +86,7 @@ cdef class Factors:
         A pivot's null vector lies in its own subtree, so those of one depth share no row.
         """
         cdef idx j, f, depth, count = 0
-        if not self.parent:
+        if not self.parent:  # one front, so every null vector may meet every other
             for j in range(self.n):
                 if is_zero_pivot(self, j):
                     rows[count], depths[count] = self.perm[j], count

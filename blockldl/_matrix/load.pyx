@@ -87,10 +87,11 @@ cdef cnp.ndarray narrowed(array):
     for t in range(size):
         narrow[t] = <idx>wide[t]
         bits |= wide[t]
-    return None if bits >> 31 else result
+    return None if bits >> 31 else result  # some index is negative, or too large
 
 
 cdef Arrays wrap(idx n, indptr, indices, data, bint by_rows):
+    """None unless the arrays are plain, and long enough for one another."""
     cdef Arrays arrays = Arrays.__new__(Arrays)
     if not is_plain(data, b"f", 8):
         return None
@@ -108,6 +109,7 @@ cdef Arrays wrap(idx n, indptr, indices, data, bint by_rows):
 
 
 cdef Arrays arrays_of(K):
+    """None unless K is a square CSC or CSR matrix whose arrays can be read where they lie."""
     kind = type(K)
     cdef bint by_rows = kind is csr_array or kind is csr_matrix
     if not (by_rows or kind is csc_array or kind is csc_matrix):
@@ -122,6 +124,7 @@ cdef Arrays mirrored(Arrays half, int triangle):
     """The full matrix from one triangle; None if the indices are not clean."""
     cdef Csc* given = &half.csc
     cdef idx n = given.n, i, j, t, previous
+    # The rows of a CSR matrix are read as columns.
     cdef int side = -triangle if half.by_rows else triangle
     cdef off total = 0
     indptr = np.zeros(n + 2, np.int32)
@@ -138,7 +141,7 @@ cdef Arrays mirrored(Arrays half, int triangle):
             if not previous < i < n:
                 return None
             previous = i
-            if side * (i - j) >= 0:
+            if side * (i - j) >= 0:  # in the triangle that is read
                 start[j + 2] += 1
                 start[i + 2] += i != j
     for j in range(n):
@@ -162,6 +165,7 @@ cdef Arrays mirrored(Arrays half, int triangle):
 
 
 cdef Pattern pattern_of(Arrays arrays, Pattern known, Team team):
+    """known if it is that of the arrays, or else a checked copy. None if they are not clean."""
     if arrays is None:
         return None
     team.engage(<double>FLOPS_PER_ENTRY * arrays.csc.start[arrays.csc.n])
@@ -209,7 +213,7 @@ cdef Loaded load(object K, Reading reading, Pattern known, Team team):
     cdef Symmetry symmetry
     cdef cnp.ndarray data, rows
     clean = K
-    if pattern is None:
+    if pattern is None:  # another format, or indices that are unsorted, repeated or corrupt
         clean = canonical(K)
         arrays = read(clean, reading.triangle)
         pattern = pattern_of(arrays, known, team)
@@ -218,14 +222,15 @@ cdef Loaded load(object K, Reading reading, Pattern known, Team team):
     if reading.within_known and pattern is not known:
         pattern, data = known, embedded(arrays, known)
     symmetry = compare_triangles(pattern, <double*>cnp.PyArray_DATA(data), team)
-    if symmetry == UNEQUAL_PATTERN:
+    if symmetry == UNEQUAL_PATTERN:  # an entry has no mirror, so give it a stored zero
         pattern = None
         arrays = arrays_of(with_symmetric_pattern(clean))
         pattern, data = pattern_of(arrays, known, team), arrays.data
         symmetry = compare_triangles(pattern, <double*>cnp.PyArray_DATA(data), team)
     loaded.owners = data
-    if symmetry != SYMMETRIC:
+    if symmetry != SYMMETRIC:  # it may still be, to rounding or after negating rows
         data = loaded.owners = rows = data.copy()
+        # An allowance of twice the entries accepts any asymmetry.
         loaded.signs = reconcile(pattern, <double*>cnp.PyArray_DATA(rows), arrays.by_rows,
                                  2 if reading.as_stored else rounding_level(K), reading.flip)
         if (loaded.signs is None

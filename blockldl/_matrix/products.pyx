@@ -28,6 +28,8 @@ cdef inline idx row_at(Residual* job, idx position) noexcept nogil:
 
 
 cdef inline void one_row(Matrix K, Residual* job, idx j) noexcept nogil:
+    """Row j of the residual and of its bound, for one vector. K is symmetric, so that is column
+    j."""
     cdef const idx* rows = column_rows(K, j)
     cdef const double* values = K.values + K.start[j]
     cdef const double* x = job.x
@@ -64,6 +66,7 @@ cdef inline void start_row(Residual* job, off j) noexcept nogil:
 
 
 cdef void one_row_of_many(Matrix K, Residual* job, idx j, idx skipped) noexcept nogil:
+    """The same for k vectors, without the row's first skipped entries."""
     cdef off k = job.k
     start_row(job, j)
     kernels.sparse_row(column_length(K, j) - skipped, K.values + K.start[j] + skipped,
@@ -141,7 +144,7 @@ cdef void panel_of_many(Matrix K, Residual* job, idx first, idx last, idx length
             memcpy(gathered + depth * k, x, k * sizeof(double))
             entries[depth] = t
             depth += 1
-        if depth == DEPTH or (depth and t == length - 1):
+        if depth == DEPTH or (depth and t == length - 1):  # the batch is full, or the last
             add_panel_product(K, job, first, last, entries, depth, gathered, False)
             if bounding:
                 depth = min(depth, <idx>ROUGH_DEPTH) if job.rough else depth
@@ -169,7 +172,7 @@ cdef idx rows_of_many(Matrix K, Residual* job, idx first, idx last) noexcept nog
     if end - first < 2 * WIDTH and length >= LONG_ROW:
         while run < length and rows[run] == rows[0] + run:
             run += 1
-        if 4 * run >= 3 * length:
+        if 4 * run >= 3 * length:  # the run is most of the row
             while (end < last and column_length(K, row_at(job, end)) >= run
                    and column_rows(K, row_at(job, end))[0] == rows[0]
                    and column_rows(K, row_at(job, end))[run - 1] == rows[run - 1]):
@@ -229,9 +232,11 @@ cdef void exact_residual(Matrix K, const double* b, const double* x, double* res
             for t in range(column_length(K, j)):
                 # Written as a plain product, a compiler might fuse it into the sum below.
                 term = fma(-values[t], x[rows[t] * k + c], 0)
+                # What the product has rounded off.
                 lost += fma(-values[t], x[rows[t] * k + c], -term)
                 rounded = total + term
                 absorbed = rounded - total
+                # What the sum has (Knuth).
                 lost += (total - (rounded - absorbed)) + (term - absorbed)
                 total = rounded
             result[j * k + c] = total + lost

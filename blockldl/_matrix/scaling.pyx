@@ -35,9 +35,10 @@ cdef int equilibrate(Matrix K, const double* floor, double* scale, double* work,
             largest = floor[j] * scale[j] if floor else 0
             for t in range(column_length(K, j)):
                 largest = max(largest, fabs(values[t]) * scale[rows[t]])
-            largest *= scale[j]
+            largest *= scale[j]  # of row j of S K S
             work[j] = scale[j]
             if largest >= 4 or 0 < largest <= 0.25:
+                # Divide by its square root, to a power of two.
                 frexp(min(largest, 1e300), &exponent)
                 work[j] = min(max(ldexp(scale[j], -(exponent >> 1)), 1 / highest), highest)
                 changed = True
@@ -82,12 +83,13 @@ cdef int balance(Matrix K, double* scale, Team team) except -1:
         for j in range(K.n):
             for t in range(K.start[j], K.start[j + 1]):
                 if K.values[t] != 0:
+                    # minimize sum (log2 |K[i, j]| + exponent[i] + exponent[j])**2
                     residual[j] -= log2(fabs(K.values[t]))
                     length[j] += 1
         for _ in range(MAX_BALANCING_STEPS):
             size = 0
             for j in range(K.n):
-                size += residual[j] * residual[j] / length[j]
+                size += residual[j] * residual[j] / length[j]  # r' inverse(M) r
             if size <= BALANCED_ENOUGH * K.n:
                 break
             for j in range(K.n):

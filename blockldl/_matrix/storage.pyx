@@ -39,6 +39,7 @@ cdef idx split_columns(Pattern K, idx part, idx parts) noexcept nogil:
 
 
 cdef bint same_rows(Pattern K, Csc* given, idx first, idx last) noexcept nogil:
+    """Whether the columns first:last have the given rows. Their lengths are known to agree."""
     cdef idx j
     if not K.shared:
         return memcmp(K.rows + K.start[first], given.rows + K.start[first],
@@ -146,13 +147,13 @@ cdef bint copy_rows(Pattern K, const idx* rows) noexcept nogil:
     cdef const idx* column
     for j in range(K.n):
         length, copy = column_length(K, j), K.rows + K.row_start[j]
-        if K.row_start[j] == stored:
+        if K.row_start[j] == stored:  # else it shares the rows of the column before
             previous, above, column = -1, 0, rows + K.start[j]
             for t in range(length):
                 row = column[t]
                 copy[t] = row
                 bad |= row <= previous
-                above += row < j
+                above += row < j  # entries above the diagonal
                 previous = row
             bad |= previous >= K.n
             stored += length

@@ -53,14 +53,14 @@ cdef Symmetry list_pairs(Pattern K, const double* values, idx* pairs, idx* curso
     for j in range(K.n):
         cursor[j] = start[j]
         limit += K.diagonal[j] != K.nnz
-    limit //= 2
+    limit //= 2  # the entries of one triangle, with the diagonal
     for j in range(K.n):
         shift = row_start[j] - start[j]
         if count + start[j + 1] - cursor[j] > limit:
             return UNEQUAL_PATTERN
         for t in range(cursor[j], start[j + 1]):
             i = stored[t + shift]
-            at = cursor[i]
+            at = cursor[i]  # where (j, i) must be
             if at == start[i + 1] or stored[at - start[i] + row_start[i]] != j:
                 return UNEQUAL_PATTERN
             cursor[i] = <idx>at + 1
@@ -86,19 +86,21 @@ cdef inline bint mirrors_exist(Pattern K, const idx* cursor, const idx* rows, id
 
 cdef inline bint column_differs(const double* values, const double* down, idx* cursor,
                                 const idx* rows, idx count) noexcept nogil:
+    """down is a column from its diagonal on. Each cursor stands at a mirror entry, and moves on."""
     cdef const double* across
     cdef bint unequal = False
     cdef off t
     for t in range(count):
         across = values + cursor[rows[t]]
         cursor[rows[t]] += 1
-        prefetch(across + 16)
+        prefetch(across + 16)  # two cache lines on, for the columns to come
         unequal |= differ(across[0], down[t])
     return unequal
 
 
 cdef inline bint panel_differs(const double* values, const double* down, idx* cursor,
                                const idx* rows, idx count, idx width, off step) noexcept nogil:
+    """The same for width columns of one pattern, step apart. A row's mirrors are adjacent."""
     cdef const double* across
     cdef bint unequal = False
     cdef idx t, c
@@ -124,7 +126,9 @@ cdef void walk_columns(Pattern K, Walk* job, idx part, int thread) noexcept nogi
     cdef const idx* rows
     cdef const double* down
     for i in range(j, K.n):
-        cursor[i] = K.start[i] + first_at_least(column_rows(K, i), column_length(K, i) * (j > 0), j)
+        cursor[i] = K.start[i]
+        if j > 0:  # the rows above j are for other parts
+            cursor[i] += first_at_least(column_rows(K, i), column_length(K, i), j)
     while j < last:
         rows, length, width = column_rows(K, j), column_length(K, j), 1
         while (length and width < PANEL and j + width < last
@@ -166,6 +170,8 @@ cdef void compare_pairs(void* context, idx part, int thread) noexcept nogil:
 
 
 cdef Symmetry compare_triangles(Pattern K, const double* values, Team team) except *:
+    """Short columns get a list of mirror pairs, which is kept for later values. Others are
+    walked."""
     cdef Walk job
     cdef Pool scratch
     cdef idx* pairs
@@ -187,7 +193,7 @@ cdef Symmetry compare_triangles(Pattern K, const double* values, Team team) exce
                 return UNEQUAL_PATTERN
             for part in range(job.parts):
                 matched += job.matched[part]
-            if matched != K.nnz:
+            if matched != K.nnz:  # an entry above the diagonal has no mirror
                 return UNEQUAL_PATTERN
             K.symmetric = True
             return UNEQUAL_VALUES if job.unequal_values else SYMMETRIC
@@ -248,6 +254,7 @@ cdef object reconcile(Pattern K, double* values, bint by_rows, double rounding, 
             equal, opposite = fabs(a - b) <= allowed, flip and fabs(a + b) <= allowed
             if not equal and not opposite:
                 raise NotSymmetricError(i, j, a, b)
+            # The pair decides whether rows i and j have the same sign.
             if flip and equal != opposite and i != j:
                 any_opposite |= opposite
                 flipped = opposite
@@ -255,7 +262,7 @@ cdef object reconcile(Pattern K, double* values, bint by_rows, double rounding, 
                 root_j = signed_root(parent, odd, j, &flipped)
                 if root_i != root_j:
                     parent[root_i], odd[root_i] = root_j, flipped
-                elif flipped:
+                elif flipped:  # a cycle with an odd number of changes of sign
                     raise NotSymmetricError(i, j, a, b)
     if not any_opposite:
         return None

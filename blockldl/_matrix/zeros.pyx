@@ -75,10 +75,12 @@ cdef int record_rows(Pattern K, const double* values, Zeros zeros) except -1:
         if not zeros.diagonal[j]:
             continue
         zeros.count += 1
-        count = -(K.diagonal[j] != K.nnz and values[K.diagonal[j]] == 0)
+        count = 0
         for t in range(K.start[j], K.start[j + 1]):
             count += values[t] == 0
-        if count:
+        if K.diagonal[j] != K.nnz and values[K.diagonal[j]] == 0:
+            count -= 1
+        if count:  # zeros off the diagonal
             if not zeros.stored:
                 zeros.stored = <char*>zeros.pool.cleared(K.nnz, 1)
             for t in range(K.start[j], K.start[j + 1]):
@@ -99,6 +101,7 @@ cdef Zeros with_regularized(Pattern K, const double* values, Zeros zeros):
         if zeros.diagonal[j] or K.start[j + 1] - K.start[j] < BLOCK_LIKE:
             continue
         d, first, last = values[K.diagonal[j]], K.start[j], K.start[j + 1] - 1
+        # It has the rarer sign, and is tiny beside the first, the middle or the last entry.
         if (d < 0) == (balance >= 0) and fabs(d) <= TINY * max(
                 fabs(values[first]), fabs(values[first + (last - first) // 2]), fabs(values[last])):
             if regularized is None:

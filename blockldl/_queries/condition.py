@@ -20,6 +20,7 @@ def inverse_norm(solver: Solver) -> float:
     n = solver.n
     ramp = np.linspace(1, 2, n)
     signs = np.random.default_rng(0).choice([-1.0, 1.0], n)
+    # Higham's alternating ramp catches the matrices on which the vector of ones fails.
     x = np.column_stack([np.ones(n), ramp * (-1.0) ** np.arange(n), ramp * signs])
     x /= abs(x).sum(axis=0)
     best = 0.0
@@ -29,6 +30,7 @@ def inverse_norm(solver: Solver) -> float:
         if not reached > _LEAST_GAIN * best:
             return max(best, reached)
         best = reached
+        # The gradient of |inverse(K) x| in the 1-norm. The next x are its steepest unit vectors.
         slope = abs(checked.solve(solver, np.where(y < 0, -1.0, 1.0))).max(axis=1)
         steepest = np.argpartition(-slope, min(2, n - 1))[:3]
         x = np.zeros((n, len(steepest)))

@@ -60,6 +60,7 @@ cdef class Pool:
 
     cdef void* take(self, off count, off size) except NULL nogil:
         cdef off bytes = count * size
+        # To a cache line, where that wastes at most 3%.
         cdef bint aligned = bytes >= 2048 and not BLOCKLDL_CHECKS
         cdef char* block = NULL
         if 0 <= count and <double>count * size <= SLAB // 4 and not BLOCKLDL_CHECKS:
@@ -69,12 +70,14 @@ cdef class Pool:
         if not block:
             raise_memory_error(<double>count * size)
         prefer_huge_pages(block, bytes)
+        # the header: the block before, and the size
         (<void**>block)[0], (<off*>block)[1] = self.newest, bytes
         self.newest = block
         self.bytes += bytes
         return next_line(block + HEADER) if aligned else block + HEADER
 
     cdef void* carve(self, off bytes) except NULL nogil:
+        """A small array from the end of the present slab."""
         bytes = bytes // HEADER * HEADER + HEADER
         if bytes > self.slab_left:
             self.slab, self.slab_left = <char*>self.take(SLAB, 1), SLAB
@@ -118,6 +121,7 @@ cdef void* allocate(off count, off size) except NULL nogil:
 
 
 cdef Chunk* new_chunk(Store* store, off bytes) noexcept nogil:
+    # a store grows by a quarter
     cdef off capacity = max(bytes, store.bytes // 4 if store.first else store.expected, 1024)
     cdef Chunk* chunk = NULL
     if BLOCKLDL_CHECKS:

@@ -21,6 +21,7 @@ from blockldl._matrix.convert import real_columns, right_hand_side
 cnp.import_array()
 
 cdef enum:
+    VECTOR = 8  # doubles in the widest kernel's vector
     # 32 MB in one array of right-hand sides, where n allows (benchmark: memory).
     CHUNK_DOUBLES = 1 << 22
     # A solve takes as long as that many, for an entry of K or L (benchmark: threads).
@@ -42,7 +43,9 @@ cdef int solve_chunk(System system, Refinement* job, double* work, Team team, Te
         refine(system, job, work, spare, team, caller, thread)
     caller.check()
     spare.clear()
-    for c in range(job.k if job.steps else 0):
+    if job.steps == 0:
+        return 0
+    for c in range(job.k):
         if job.verdicts[c].inconsistent:
             return judge_consistency(system, job, team)
     return 0
@@ -80,12 +83,15 @@ cdef idx chunk_width(System system, off count, Team team) except -1:
     """Whole vectors of the kernels, and a chunk for each thread."""
     cdef double rows = max(system.n, 1)
     system.agree_on_largest(&rows, 1)
-    return <idx>min(count, <off>MAX_VECTORS, max(CHUNK_DOUBLES // <off>rows, 8),
-                    ((count - 1) // team.size + 8) & ~7)
+    cdef off within_memory = max(CHUNK_DOUBLES // <off>rows, <off>VECTOR)
+    cdef off per_thread = (count + team.size - 1) // team.size
+    per_thread = (per_thread + VECTOR - 1) // VECTOR * VECTOR
+    return <idx>min(count, <off>MAX_VECTORS, within_memory, per_thread)
 
 
 cdef int solve_all(System system, Refinement* job, off count, Pool pool, Team team) except -1:
     cdef Chunks chunks
+    # And each column multiplies and adds, forward and back.
     team.engage((FLOPS_PER_ENTRY + 4.0 * count) * system.entries)
     job.k = chunk_width(system, count, team) if count > 1 else 1
     if system.zero:

@@ -54,7 +54,9 @@ cdef int find_largest_loads(System system, Refinement* job, const double* larges
     cdef double load
     memset(loads, 0, k * sizeof(double))
     for i in range(system.n):
-        for c in range(k if largest[i] else 0):
+        if largest[i] == 0:
+            continue
+        for c in range(k):
             load = fabs(job.b[i * k + c])
             load = min(load, fabs(load - diagonal[i] * fabs(job.x[i * k + c])))
             loads[c] = max(loads[c], load / sqrt(largest[i]))

@@ -56,13 +56,13 @@ cdef bint contracts(System system, double ratio, Team team) except -1:
         for turn in range(1, MAX_STEPS + 1):
             if size <= goal and (system.margin >= 1 or turn > 2 or size == 0):
                 return True
-            system.residual(&r, team)
+            system.residual(&r, team)  # -K error, and then K's own rounding on top
             for i in range(n):
                 r.result[i] += (ENTRY_ROUNDING * r.bound[i]
                                 * draw((turn << 40) + system.first_row + i))
             system.solve(r.result, step, 1, work, team)
             for i in range(n):
-                error[i] += step[i]
+                error[i] += step[i]  # error = G error
             team.poll()
             previous, size = size, weighted_norm(system, weight, error)
             if not size < ratio * previous:

@@ -45,7 +45,7 @@ cdef void measure(idx n, Residual* r, double* errors) noexcept nogil:
     if k == 1:
         for i in range(n):
             finite &= r.bound[i] < INFINITY
-            if fabs(r.result[i]) > worst * r.bound[i]:
+            if fabs(r.result[i]) > worst * r.bound[i]:  # divide only for a new worst
                 worst = fabs(r.result[i]) / r.bound[i]
         errors[0] = worst if finite else INFINITY
         return
@@ -53,6 +53,7 @@ cdef void measure(idx n, Residual* r, double* errors) noexcept nogil:
         errors[c] = zero_if_finite[c] = 0
     for i in range(n):
         for c in range(k):
+            # 0 times Inf is NaN, which stays
             zero_if_finite[c] += 0 * (r.bound[i * k + c] + r.result[i * k + c])
             error = fabs(r.result[i * k + c]) / r.bound[i * k + c]
             errors[c] = error if error > errors[c] else errors[c]  # 0 / 0 is no error
@@ -104,7 +105,7 @@ cdef int sum_neighbours(System system, Residual* r, Neighbours* near, Pool spare
         near.terms, near.work = <double*>spare.cleared(size, sizeof(double)), spare.reals(2 * size)
         system.row_maxima(near.row_maxima, near.work)
     for i in range(system.n):
-        unit = near.row_maxima[i] or INFINITY
+        unit = near.row_maxima[i] or INFINITY  # an empty row suggests nothing
         for c in range(i * k, (i + 1) * k):
             near.unknowns[c] = r.bound[c] / unit + UNDERFLOWED / VANISHING
     multiply_magnitudes(system, near.unknowns, near.work, r.k, near.work + size, team)
@@ -129,6 +130,7 @@ cdef void weigh_rows(idx n, Refinement* job, Residual* r, const double* neighbou
     for i in range(n):
         at = i * r.k + c
         size = fabs(r.result[at])
+        # It holds only noise.
         if r.bound[at] <= VANISHING * neighbours[at] + DBL_MIN < INFINITY or size == 0:
             r.result[at] = 0
             continue
@@ -147,7 +149,9 @@ cdef bint take_stock(Progress* progress, double best, double error, double dista
     if error <= goal or error == INFINITY:
         progress.patience = 0
     elif not (error < best / 2 or closer):
+        # This step has gained nothing.
         progress.patience = 0 if best <= ACCURATE else progress.patience - 1
+    # Among iterates of noise, the closer is the better.
     return error < best or (closer and best > NOISE_LIKE)
 
 
@@ -201,6 +205,7 @@ cdef int refine(System system, Refinement* job, double* work, Pool spare, Team t
 
         any_by_rows = False
         for c in range(k):
+            # a sound step at least halves the error
             expected = job.verdicts[c].error / 2 if step else NOISE_LIKE
             progress[c].by_rows = (
                 spare is not None and progress[c].patience and ACCURATE < errors[c] < INFINITY
@@ -228,8 +233,9 @@ cdef int refine(System system, Refinement* job, double* work, Pool spare, Team t
             break
         if caller is not None and caller.engaged and caller.interrupted(thread):
             break
+        # the correction, in the place of the terms
         system.solve(r.result, r.bound, job.k, solve_work, team)
         for i in range(size):
-            iterate[i] = r.x[i] + r.bound[i]
+            iterate[i] = r.x[i] + r.bound[i]  # x += inverse(M) (b - K x)
         r.x = iterate
     return 0

@@ -43,11 +43,13 @@ cdef inline idx survivors_of(Partition p, idx unit) noexcept nogil:
 
 cdef idx list_neighbours(Pattern K, Partition p, idx unit, const idx* members, idx* seen,
                          idx* result) noexcept nogil:
+    """The unit itself, then the later units that H couples it with, in order. Return how many."""
     cdef idx q, t, other, count = 1, previous = -1, later = p.block_count + p.free_count - unit
     cdef const idx* rows
     cdef bint ordered = True
     result[0] = unit
     for q in range(size_of(p, unit)):
+        # It has met them all, or this pattern was just read.
         if count == later or K.row_start[members[q]] == previous:
             continue
         rows, previous = column_rows(K, members[q]), K.row_start[members[q]]
@@ -85,8 +87,10 @@ cdef Coupling find_coupling(Pattern K, Partition p):
                 height += size_of(p, c.neighbours[t])
                 survivors += survivors_of(p, c.neighbours[t])
             c.tail_size += own
+            # Its columns of the tail, and their mirrors.
             c.tail_entries += own * (2 * survivors - own)
             if unit < p.block_count:
+                # The search, then the two products of reduce.pyx and the gathering of their panel.
                 c.flops += (4 * size * (size - own) * p.blocks[unit].row_count
                             + height * (4 * (size - own) * own + 10 * size))
     c.dense = c.tail_entries >= DENSE_SHARE * c.tail_size ** 2
@@ -103,6 +107,7 @@ cdef Coupling coupling_if_cheaper(Pattern K, Partition p):
     cdef Block* block
     for b in range(p.block_count):
         block = &p.blocks[b]
+        # Its parts of H and A, held dense.
         dense += <double>block.size * (block.size + block.row_count)
         dense_constraints += <double>block.size * block.row_count
         for t in range(block.size):

@@ -35,6 +35,7 @@ cdef class Partition:
 
 
 cdef inline uint32_t mixed(uint32_t x) noexcept nogil:
+    """A hash of 32 bits."""
     x = (x + 1) * <uint32_t>2654435761U
     return (x ^ (x >> 15)) * <uint32_t>2246822519U
 
@@ -65,7 +66,8 @@ cdef inline idx flagged_neighbours(Pattern K, Zeros zeros, idx i, const char* fl
 
 
 cdef inline idx count_nonzeros(Pattern K, Zeros zeros, idx i) noexcept nogil:
-    cdef idx t, count = column_length(K, i) - (K.diagonal[i] != K.nnz)
+    cdef bint stores_diagonal = K.diagonal[i] != K.nnz
+    cdef idx t, count = column_length(K, i) - stores_diagonal
     if zeros.stored:
         for t in range(K.start[i], K.start[i + 1]):
             count -= zeros.stored[t]
@@ -86,7 +88,7 @@ cdef int choose_constraints(Pattern K, Zeros zeros, Rows* found, Pool pool) exce
         flags[i] = zeros.diagonal[i]
     for i in range(K.n):
         nonzeros = count_nonzeros(K, zeros, i) if flags[i] else 0
-        full = nonzeros and nonzeros == column_length(K, i)
+        full = nonzeros and nonzeros == column_length(K, i)  # it stores no zero
         found.repeats[i] = full and previous_full and K.row_start[i] == K.row_start[i - 1]
         previous_full = full
         if nonzeros:
@@ -97,15 +99,16 @@ cdef int choose_constraints(Pattern K, Zeros zeros, Rows* found, Pool pool) exce
             flags[i] = False
     for i in range(K.n - 1, -1, -1):
         if flags[i] and conflicts[i]:
+            # From the last row on, so that later ones win ties.
             contested[count], flags[i] = i, False
             count += 1
     if count:
         contested = sorted_by(contested, count, conflicts, pool)
-        for t in range(count):
+        for t in range(count):  # greedily, an independent set
             flags[contested[t]] = flagged_neighbours(K, zeros, contested[t], flags) == 0
     for i in range(K.n):
         found.list[found.count] = i
-        found.count += flags[i]
+        found.count += flags[i]  # the entry counts only for a constraint
         found.repeats[i] = found.repeats[i] and flags[i] and flags[i - 1]
     return 0
 
@@ -123,6 +126,7 @@ cdef idx* measure_spread(Pattern K, Zeros zeros, Rows* found, Pool pool) except 
         if not found.repeats[i]:
             rows = column_rows(K, i)
             for t in range(column_length(K, i)):
+                # a variable's kind is the sum of its constraints' hashes
                 kind[rows[t]] += mixed(i) * is_entry(K, zeros, i, t)
     for q in range(found.count):
         i = found.list[q]
@@ -132,6 +136,7 @@ cdef idx* measure_spread(Pattern K, Zeros zeros, Rows* found, Pool pool) except 
         rows, spread[i] = column_rows(K, i), 0
         for t in range(column_length(K, i)):
             if is_entry(K, zeros, i, t):
+                # Count the kinds in a hash table.
                 slot = <idx>((<off>mixed(kind[rows[t]]) * (K.n + 1024)) >> 32)
                 spread[i] += seen[slot] != i
                 seen[slot] = i
@@ -170,13 +175,14 @@ cdef int join_variables(Pattern K, Zeros zeros, Rows* found, idx* parent, idx* a
     cdef idx* order = sorted_by(found.list, found.count, spread, pool)
     cdef idx* seen = pool.filled(K.n, -1)
     cdef idx i, q, t, root, other, typical = spread[order[(found.count - 1) // 2]]
+    # Only the rows of the widest spread may be linking.
     cdef idx suspects = found.count - max(<idx>FEW_ROWS, found.count // 10)
     cdef const idx* rows
     for q in range(found.count):
         if q & 0xFFFF == 0:
             team.poll()
         i = order[q]
-        if found.repeats[i]:  # the stable sort has put it after its twin
+        if found.repeats[i]:  # the stable sort has put it after the row that it repeats
             found.is_constraint[i], anchor[i] = found.is_constraint[i - 1], anchor[i - 1]
             continue
         if (q >= suspects and spread[i] > LINKING_SPREAD * typical
@@ -190,7 +196,7 @@ cdef int join_variables(Pattern K, Zeros zeros, Rows* found, idx* parent, idx* a
                 if root < 0:
                     root = other
                 elif other != root:
-                    if parent[other] < parent[root]:
+                    if parent[other] < parent[root]:  # the smaller component goes under the larger
                         root, other = other, root
                     parent[root] += parent[other]
                     parent[other] = root
@@ -200,6 +206,7 @@ cdef int join_variables(Pattern K, Zeros zeros, Rows* found, idx* parent, idx* a
 
 cdef int gather_blocks(Pattern K, Zeros zeros, Partition p, Rows* found, double largest_block,
                        Pool scratch, Team team) except -1 nogil:
+    """Number the components that are small enough, and list their variables and constraints."""
     cdef idx* parent = scratch.filled(K.n, -1)
     cdef idx* anchor = scratch.indices(K.n)
     cdef char* used = <char*>scratch.cleared(K.n, 1)
@@ -219,6 +226,7 @@ cdef int gather_blocks(Pattern K, Zeros zeros, Partition p, Rows* found, double 
     for i in range(K.n):
         root = root_of(parent, i)
         size = -parent[root]
+        # Its parts of H and A, held dense.
         if used[i] and number[root] < 0 and size * (size + row_count[root]) <= largest_block:
             number[root], roots[p.block_count] = p.block_count, root
             p.block_count += 1
@@ -232,11 +240,11 @@ cdef int gather_blocks(Pattern K, Zeros zeros, Partition p, Rows* found, double 
     p.unit, p.within = p.pool.indices(K.n), p.pool.indices(K.n)
     for q in range(p.block_count):
         p.blocks[q] = Block(p.members + variables, rows, 0, 0)
-        variables -= parent[roots[q]]
+        variables -= parent[roots[q]]  # a root holds minus its size
         rows += row_count[roots[q]]
     for i in range(K.n):
         root = anchor[i] if found.is_constraint[i] else root_of(parent, i)
-        if number[root] < 0:
+        if number[root] < 0:  # in no block, so a unit of its own
             p.unit[i] = p.block_count + p.free_count
             p.free_count += 1
             continue
@@ -267,6 +275,7 @@ cdef Partition find_blocks(Pattern K, Zeros zeros, double largest_block, Team te
     with nogil:
         choose_constraints(K, zeros, &found, scratch)
         team.poll()
+        # Else even the smallest block is too large.
         if found.count and <double>found.shortest * found.shortest <= largest_block:
             gather_blocks(K, zeros, partition, &found, largest_block, scratch, team)
     return partition if partition.block_count else None

@@ -33,8 +33,11 @@ cdef class BlockPlan:
                 other = self.coupling.neighbours[edge]
                 outside += self.partition.blocks[other].size if other < blocks else 1
                 if other < blocks:
+                    # a later pivot meets b's survivors
                     total += self.rank_of(other) * (block.size - rank)
+            # Two columns a pivot: one on the block's variables, one on all that the block meets.
             total += rank * (outside + 2 * block.size + block.row_count)
+            # ... each shorter by the pivots before it
             total += rank + block.row_count - 3 * rank * (rank + 1) // 2
         return total
 
@@ -54,6 +57,7 @@ cdef Pattern sparse_tail(BlockPlan plan):
     cdef idx unit, edge, other, j, stored = 0
     cdef off entries = 0
     plan.mirror_at = plan.pool.indices(start[plan.units])
+    # First the lengths; a unit's earlier neighbours have added theirs.
     for unit in range(plan.units):
         for edge in range(start[unit], start[unit + 1]):
             other = plan.coupling.neighbours[edge]
@@ -72,7 +76,7 @@ cdef Pattern sparse_tail(BlockPlan plan):
     tail.start[tail.n], tail.shared = <idx>entries, True
     tail.nnz = <idx>entries
     tail.rows = tail.pool.indices(stored)
-    for unit in range(plan.units):
+    for unit in range(plan.units):  # then the rows
         if first[unit + 1] == first[unit]:
             continue
         stored = offset[unit] + plan.mirror_at[start[unit]]
@@ -82,7 +86,7 @@ cdef Pattern sparse_tail(BlockPlan plan):
                 tail.rows[stored] = j
                 stored += 1
             if first[other + 1] > first[other]:
-                for j in range(first[unit + 1] - first[unit]):
+                for j in range(first[unit + 1] - first[unit]):  # the mirror, in other's columns
                     tail.rows[offset[other] + plan.mirror_at[edge] + j] = first[unit] + j
     return tail
 
@@ -141,7 +145,7 @@ cdef BlockPlan plan_blocks(Pattern K, Zeros zeros, bint forced, Team team):
     if coupling is not None:
         team.poll()
         return lay_out_blocks(partition, coupling, zeros, NULL, coupling.dense)
-    if zeros.regularized is not None:
+    if zeros.regularized is not None:  # once more, with the tiny diagonals as zeros
         return plan_blocks(K, zeros.regularized, forced, team)
     if forced:
         raise ValueError('method="block" needs constraint blocks, and K has none: no rows '

@@ -20,6 +20,7 @@ cdef enum:
     FIRST_STAMP = 4  # above the marks that start_quotient leaves
     POLL_WORK = 1 << 18  # list entries between two looks for Ctrl-C: about a millisecond
     DORMANT = -1  # as Node.degree
+    UNQUEUED = -2  # as Node.previous
     HEAVY = 64  # list entries; shorter lists are cheap to update (benchmark: huge)
     HEAVY_OVER_MEAN = 8  # ... and so are lists within this multiple of the mean (benchmark: huge)
 
@@ -29,7 +30,7 @@ cdef struct State:
     idx* heads  # of the lists of variables by degree
     idx lowest
     idx* buckets  # of variables by the hash of their lists
-    idx* twin  # circular lists of the rows that one variable stands for
+    idx* next_merged  # circular lists of the rows that one variable stands for
     idx stamp  # no mark is as large between two pivots
     idx largest_element
     off work
@@ -38,9 +39,10 @@ cdef struct State:
 
 
 cdef inline void enqueue(State* s, idx i) noexcept nogil:
+    """Put variable i in the list of its degree, unless it must wait."""
     cdef Node* node = &s.graph.nodes[i]
     if is_waiting(&s.graph, i):
-        node.previous = -2
+        node.previous = UNQUEUED
         return
     node.previous, node.next = -1, s.heads[node.degree]
     if node.next >= 0:
@@ -50,7 +52,7 @@ cdef inline void enqueue(State* s, idx i) noexcept nogil:
 
 
 cdef inline void dequeue(State* s, Node* node) noexcept nogil:
-    if node.previous == -2:
+    if node.previous == UNQUEUED:
         return
     if node.next >= 0:
         s.graph.nodes[node.next].previous = node.previous
@@ -61,10 +63,11 @@ cdef inline void dequeue(State* s, Node* node) noexcept nogil:
 
 
 cdef inline void append_all(Graph* K, State* s, idx variable) noexcept nogil:
+    """Order every row that the supervariable stands for."""
     cdef idx i = variable
     while True:
         append(K, &s.graph, i)
-        i = s.twin[i]
+        i = s.next_merged[i]
         if i == variable:
             return
 
@@ -77,12 +80,12 @@ cdef void compact(Quotient* graph, idx n) noexcept nogil:
         node = &graph.nodes[i]
         if node.length > 0:
             t = node.start
-            node.start, graph.lists[t] = graph.lists[t], -1 - i
+            node.start, graph.lists[t] = graph.lists[t], -1 - i  # the first entry waits in start
     while source < graph.used:
         if graph.lists[source] >= 0:
             source += 1
             continue
-        node = &graph.nodes[-1 - graph.lists[source]]
+        node = &graph.nodes[-1 - graph.lists[source]]  # the owner of the next live list
         graph.lists[source], node.start = node.start, used
         for t in range(node.length):
             graph.lists[used + t] = graph.lists[source + t]
@@ -98,7 +101,7 @@ cdef inline idx collect(State* s, const idx* source, idx count, idx* target) noe
     for t in range(count):
         node = &s.graph.nodes[source[t]]
         if node.weight > 0:
-            node.weight = -node.weight
+            node.weight = -node.weight  # the flag
             dequeue(s, node)
             target[size] = source[t]
             size += 1
@@ -106,6 +109,7 @@ cdef inline idx collect(State* s, const idx* source, idx count, idx* target) noe
 
 
 cdef inline void form_element(State* s, Node* pivot) noexcept nogil:
+    """Lp = p's variables and those of its elements. With no elements it fits in p's own list."""
     cdef idx* lists = s.graph.lists
     cdef idx* own = lists + pivot.start
     cdef idx t, size = 0, start = s.graph.used if pivot.elements else pivot.start
@@ -113,7 +117,7 @@ cdef inline void form_element(State* s, Node* pivot) noexcept nogil:
     for t in range(pivot.elements):
         element = &s.graph.nodes[own[t]]
         size += collect(s, lists + element.start, element.length, lists + start + size)
-        element.mark = element.length = 0
+        element.mark = element.length = 0  # absorbed into p
     size += collect(s, own + pivot.elements, pivot.length - pivot.elements, lists + start + size)
     if pivot.elements:
         s.graph.used += size
@@ -126,13 +130,16 @@ cdef inline void measure_elements(State* s, const idx* members, idx count) noexc
     cdef const idx* own
     cdef Node* element
     cdef idx t, q, weight, mark, stamp = s.stamp
+    cdef bint is_first
     for t in range(count):
         own, weight = s.graph.lists + nodes[members[t]].start, nodes[members[t]].weight
         for q in range(nodes[members[t]].elements):
             element = &nodes[own[q]]
             mark = element.mark
-            mark = element.degree + stamp if <uint32_t>(mark - 1) < <uint32_t>(stamp - 1) else mark
-            element.mark = mark + weight if mark else 0
+            # 0 < mark < stamp in one comparison: e is live, and this is its first meeting with Lp.
+            is_first = <uint32_t>(mark - 1) < <uint32_t>(stamp - 1)
+            mark = element.degree + stamp if is_first else mark  # stamp + |Le|
+            element.mark = mark + weight if mark else 0  # a member's weight is negated
 
 
 cdef inline bint prune(State* s, idx i, idx p, uint32_t buckets) noexcept nogil:
@@ -146,7 +153,7 @@ cdef inline bint prune(State* s, idx i, idx p, uint32_t buckets) noexcept nogil:
     cdef bint keep
     for t in range(node.elements):
         j = own[t]
-        outside = nodes[j].mark - stamp
+        outside = nodes[j].mark - stamp  # |Le - Lp|
         if outside > 0:
             own[size] = j
             size += 1
@@ -155,6 +162,7 @@ cdef inline bint prune(State* s, idx i, idx p, uint32_t buckets) noexcept nogil:
         else:  # wholly within Lp: absorbed
             nodes[j].mark = nodes[j].length = 0
     elements = size
+    # The variables outside Lp. Whether one stays is too hard to predict for a branch.
     for t in range(node.elements, node.length):
         j = own[t]
         keep = nodes[j].weight > 0
@@ -169,13 +177,14 @@ cdef inline bint prune(State* s, idx i, idx p, uint32_t buckets) noexcept nogil:
     own[size] = own[elements]
     own[elements] = p
     node.elements, node.length = elements + 1, size + 1
-    node.degree = <idx>min(<off>node.degree, degree)
+    node.degree = <idx>min(<off>node.degree, degree)  # eliminate() adds |Lp - i|
+    # Equal lists have equal keys. Until i is queued again, its links serve the hash chains.
     node.previous = <idx>((<off>(key * <uint32_t>2654435761U) * buckets) >> 32)
     node.next, s.buckets[node.previous] = s.buckets[node.previous], i
     return True
 
 
-cdef inline void merge_twins(State* s, idx i) noexcept nogil:
+cdef inline void merge_indistinguishable(State* s, idx i) noexcept nogil:
     """Merge the variables with equal lists in the hash chain that starts at i."""
     cdef Node* nodes = s.graph.nodes
     cdef const idx* own
@@ -189,20 +198,21 @@ cdef inline void merge_twins(State* s, idx i) noexcept nogil:
                 if not marked:
                     own, marked = s.graph.lists + nodes[i].start, True
                     s.stamp += 1
-                    for t in range(length):
+                    for t in range(length):  # mark i's list
                         nodes[own[t]].mark = s.stamp
                 own, t = s.graph.lists + nodes[j].start, 0
-                while t < length and nodes[own[t]].mark == s.stamp:
+                while t < length and nodes[own[t]].mark == s.stamp:  # is all of j's list marked?
                     t += 1
                 if t == length:
-                    nodes[i].weight += nodes[j].weight
+                    nodes[i].weight += nodes[j].weight  # j joins the supervariable i
                     nodes[j].weight = nodes[j].length = 0
-                    s.twin[i], s.twin[j] = s.twin[j], s.twin[i]
+                    s.next_merged[i], s.next_merged[j] = s.next_merged[j], s.next_merged[i]
             j = nodes[j].next
         i = nodes[i].next
 
 
 cdef void eliminate(Graph* K, State* s, idx p) noexcept nogil:
+    """One step of minimum degree: variable p becomes the element Lp."""
     cdef Node* nodes = s.graph.nodes
     cdef Node* pivot = &nodes[p]
     cdef Node* node
@@ -212,31 +222,33 @@ cdef void eliminate(Graph* K, State* s, idx p) noexcept nogil:
     append_all(K, s, p)
     s.graph.live -= pivot.weight
     pivot.weight = 0
+    # Lp may not fit
     if pivot.elements and s.graph.capacity - s.graph.used < min(s.graph.live, K.n):
         compact(&s.graph, K.n)
     form_element(s, pivot)
     members, count = s.graph.lists + pivot.start, pivot.length
     s.work += count
     measure_elements(s, members, count)
+    # Each member's degree outside Lp. A hash table four times as long has few collisions.
     for t in range(count):
         i = members[t]
         if nodes[i].degree == DORMANT or prune(s, i, p, min(4 * <off>count, <off>K.n)):
-            size -= nodes[i].weight
-        else:  # adjacent to Lp alone, so it follows p at no cost
+            size -= nodes[i].weight  # size ends as |Lp|
+        else:  # mass elimination: adjacent to Lp alone, so it follows p at no cost
             append_all(K, s, i)
             s.graph.live += nodes[i].weight
             nodes[i].weight = nodes[i].length = 0
     count_fill(&s.graph.fill, live - s.graph.live, size)
-    s.stamp += s.largest_element
+    s.stamp += s.largest_element  # past every mark of measure_elements
     s.largest_element = max(s.largest_element, size)
-    for t in range(count):
+    for t in range(count):  # each hash chain, once
         node = &nodes[members[t]]
         if node.weight and node.degree != DORMANT and s.buckets[node.previous] >= 0:
             i, s.buckets[node.previous] = s.buckets[node.previous], -1
             if nodes[i].next >= 0:
-                merge_twins(s, i)
+                merge_indistinguishable(s, i)
     s.stamp += 1
-    for t in range(count):
+    for t in range(count):  # the surviving members return to the degree lists
         node = &nodes[members[t]]
         if node.weight:
             node.weight = -node.weight
@@ -245,6 +257,7 @@ cdef void eliminate(Graph* K, State* s, idx p) noexcept nogil:
                 enqueue(s, members[t])
             members[kept] = members[t]
             kept += 1
+    # Lp is the last list, so its spare end is free again
     if members + count == s.graph.lists + s.graph.used:
         s.graph.used -= count - kept
     pivot.length, pivot.degree, pivot.mark = kept, size, 1
@@ -263,7 +276,7 @@ cdef void wake(Graph* K, State* s) noexcept nogil:
     cdef off degree
     for i in range(K.n):
         node = &nodes[i]
-        if node.degree == DORMANT:
+        if node.degree == DORMANT:  # its dormant neighbours stay; next marks where they begin
             node.next = node.start + node.length
             for t in range(node.next - 1, node.start - 1, -1):
                 if nodes[lists[t]].degree == DORMANT:
@@ -275,7 +288,7 @@ cdef void wake(Graph* K, State* s) noexcept nogil:
             continue
         end = node.start + node.length
         for t in range(node.start + (node.elements if node.weight else 0), end):
-            other = &nodes[lists[t]]
+            other = &nodes[lists[t]]  # i lists other, so other must list i
             if other.degree == DORMANT and node.weight:
                 other.next -= 1
                 lists[other.next] = i
@@ -287,7 +300,7 @@ cdef void wake(Graph* K, State* s) noexcept nogil:
         if node.degree == DORMANT:
             degree, end = 0, node.start + node.length
             for t in range(node.start, node.start + node.elements):
-                degree += nodes[lists[t]].degree - node.weight
+                degree += nodes[lists[t]].degree - node.weight  # |Le - i|
             node.length = node.elements
             for t in range(node.next, end):
                 lists[node.start + node.length] = lists[t]
@@ -299,16 +312,17 @@ cdef void wake(Graph* K, State* s) noexcept nogil:
 
 
 cdef void enqueue_all(Graph* K, State* s) noexcept nogil:
+    """Queue the variables, but for the heavy ones, which start dormant."""
     cdef Node* nodes = s.graph.nodes
     cdef off heavy = max(<off>HEAVY, <off>HEAVY_OVER_MEAN * K.start[K.n] // K.n)
     cdef idx i
     s.dormant, s.waking_degree = 0, MAX_INDEX
     for i in range(K.n):
-        s.twin[i] = i
+        s.next_merged[i] = i
         if nodes[i].weight and nodes[i].length > heavy:
             s.dormant += nodes[i].weight
             s.waking_degree = min(s.waking_degree, nodes[i].length)
-            nodes[i].degree, nodes[i].elements, nodes[i].previous = DORMANT, 0, -2
+            nodes[i].degree, nodes[i].elements, nodes[i].previous = DORMANT, 0, UNQUEUED
         elif nodes[i].weight:
             enqueue(s, i)
         else:
@@ -321,7 +335,7 @@ cdef int eliminate_all(Graph* K, State* s, Pool pool, Team team) except -1 nogil
     cdef Node* nodes = s.graph.nodes
     cdef idx i, top = s.graph.live
     s.heads, s.buckets = pool.filled(top + 1, -1), pool.filled(K.n, -1)
-    s.twin = pool.indices(K.n)
+    s.next_merged = pool.indices(K.n)
     s.lowest, s.stamp, s.largest_element, s.work = top, FIRST_STAMP, 0, 0
     enqueue_all(K, s)
     while s.graph.live:
@@ -333,6 +347,7 @@ cdef int eliminate_all(Graph* K, State* s, Pool pool, Team team) except -1 nogil
             continue
         if s.lowest > top:
             break  # the rest waits for dense rows
+        # One pivot raises the stamp by less than this.
         if s.stamp + 3 * <off>top + FIRST_STAMP > MAX_INDEX:
             for i in range(K.n):
                 nodes[i].mark = nodes[i].mark != 0
@@ -355,7 +370,7 @@ cdef int append_the_rest(Quotient* graph, Pool pool) except -1 nogil:
         level[graph.order[i]] = -1
     for i in range(n):
         if level[i] >= 0:
-            start[level[i] + 1] += 1
+            start[level[i] + 1] += 1  # a counting sort
     for i in range(n):
         start[i + 1] += start[i]
     for i in range(n):

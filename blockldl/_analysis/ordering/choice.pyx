@@ -100,13 +100,15 @@ cdef class OrderSearch(Job):
     cdef Tree constrained
 
     cdef Tree tree_of(self, const idx* order, double entries):
+        """The tree of an order of the graph, once its zero diagonals are deferred. entries is a
+        guess."""
         cdef Tree tree = new_tree(self.pattern.n)
         cdef idx t, j = 0
         if self.pairs:
             expand(self.pairs, order, tree.order)
             tree.paired = <char*>tree.pool.cleared(tree.n, 1)
             for t in range(self.graph.n):
-                tree.paired[j] = self.graph.weights[order[t]] == 2
+                tree.paired[j] = self.graph.weights[order[t]] == 2  # the node stands for two rows
                 j += self.graph.weights[order[t]]
         else:
             memcpy(tree.order, order, tree.n * sizeof(idx))
@@ -116,6 +118,7 @@ cdef class OrderSearch(Job):
         return tree
 
     cdef void release(self, Pool scratch) noexcept nogil:
+        """Inside a task, malloc would keep the pages for a helper thread that is about to end."""
         if self.team.busy:
             scratch.give_back()
         else:
@@ -132,7 +135,8 @@ cdef class OrderSearch(Job):
         return 0
 
     cdef int find_constrained(self) except -1:
-        """It stays None if some zero diagonal has no path to a nonzero one."""
+        """Minimum degree, constrained as in waits.pyx. It stays None if some zero diagonal has no
+        path to a nonzero one."""
         cdef Pool scratch = Pool.__new__(Pool)
         cdef Tree tree = new_tree(self.pattern.n)
         cdef Waits waits = NO_WAITS
@@ -162,6 +166,8 @@ cdef class OrderSearch(Job):
                 > patience * DISSECTION_COST * self.graph.start[self.graph.n] + DISSECTION_START)
 
     cdef int work(self, idx index, int thread) except -1:
+        """Task 0 is minimum degree. Beside it runs the first separator, or else the constrained
+        order."""
         if index == 0:
             self.find_minimum_degree()
             if self.dissection is not None:

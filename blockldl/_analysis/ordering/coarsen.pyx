@@ -21,6 +21,7 @@ cdef idx match_neighbours(WeightedGraph* graph, idx* mate, idx heaviest) noexcep
         best, best_strength, best_weight, room = -1, 0, 1, heaviest - weights[i]
         for t in range(graph.start[i], graph.start[i + 1]):
             j, strength = rows[t], strengths[t] if strengths else 1
+            # The highest strength / weight, cross-multiplied. A branch would be mispredicted.
             better = ((mate[j] < 0) & (weights[j] <= room)
                       & (strength * best_weight > best_strength * weights[j]))
             best = j if better else best
@@ -65,7 +66,7 @@ cdef inline idx add_edges(WeightedGraph* fine, idx i, const idx* group, idx* tot
         g = group[given[t]]
         before = total[g]
         total[g], rows[used] = before + (strengths[t] if strengths else 1), g
-        used += before == 0
+        used += before == 0  # the entry counts only if the group is new
     return used
 
 
@@ -79,7 +80,7 @@ cdef int coarsen(WeightedGraph* fine, WeightedGraph* coarse, idx* group, idx hea
     cdef idx* total = push_indices(store, fine.n)
     for i in range(fine.n):
         mate[i], total[i] = -1, 0
-    if 4 * <off>match_neighbours(fine, mate, heaviest) > fine.n:
+    if 4 * <off>match_neighbours(fine, mate, heaviest) > fine.n:  # over a quarter stay single
         match_siblings(fine, mate, heaviest)
     for i in range(fine.n):
         if 0 <= mate[i] < i:
@@ -99,6 +100,7 @@ cdef int coarsen(WeightedGraph* fine, WeightedGraph* coarse, idx* group, idx hea
             used = add_edges(fine, mate[i], group, total, coarse.rows, used)
         total[g] = 0
         for t in range(coarse.start[g], used):
+            # And clear total for the next group.
             coarse.strengths[t], total[coarse.rows[t]] = total[coarse.rows[t]], 0
     coarse.n, coarse.start[count] = count, used
     pop_to(store, mate)

@@ -55,7 +55,7 @@ cdef inline idx list_reached(Pattern K, Zeros zeros, idx i, idx* reached) noexce
     cdef idx t, j, count = 0, kept = 0
     for t in range(column_length(K, i)):
         reached[count] = j = rows[t]
-        count += is_zero[j] & (j != i)
+        count += is_zero[j] & (j != i)  # the entry counts only then
     if not zeros.stored:
         return count
     for t in range(count):
@@ -65,6 +65,7 @@ cdef inline idx list_reached(Pattern K, Zeros zeros, idx i, idx* reached) noexce
 
 
 cdef inline void extend(Classes* c, idx root, idx first, idx last) noexcept nogil:
+    """Add the offers first to last to a class's list, and wake its row if that is waiting."""
     if c.first[root] == NONE:
         c.first[root] = first
     else:
@@ -76,6 +77,7 @@ cdef inline void extend(Classes* c, idx root, idx first, idx last) noexcept nogi
 
 
 cdef inline void eliminate(Pattern K, Zeros zeros, Classes* c, idx i) noexcept nogil:
+    """Order row i, and offer it to the class of each neighbour with a zero diagonal."""
     cdef idx t, root
     c.order[c.ordered], c.state[i] = i, OFFERED
     c.ordered += 1
@@ -94,12 +96,13 @@ cdef idx heir_by(Pattern K, Zeros zeros, Classes* c, idx server, idx root) noexc
         other = root_of(c.heir, c.reached[t])
         if other == root:
             inside += 1
-        elif heir == UNDECIDED or other == K.n:
+        elif heir == UNDECIDED or other == K.n:  # a class with no waiting row is the best heir
             heir = other
-    return K.n if heir == UNDECIDED and inside == 1 else heir
+    return K.n if heir == UNDECIDED and inside == 1 else heir  # one entry alone cannot cancel
 
 
 cdef void try_row(Pattern K, Zeros zeros, Classes* c, idx i) noexcept nogil:
+    """Eliminate a row with a zero diagonal if an offer serves it, or else let it wait."""
     cdef idx server, heir = UNDECIDED
     while heir == UNDECIDED and c.first[i] != NONE:
         server, c.first[i] = c.offered[c.first[i]], c.following[c.first[i]]
@@ -110,11 +113,12 @@ cdef void try_row(Pattern K, Zeros zeros, Classes* c, idx i) noexcept nogil:
         return
     c.heir[i] = heir
     if heir != K.n and c.first[i] != NONE:
-        extend(c, heir, c.first[i], c.last[i])
+        extend(c, heir, c.first[i], c.last[i])  # the unused offers pass to the heir
     eliminate(K, zeros, c, i)
 
 
 cdef void insert_unserved(Classes* c, idx n) noexcept nogil:
+    """Put each row that still waits where it last looked for a pivot."""
     cdef idx i, t, end = n
     for t in range(c.ordered + 1):
         c.heir[t] = NONE  # now the rows to insert before position t, linked through first

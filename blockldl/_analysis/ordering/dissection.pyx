@@ -9,7 +9,7 @@ cimport cython
 from libc.stdlib cimport qsort
 
 from blockldl._analysis.ordering.amd cimport minimum_degree
-from blockldl._analysis.ordering.graph cimport expand, merge_twins, strip_light
+from blockldl._analysis.ordering.graph cimport expand, merge_indistinguishable, strip_light
 from blockldl._analysis.ordering.quotient cimport Fill, Waits
 from blockldl._analysis.ordering.separator cimport SEPARATOR, bisect
 from blockldl._runtime.memory cimport give_back, pop_to, push_indices
@@ -31,7 +31,7 @@ cdef int larger_first(const void* a, const void* b) noexcept nogil:
 
 cdef int extract(Part* part, const char* side, char wanted, const idx* number, Part* half,
                  Store* store) except -1 nogil:
-    """half.graph.n is set, and number gives each node's place in its half."""
+    """The subgraph on one side. half.graph.n is set, and number gives each node's place in it."""
     cdef WeightedGraph* graph = &part.graph
     cdef idx i, t, used = 0, n = half.graph.n
     for i in range(graph.n):
@@ -47,7 +47,7 @@ cdef int extract(Part* part, const char* side, char wanted, const idx* number, P
             half.labels[number[i]] = part.labels[i]
             for t in range(graph.start[i], graph.start[i + 1]):
                 rows[used] = number[graph.rows[t]]
-                used += side[graph.rows[t]] == wanted
+                used += side[graph.rows[t]] == wanted  # edges into the separator are dropped
     half.graph.start[n] = used
     return 0
 
@@ -78,7 +78,7 @@ cdef class Dissection(Job):
             count[<int>side[i]] += 1
         if count[0] and count[1]:
             for i in range(n):
-                if side[i] == SEPARATOR:
+                if side[i] == SEPARATOR:  # it is ordered after both halves
                     self.order[part.first + count[0] + count[1] + number[i]] = part.labels[i]
             for i in range(2):
                 halves[i].graph.n, halves[i].depth = count[i], part.depth + 1
@@ -95,7 +95,7 @@ cdef class Dissection(Job):
         for i in range(n):
             local[part.labels[i]] = i
             edges += whole.start[part.labels[i] + 1] - whole.start[part.labels[i]]
-        cdef idx outward = edges - part.graph.start[n]
+        cdef idx outward = edges - part.graph.start[n]  # edges to the boundary
         cdef idx* labels = pool.indices(n + outward)
         cdef idx* start = pool.filled(n + outward + 2, 0)
         cdef idx* rows = pool.indices(<off>edges + outward)
@@ -103,20 +103,20 @@ cdef class Dissection(Job):
             labels[i], start[i] = part.labels[i], used
             for t in range(whole.start[labels[i]], whole.start[labels[i] + 1]):
                 j = whole.rows[t]
-                if local[j] < 0:
+                if local[j] < 0:  # a new node of the boundary
                     local[j], labels[count] = count, j
                     count += 1
                 rows[used] = local[j]
                 used += 1
                 if local[j] >= n:
-                    start[local[j] + 2] += 1
+                    start[local[j] + 2] += 1  # the length of its list
         start[n] = start[n + 1] = edges
         for i in range(n, count):
             start[i + 2] += start[i + 1]
         for i in range(n):
             for t in range(start[i], start[i + 1]):
                 if rows[t] >= n:
-                    rows[start[rows[t] + 1]] = i
+                    rows[start[rows[t] + 1]] = i  # the mirror of an outward edge
                     start[rows[t] + 1] += 1
         cdef Graph leaf = Graph(count, start, start, rows, NULL, pool.indices(count))
         cdef idx* order = self.order + part.first
@@ -157,7 +157,7 @@ cdef class Dissection(Job):
         cdef Part top
         cdef idx i
         with nogil:
-            merge_twins(&self.given, &self.groups, self.pool)
+            merge_indistinguishable(&self.given, &self.groups, self.pool)
             self.team.poll()
             if not self.cancelled:
                 strip_light(&self.groups, self.pool)
@@ -172,7 +172,7 @@ cdef class Dissection(Job):
                 top.labels[i] = i
             if not self.split(&top, self.parts, &self.workspaces[0]):
                 self.parts[0], self.part_count = top, whole.n > 0
-                self.parts[0].depth = MAX_DEPTH
+                self.parts[0].depth = MAX_DEPTH  # so that it is not split again
         return 0
 
     cdef int finish(self, idx* order) except -1:
@@ -184,7 +184,7 @@ cdef class Dissection(Job):
             self.parts, count = self.halves, 0
             for t in range(2 * self.part_count):
                 self.parts[count] = self.parts[t]
-                count += self.parts[t].graph.n > 0
+                count += self.parts[t].graph.n > 0  # a leaf has left no halves
             self.part_count = count
             qsort(self.parts, count, sizeof(Part), larger_first)
         self.halves = NULL

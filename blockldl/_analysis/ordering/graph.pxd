@@ -22,7 +22,7 @@ cdef struct Groups:
 
 cdef int contract(Graph* graph, const idx* group, idx count, bint alike, Groups* result,
                   Pool pool) except -1 nogil
-cdef int merge_twins(Graph* graph, Groups* result, Pool pool) except -1 nogil
+cdef int merge_indistinguishable(Graph* graph, Groups* result, Pool pool) except -1 nogil
 cdef int strip_light(Groups* groups, Pool pool) except -1 nogil
 cdef idx expand(Groups* groups, const idx* order, idx* result) noexcept nogil
 cdef idx dense_degree(Graph* graph) noexcept nogil

@@ -14,7 +14,8 @@ cdef enum:
 
 
 cdef idx dense_degree(Graph* graph) noexcept nogil:
-    """Nodes with more neighbours belong last in any order, and would only slow the search."""
+    """Nodes with more neighbours belong last in any order, and would only slow the search. The
+    bound is that of Amestoy, Davis and Duff."""
     return max(16, <idx>(10 * sqrt(graph.n)))
 
 
@@ -41,6 +42,7 @@ cdef int contract(Graph* graph, const idx* group, idx count, bint alike, Groups*
     cdef off room = 1
     cdef const idx* given
     for i in range(graph.n):
+        # Of alike members, only the first one's list is read.
         if not (alike and first[group[i] + 2]):
             room += list_length(graph, i)
         first[group[i] + 2] += 1
@@ -48,11 +50,11 @@ cdef int contract(Graph* graph, const idx* group, idx count, bint alike, Groups*
     for g in range(count):
         first[g + 2] += first[g + 1]
     for i in range(graph.n):
-        members[first[group[i] + 1]] = i
+        members[first[group[i] + 1]] = i  # a counting sort
         first[group[i] + 1] += 1
     cdef idx* rows = pool.indices(room)
     for g in range(count):
-        start[g], seen[g], seen[count] = used, g, g
+        start[g], seen[g], seen[count] = used, g, g  # no edge to itself, or to what is left out
         for q in range(first[g], first[g] + 1 if alike else first[g + 1]):
             given = neighbours(graph, members[q])
             for t in range(list_length(graph, members[q])):
@@ -62,19 +64,21 @@ cdef int contract(Graph* graph, const idx* group, idx count, bint alike, Groups*
     return 0
 
 
-cdef int merge_twins(Graph* graph, Groups* result, Pool pool) except -1 nogil:
+cdef int merge_indistinguishable(Graph* graph, Groups* result, Pool pool) except -1 nogil:
     """Group adjacent nodes that have the same neighbours, and leave out the dense ones.
 
-    Twins are told by a 64-bit hash. A collision would cost some fill, and nothing else.
+    They are told by a 64-bit hash. A collision would cost some fill, and nothing else.
     """
     cdef uint64_t* key = <uint64_t*>pool.take(graph.n, sizeof(uint64_t))
     cdef idx* group = pool.filled(graph.n, -1)
     cdef idx i, t, count = 0, dense = dense_degree(graph)
     cdef const idx* rows
     cdef uint64_t total
+    cdef bint lists_itself
     for i in range(graph.n):
         rows = neighbours(graph, i)
-        total = scrambled(i) if degree_of(graph, i) == list_length(graph, i) else 0
+        lists_itself = degree_of(graph, i) < list_length(graph, i)
+        total = 0 if lists_itself else scrambled(i)  # the hash is of the neighbours and i itself
         for t in range(list_length(graph, i)):
             total += scrambled(rows[t])
         key[i] = total
@@ -92,6 +96,7 @@ cdef int merge_twins(Graph* graph, Groups* result, Pool pool) except -1 nogil:
 
 
 cdef inline bint is_light(Graph* graph, idx i, const idx* number) noexcept nogil:
+    """Whether node i has few neighbours, of little weight, and none that is stripped already."""
     cdef idx t, j
     cdef off degree = 0
     if list_length(graph, i) > LIGHT:
@@ -125,6 +130,7 @@ cdef int strip_light(Groups* groups, Pool pool) except -1 nogil:
     for i in range(graph.n):
         if is_light(graph, i, number):
             number[i] = STRIPPED
+            # d (d - 1) new entries for 2 d
             room += list_length(graph, i) * (list_length(graph, i) - 3)
         else:
             number[i] = count
@@ -151,7 +157,7 @@ cdef int strip_light(Groups* groups, Pool pool) except -1 nogil:
             if number[j] != STRIPPED:
                 used = list_once(number[j], g, seen, rows, used)
                 continue
-            for q in range(list_length(graph, j)):
+            for q in range(list_length(graph, j)):  # a stripped neighbour passes on its own
                 used = list_once(number[neighbours(graph, j)[q]], g, seen, rows, used)
     start[count], groups.first[count] = used, listed
     groups.first[count + 1] = copy_members(&old, graph.n, groups.members, listed)

@@ -17,6 +17,7 @@ from blockldl._runtime.types cimport off
 cdef enum:
     ABSENT = 32767  # the cost of a stored zero
     FAR = 1 << 30  # the distance of a row that has not been reached
+    UNVISITED = -2  # as a partner
     DEAD = -1  # the distance of a row from which no free row can be reached
 
 # Scaled; a stronger one passes the default threshold without a partner.
@@ -43,6 +44,7 @@ cdef struct Search:
 
 
 cdef inline short cost_of(double value) noexcept nogil:
+    """-floor(log2 |value|), from the bits of its exponent."""
     cdef uint64_t bits = 0
     memcpy(&bits, &value, sizeof(double))
     return ABSENT if value == 0 else 1023 - <short>((bits >> 52) & 0x7FF)
@@ -83,14 +85,15 @@ cdef void match_greedily(Matrix K, Search* s) noexcept nogil:
         cost, lowest = s.cost + K.start[j], ABSENT
         for t in range(column_length(K, j)):
             lowest = min(lowest, <idx>cost[t])
-        s.rows[j] = Row(lowest if lowest != ABSENT else 0, FAR, -1, -1)
+        s.rows[j] = Row(lowest if lowest != ABSENT else 0, FAR, -1, -1)  # u[j] = min c[j, :]
     for j in range(K.n):
         rows, cost, lowest = column_rows(K, j), s.cost + K.start[j], FAR
         for t in range(column_length(K, j)):
             if cost[t] != ABSENT:
                 lowest = min(lowest, cost[t] - s.rows[rows[t]].dual)
+        # v[j] = min(c[:, j] - u)
         s.column_dual[j], s.row_of[j] = lowest if lowest != FAR else 0, -1
-        if s.cost[K.diagonal[j]] - s.rows[j].dual == lowest:
+        if s.cost[K.diagonal[j]] - s.rows[j].dual == lowest:  # the diagonal is tight
             s.row_of[j] = s.rows[j].column = j
     for j in range(K.n):
         if s.row_of[j] >= 0:
@@ -112,10 +115,11 @@ cdef void augment(Matrix K, Search* s, idx root) noexcept nogil:
     cdef uint64_t key
     cdef Row* row
     s.heap_size = 0
-    while True:
+    while True:  # each turn scans the column of a row that is newly settled
         rows, cost = column_rows(K, j), s.cost + K.start[j]
         for t in range(column_length(K, j)):
             row = &s.rows[rows[t]]
+            # By the reduced cost c - u - v, never negative.
             length = distance + cost[t] - row.dual - s.column_dual[j]
             if length >= row.distance or length >= shortest or cost[t] == ABSENT:
                 continue
@@ -125,11 +129,11 @@ cdef void augment(Matrix K, Search* s, idx root) noexcept nogil:
                 s.touched[touched] = rows[t]
                 touched += 1
             row.distance, row.reached_from = length, j
-            if row.column < 0:
+            if row.column < 0:  # a free row ends a path
                 shortest, free_row = length, rows[t]
-                if shortest == distance:
+                if shortest == distance:  # none can be shorter
                     break
-            elif length == distance:
+            elif length == distance:  # a tight entry needs no heap
                 s.settled[settled] = rows[t]
                 settled += 1
             else:
@@ -137,7 +141,7 @@ cdef void augment(Matrix K, Search* s, idx root) noexcept nogil:
         s.work += column_length(K, j)
         while scanned == settled and s.heap_size and <idx>(s.heap[0] >> 32) < shortest:
             key = heap_pop(s)
-            if s.rows[<idx>key].distance == <idx>(key >> 32):
+            if s.rows[<idx>key].distance == <idx>(key >> 32):  # else the entry is stale
                 s.settled[settled], distance = <idx>key, <idx>(key >> 32)
                 settled += 1
         if scanned == settled or distance >= shortest:
@@ -145,13 +149,13 @@ cdef void augment(Matrix K, Search* s, idx root) noexcept nogil:
         j = s.rows[s.settled[scanned]].column
         scanned += 1
     if free_row >= 0:
-        s.column_dual[root] += shortest
+        s.column_dual[root] += shortest  # new duals, under which the whole path is tight
         for t in range(settled):
             row = &s.rows[s.settled[t]]
             row.dual -= shortest - row.distance
             s.column_dual[row.column] += shortest - row.distance
         i = free_row
-        while i >= 0:
+        while i >= 0:  # swap the matched and the unmatched entries along it
             j = s.rows[i].column = s.rows[i].reached_from
             i, s.row_of[j] = s.row_of[j], i
     for t in range(touched):
@@ -159,6 +163,7 @@ cdef void augment(Matrix K, Search* s, idx root) noexcept nogil:
 
 
 cdef inline double strength(Matrix K, const double* scale, idx i) noexcept nogil:
+    """The size of the scaled diagonal entry."""
     return fabs(diagonal_of(K, i)) * scale[i] * scale[i]
 
 
@@ -167,17 +172,18 @@ cdef void pair_along(Matrix K, Search* s, const double* scale, idx start,
     """Cut one cycle or path of the matching into pairs. An odd one leaves its strongest row."""
     cdef idx* chain = s.settled
     cdef idx t, a, b, length = 0, i = start, single = 0
-    while i >= 0 and partner[i] == -2:
+    while i >= 0 and partner[i] == UNVISITED:
         chain[length], partner[i] = i, -1
         length += 1
         i = s.row_of[i]
     if length & 1:
         for t in range(length):
+            # Any row of a cycle may go, but a path must fall into even parts.
             if ((i == start or t % 2 == 0)
                     and strength(K, scale, chain[t]) > strength(K, scale, chain[single])):
                 single = t
     for t in range(length // 2):
-        a = 2 * t + (single + 1 if length & 1 else 0)
+        a = 2 * t + (single + 1 if length & 1 else 0)  # the pairs start after the single row
         a, b = chain[a % length], chain[(a + 1) % length]
         if min(strength(K, scale, a), strength(K, scale, b)) < WEAK_DIAGONAL:
             partner[a], partner[b] = b, a
@@ -203,14 +209,14 @@ cdef int match_and_scale(Matrix K, double* scale, idx* partner, Team team) excep
                 s.work = 0
                 team.poll()
         for j in range(K.n):
-            exponent = (s.rows[j].dual + s.column_dual[j]) >> 1
+            exponent = (s.rows[j].dual + s.column_dual[j]) >> 1  # (u + v) / 2
             scale[j] = ldexp(1, min(max(exponent, -MAX_EXPONENT), <idx>MAX_EXPONENT))
-            partner[j] = -2
+            partner[j] = UNVISITED
         for j in range(K.n):  # paths first, from their ends
             if s.rows[j].column < 0:
                 unmatched += 1
                 pair_along(K, &s, scale, j, partner)
         for j in range(K.n):
-            if partner[j] == -2:
+            if partner[j] == UNVISITED:
                 pair_along(K, &s, scale, j, partner)
     return unmatched

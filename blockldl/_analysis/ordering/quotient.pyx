@@ -37,6 +37,7 @@ cdef bint set_dense_rows_aside(Graph* K, Node* nodes) noexcept nogil:
 
 
 cdef void discount_dense_rows(Graph* K, Node* nodes) noexcept nogil:
+    """Leave them out of their neighbours' degrees."""
     cdef const idx* rows
     cdef idx i, t
     for i in range(K.n):
@@ -55,7 +56,7 @@ cdef void peel(Graph* K, Quotient* graph) noexcept nogil:
         if nodes[i].degree <= 1 and nodes[i].mark and not is_waiting(graph, i):
             nodes[i].mark = nodes[i].weight = 0
             append(K, graph, i)
-    while head < graph.ordered:
+    while head < graph.ordered:  # taking a leaf can make its neighbour one
         i = graph.order[head]
         head += 1
         rows = neighbours(K, i)
@@ -94,7 +95,7 @@ cdef void take_obvious(Graph* K, Quotient* graph) noexcept nogil:
     cdef Node* other
     for degree in range(buckets):
         heads[degree] = -1
-    for i in range(K.n - 1, -1, -1):
+    for i in range(K.n - 1, -1, -1):  # a bucket sort by degree
         if nodes[i].mark:
             degree = min(nodes[i].degree, buckets - 1)
             nodes[i].next, heads[degree] = heads[degree], i
@@ -106,8 +107,9 @@ cdef void take_obvious(Graph* K, Quotient* graph) noexcept nogil:
                 for t in range(list_length(K, i)):
                     other = &nodes[rows[t]]
                     if other.mark:
-                        other.mark = BESIDE_ELEMENT
+                        other.mark = BESIDE_ELEMENT  # so the set stays independent
                         other.elements += 1
+                        # for now, the size of its largest element
                         other.length = max(other.length, nodes[i].degree)
                 count_fill(&graph.fill, nodes[i].weight, nodes[i].degree)
                 nodes[i].mark, nodes[i].weight, nodes[i].elements = ELEMENT, 0, 0
@@ -116,6 +118,8 @@ cdef void take_obvious(Graph* K, Quotient* graph) noexcept nogil:
 
 
 cdef void write_lists(Graph* K, Quotient* graph) noexcept nogil:
+    """Each live node's list: its elements, then its variables. Its degree counts only the
+    latter."""
     cdef Node* nodes = graph.nodes
     cdef const idx* rows
     cdef idx i, j, t, element_at, variable_at, weight, used = 0
@@ -155,6 +159,7 @@ cdef void count_degrees(Graph* K, Quotient* graph) noexcept nogil:
             continue
         own, bound = graph.lists + nodes[i].start, nodes[i].degree
         for t in range(nodes[i].elements):
+            # |Le - i|, which counts an overlap twice
             bound += nodes[own[t]].degree - nodes[i].weight
         if bound > EXACT_DEGREE_WORK:
             nodes[i].degree = <idx>min(bound, <off>graph.live - nodes[i].weight)
@@ -166,7 +171,7 @@ cdef void count_degrees(Graph* K, Quotient* graph) noexcept nogil:
             members = graph.lists + nodes[own[t]].start
             for q in range(nodes[own[t]].length):
                 member = &nodes[members[q]]
-                degree += member.weight * (member.previous != i)
+                degree += member.weight * (member.previous != i)  # each member once
                 member.previous = i
         nodes[i].degree = degree
 

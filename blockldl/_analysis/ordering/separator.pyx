@@ -49,6 +49,7 @@ cdef struct Work:
 
 
 cdef inline void sift_up(Work* w, idx at, int64_t key, idx node) noexcept nogil:
+    """Put node in the max-heap, at place at or above it."""
     cdef idx above
     while at:
         above = (at - 1) >> 1
@@ -62,7 +63,7 @@ cdef inline void sift_up(Work* w, idx at, int64_t key, idx node) noexcept nogil:
 cdef inline idx pop_best(Work* w) noexcept nogil:
     cdef idx best = w.node_at[0], at = 0, child = 1
     w.count -= 1
-    while child < w.count:
+    while child < w.count:  # the hole sinks to a leaf, and the last entry rises from there
         child += child + 1 < w.count and w.heap[child + 1] > w.heap[child]
         w.heap[at], w.node_at[at] = w.heap[child], w.node_at[child]
         w.place[w.node_at[at]], at, child = at, child, 2 * child + 1
@@ -73,12 +74,13 @@ cdef inline idx pop_best(Work* w) noexcept nogil:
 
 cdef inline int64_t key_of(Work* w, int64_t gain) noexcept nogil:
     w.clock += 1
-    return gain * 0x100000000LL + w.clock
+    return gain * 0x100000000LL + w.clock  # gain in the high half, so that the clock breaks ties
 
 
 cdef inline void enqueue(WeightedGraph* graph, Work* w, const char* side, idx i, int other,
                          bint is_new) noexcept nogil:
-    """A node that is new in the separator no longer burdens its neighbours there."""
+    """Queue a separator node by its gain: its own weight, less that of the neighbours that it would
+    pull in. A node that is new in the separator no longer burdens its neighbours there."""
     cdef idx t, j, gain = graph.weights[i]
     for t in range(graph.start[i], graph.start[i + 1]):
         j = graph.rows[t]
@@ -105,6 +107,7 @@ cdef bint improve(WeightedGraph* graph, Cut* cut, Work* w, int towards) noexcept
     cdef double cost, lowest = cost_of(cut.weight)
     cdef double room = LARGEST_SIDE * (cut.weight[0] + cut.weight[1] + cut.weight[2])
     cdef idx i, j, t, size = cut.size, moves = 0, best_moves = 0
+    # a tiny separator has few moves to try
     cdef idx patience = min(PATIENCE + cut.size // 2, 3 * cut.size)
     memcpy(now, cut.weight, sizeof(now))
     w.count = w.clock = 0
@@ -112,7 +115,7 @@ cdef bint improve(WeightedGraph* graph, Cut* cut, Work* w, int towards) noexcept
         enqueue(graph, w, side, cut.border[t], other, False)
     while w.count and moves - best_moves <= patience:
         i = pop_best(w)
-        if now[towards] + graph.weights[i] > room:
+        if now[towards] + graph.weights[i] > room:  # the side is full
             break
         side[i], w.moved[moves] = towards, i
         moves += 1
@@ -120,7 +123,7 @@ cdef bint improve(WeightedGraph* graph, Cut* cut, Work* w, int towards) noexcept
         now[SEPARATOR] -= graph.weights[i]
         for t in range(graph.start[i], graph.start[i + 1]):
             j = graph.rows[t]
-            if side[j] == other:
+            if side[j] == other:  # the two sides may not touch
                 side[j], cut.border[size] = SEPARATOR, j
                 size += 1
                 now[other] -= graph.weights[j]
@@ -134,11 +137,11 @@ cdef bint improve(WeightedGraph* graph, Cut* cut, Work* w, int towards) noexcept
             break
     for t in range(w.count):
         w.place[w.node_at[t]] = -1
-    for t in range(best_moves, moves):
+    for t in range(best_moves, moves):  # undo the moves after the best state
         side[w.moved[t]] = SEPARATOR
     for t in range(cut.size, size):
         side[cut.border[t]] = other
-    size, cut.size = cut.size, 0
+    size, cut.size = cut.size, 0  # drop from the border what has left the separator
     for t in range(size):
         cut.border[cut.size] = cut.border[t]
         cut.size += side[cut.border[t]] == SEPARATOR
@@ -146,6 +149,7 @@ cdef bint improve(WeightedGraph* graph, Cut* cut, Work* w, int towards) noexcept
 
 
 cdef void refine(WeightedGraph* graph, Cut* cut, Work* w) noexcept nogil:
+    """Passes in turn, first towards the lighter side, until both directions fail."""
     cdef int towards = cut.weight[1] < cut.weight[0]
     cdef int failures = 0
     cdef idx i
@@ -166,7 +170,7 @@ cdef void grow(WeightedGraph* graph, Cut* cut, idx seed, off total) noexcept nog
     cdef idx i, t, head = 0, tail = 0
     memset(cut.side, 1, graph.n)
     cut.weight[0], cut.weight[1], cut.weight[SEPARATOR] = 0, total, 0
-    while cut.weight[0] < cut.weight[1]:
+    while cut.weight[0] < cut.weight[1]:  # breadth first, up to half the weight
         if head == tail:  # the next component
             while cut.side[seed] != 1:
                 seed = (seed + 1) % graph.n
@@ -188,18 +192,19 @@ cdef void grow(WeightedGraph* graph, Cut* cut, idx seed, off total) noexcept nog
 
 
 cdef int cut_graph(WeightedGraph* graph, Cut* cut, Work* w, Team team) except -1 nogil:
-    """Set cut.side and cut.weight."""
+    """Set cut.side and cut.weight: coarsen, cut the coarse graph, project its cut and refine it."""
     cdef idx* group = push_indices(w.store, graph.n)
     cdef Cut trial = cut[0]
     cdef WeightedGraph coarse
     cdef idx i
     trial.side, coarse.n = <char*>push_indices(w.store, graph.n // 4 + 1), graph.n
     if graph.n > COARSEST and not w.cancelled[0]:
+        # No group may outweigh three average nodes of the coarsest level.
         coarsen(graph, &coarse, group, <idx>(3 * w.total // COARSEST) + 1, w.store)
         team.poll()
     if w.cancelled[0]:
         memset(cut.side, 0, graph.n)
-    elif coarse.n > LEAST_SHRINKING * graph.n:
+    elif coarse.n > LEAST_SHRINKING * graph.n:  # this is the coarsest level
         for i in range(TRIES):
             grow(graph, &trial, scrambled(i) % graph.n, w.total)
             refine(graph, &trial, w)

@@ -28,7 +28,7 @@ cdef bint find_waits(Pattern K, Zeros zeros, Waits* waits, Pool pool) except -1 
     for i in range(K.n):
         waits.level[i] = MAX_INDEX if zeros.diagonal[i] else 0
     for i in range(K.n):
-        if waits.level[i]:
+        if waits.level[i]:  # level 1 starts a breadth-first search
             rows = column_rows(K, i)
             for t in range(column_length(K, i)):
                 if waits.level[rows[t]] == 0 and is_entry(K, zeros, i, t):
@@ -48,6 +48,7 @@ cdef bint find_waits(Pattern K, Zeros zeros, Waits* waits, Pool pool) except -1 
                 tail += 1
             elif waits.level[j] < waits.level[i]:
                 shortest = min(shortest, column_length(K, j))
+        # It waits for one neighbour at least, and for any that is not twice as long as itself.
         waits.limit[i] = max(shortest, <idx>LIGHT_COLUMN, 2 * column_length(K, i))
         for t in range(column_length(K, i)):
             waits.pending[i] += waits_for(&graph, waits, i, rows[t])

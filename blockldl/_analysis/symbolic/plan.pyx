@@ -32,6 +32,7 @@ cdef class SparsePlan:
 
 
 cdef int lay_out_fronts(SparsePlan s, Supernodes* found) except -1 nogil:
+    """Give each front room for its rows, and link it to its children. No row is listed yet."""
     cdef idx f, first = s.thin
     cdef off entries = 0
     cdef idx* rows
@@ -73,7 +74,7 @@ cdef int renumber(SparsePlan s, Tree tree, Supernodes* found, Nodes* nodes,
             front.height += 1
             nodes.front_of[column] = f
         moved[j], s.order[column], nodes.position[tree.order[j]] = column, tree.order[j], column
-    for j in range(s.thin - 1, -1, -1):
+    for j in range(s.thin - 1, -1, -1):  # parents first, in the new numbering
         nodes.front_of[j] = -1
         if nodes.thin[j].parent >= 0:
             column = moved[nodes.thin[j].parent]
@@ -106,13 +107,13 @@ cdef int list_thin_rows(Pattern K, SparsePlan s, Nodes* nodes, Team team) except
             if j >= limit:
                 continue
             node = &columns[j]
-            while node.latest_row != i:
+            while node.latest_row != i:  # up the tree, as fill entries
                 thin_rows[node.cursor], source[node.cursor], node.latest_row = i, zero, i
                 node.cursor += 1
                 if node.parent >= limit:
                     break
                 node = &columns[node.parent]
-            source[columns[j].cursor - 1] = K.start[row] + t
+            source[columns[j].cursor - 1] = K.start[row] + t  # but L[i, j] itself comes from K
         if i & 0xFFFF == 0xFFFF:
             team.poll()
     return 0
@@ -131,7 +132,7 @@ cdef int map_thin_updates(SparsePlan s, Nodes* nodes, Pool scratch) except -1 no
         a, end = start[j], start[j + 1]
         while a < end and rows[a] < s.thin:
             a += 1
-            count += end - a
+            count += end - a  # one target for each later entry of the column
         owner[j] = nodes.front_of[rows[a]] if a < end else -1
         if a < end:
             s.fronts[owner[j]].element_count += 1
@@ -145,6 +146,7 @@ cdef int map_thin_updates(SparsePlan s, Nodes* nodes, Pool scratch) except -1 no
         for a in range(start[j], start[j + 1] - 1):
             if rows[a] >= s.thin:
                 break
+            # column rows[a] holds all of j's later rows
             at, end = start[rows[a]], start[rows[a] + 1]
             for b in range(a + 1, start[j + 1]):
                 if end - at > 16:  # a scan of a tall column would be quadratic
@@ -162,16 +164,18 @@ cdef int map_thin_updates(SparsePlan s, Nodes* nodes, Pool scratch) except -1 no
 
 
 cdef int make_room_for_wide_entries(Pattern K, SparsePlan s) except -1 nogil:
+    """For K's lower triangle in the columns that are in fronts."""
     cdef off j, room = 0
     for j in range(s.thin, s.n):
         room += min(column_length(K, s.order[j]), s.n - j)
-    room = min(room, (<off>K.nnz + s.n) // 2) + 1
+    room = min(room, (<off>K.nnz + s.n) // 2) + 1  # list_wide_rows writes one too many
     s.wide_start = s.pool.indices(s.n - s.thin + 1)
     s.wide_rows, s.wide_source = s.pool.indices(room), s.pool.indices(room)
     return 0
 
 
 cdef inline bint is_run(const idx* rows, const idx* source, idx count) noexcept nogil:
+    """Whether these entries are consecutive both in K and in L."""
     cdef idx t, differs = 0
     if count < SHORTEST_RUN or source[count - 1] - source[0] != count - 1:
         return False
@@ -196,6 +200,7 @@ cdef int list_wide_rows(Pattern K, SparsePlan s, Nodes* nodes, Team team) except
         rows, offset = column_rows(K, row), K.start[row]
         for t in range(column_length(K, row)):
             j = position[rows[t]]
+            # Write the entry to both lists, and count it in one: a branch would be mispredicted.
             wide_rows[count], source[count], earlier[before] = j, offset + t, j
             count += j >= i
             before += j < i
@@ -204,7 +209,7 @@ cdef int list_wide_rows(Pattern K, SparsePlan s, Nodes* nodes, Team team) except
         s.wide_start[i - s.thin], fronts[nodes.front_of[i]].latest_row = first, i
         for t in range(before):
             f = nodes.front_of[earlier[t]]
-            while fronts[f].latest_row != i:
+            while fronts[f].latest_row != i:  # up the tree, until a front has row i already
                 s.fronts[f].rows[s.fronts[f].height], fronts[f].latest_row = i, i
                 s.fronts[f].height += 1
                 f = fronts[f].parent
@@ -263,5 +268,5 @@ cdef SparsePlan plan_fronts(Pattern K, Tree tree, bint allow_thin, Team team):
     s.entries = s.thin + s.thin_start[s.thin]
     for f in range(s.front_count):
         width = s.fronts[f].width
-        s.entries += width * s.fronts[f].height - width * (width - 1) // 2
+        s.entries += width * s.fronts[f].height - width * (width - 1) // 2  # a trapezoid
     return s

@@ -32,12 +32,15 @@ cdef inline off contribution_bytes(Layout* front) noexcept nogil:
 
 
 cdef int pick_subtrees(SparsePlan s, int threads, Schedule* schedule, Pool pool) except -1:
+    """The largest subtrees that cost at most limit. In postorder each is one run of fronts."""
     cdef Pool scratch = Pool.__new__(Pool)
     cdef Subtree* under = <Subtree*>scratch.take(s.front_count, sizeof(Subtree))
     cdef idx f, p, t
     cdef double limit = 0
+    cdef bint is_maximal
     for f in range(s.front_count):
         under[f] = Subtree(f, f, cost_of(&s.fronts[f]), 0)
+        # Ends as a share of the whole tree.
         limit += under[f].cost / (SUBTREES_PER_THREAD * threads)
     for f in range(s.front_count):
         p = s.fronts[f].parent
@@ -48,7 +51,8 @@ cdef int pick_subtrees(SparsePlan s, int threads, Schedule* schedule, Pool pool)
                                             sizeof(Subtree))
     for f in range(s.front_count):
         p = s.fronts[f].parent
-        if limit / SMALLEST_SHARE <= under[f].cost <= limit and (p < 0 or under[p].cost > limit):
+        is_maximal = p < 0 or under[p].cost > limit
+        if is_maximal and limit / SMALLEST_SHARE <= under[f].cost <= limit:
             schedule.subtrees[schedule.count] = under[f]
             schedule.count += 1
     qsort(schedule.subtrees, schedule.count, sizeof(Subtree), costlier_first)
@@ -59,6 +63,7 @@ cdef int pick_subtrees(SparsePlan s, int threads, Schedule* schedule, Pool pool)
 
 
 cdef int plan_subtrees(SparsePlan s, int threads, Schedule* schedule, Pool pool) except -1:
+    """Also size the memory that a run needs, if no pivot is delayed."""
     cdef idx f, child
     cdef off stacked[2]
     cdef Layout* front
@@ -78,7 +83,7 @@ cdef int plan_subtrees(SparsePlan s, int threads, Schedule* schedule, Pool pool)
             schedule.top_entries += <off>front.width * front.height
         else:
             schedule.subtrees[schedule.subtree_of[f]].entries += <off>front.width * front.height
-        stacked[side] += contribution_bytes(front)
+        stacked[side] += contribution_bytes(front)  # pushed while the children's are still there
         schedule.stack_bytes[side] = max(schedule.stack_bytes[side], stacked[side])
         child = front.first_child
         while child >= 0:

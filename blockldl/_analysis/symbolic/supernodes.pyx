@@ -37,6 +37,7 @@ cdef int mark_thin(Tree tree, idx* wide, Pool pool) except -1 nogil:
     cdef idx j, p
     for j in range(tree.n):
         p = tree.parent[j]
+        # j has its parent's pattern, so the two could be one supernode
         if p >= 0 and tree.below[j] == tree.below[p] + 1:
             continuing[p] += 1
     for j in range(tree.n):
@@ -44,7 +45,7 @@ cdef int mark_thin(Tree tree, idx* wide, Pool pool) except -1 nogil:
         if tree.below[j] > SHORT:
             wide[j] |= tree.below[j] == tree.below[p] + 1 and continuing[p] == 1
             wide[p] = True
-        elif wide[j] and p >= 0:
+        elif wide[j] and p >= 0:  # all above a front is in fronts
             wide[p] = True
     return 0
 
@@ -56,7 +57,7 @@ cdef inline void merge(Group* groups, idx target, idx child, double waste) noexc
 
 cdef inline double padding_cost(Group* into, Group* group, double zero_cost) noexcept nogil:
     """Of the child's columns, with what it has been padded before."""
-    cdef double gap = into.width + into.below - group.below
+    cdef double gap = into.width + into.below - group.below  # zeros in each of its columns
     return group.waste + group.width * gap * (
         zero_cost + FLOP_COST * (2.0 * group.below + group.width + gap))
 
@@ -76,7 +77,7 @@ cdef inline bint absorb(Group* groups, idx target, idx child, double zero_cost,
         saved *= 2  # it is written to memory and read back
     if group.below > UNCACHED and not tallest and own <= saved:
         merge(groups, target, child, into.waste)
-    elif own == group.waste or into.waste + own <= saved:
+    elif own == group.waste or into.waste + own <= saved:  # a merge that adds no zeros is free
         merge(groups, target, child, into.waste + own)
     return group.merged_into >= 0
 
@@ -92,12 +93,13 @@ cdef idx amalgamate(Tree tree, const idx* column, idx count, Group* groups,
     cdef double height, stacked
     for g in range(count):
         best, child = -1, groups[g].first_child
-        while child >= 0:
+        while child >= 0:  # the tallest child continues the chain
             if best < 0 or groups[child].below >= groups[best].below:
                 best = child
             child = groups[child].sibling
         if best < 0:
             continue
+        # a pair always shares a front
         if tree.paired and tree.paired[column[g] - 1] and groups[g - 1].parent == g:
             merge(groups, g, g - 1, padding_cost(&groups[g], &groups[g - 1], zero_cost))
         if groups[best].merged_into < 0:
@@ -117,6 +119,7 @@ cdef idx amalgamate(Tree tree, const idx* column, idx count, Group* groups,
 
 
 cdef inline idx survivor(Group* groups, idx g) noexcept nogil:
+    """The group that g has been merged into, with path compression."""
     cdef idx following, root = g
     while groups[root].merged_into >= 0:
         root = groups[root].merged_into
@@ -140,9 +143,9 @@ cdef idx number_fronts(Group* groups, idx total, idx* number) noexcept nogil:
                 groups[g].sibling, groups[p].first_child = groups[p].first_child, g
     g = roots
     while g >= 0:
-        while groups[g].first_child >= 0:
+        while groups[g].first_child >= 0:  # down to the first leaf
             g = groups[g].first_child
-        while g >= 0:
+        while g >= 0:  # ... and up, until there is a sibling
             number[g] = count
             count += 1
             if groups[g].sibling >= 0:
@@ -156,7 +159,7 @@ cdef int find_supernodes(Tree tree, bint allow_thin, Supernodes* result, Pool po
                          Team team) except -1 nogil:
     # A short column has SHORT / 2 updates an entry, and their offsets are 32-bit.
     allow_thin = allow_thin and tree.entries < MAX_INDEX
-    cdef idx* group_of = pool.filled(tree.n, not allow_thin)
+    cdef idx* group_of = pool.filled(tree.n, not allow_thin)  # at first, whether it is in a front
     cdef idx j, g, p, f, total, count = 0
     if allow_thin:
         mark_thin(tree, group_of, pool)

@@ -27,12 +27,12 @@ cdef bint walk_row_subtrees(Pattern K, Tree tree, const idx* position, idx* seen
         parent[i], below[i], seen[i] = -1, 0, i
         rows = column_rows(K, tree.order[i])
         for t in range(column_length(K, tree.order[i])):
-            j = min(position[rows[t]], i)
-            while seen[j] != i:
+            j = min(position[rows[t]], i)  # an entry right of the diagonal stops at once
+            while seen[j] != i:  # up the tree, until the path meets one of this row
                 seen[j] = i
-                below[j] += 1
+                below[j] += 1  # L[i, j] is nonzero
                 budget -= 1
-                if parent[j] < 0:
+                if parent[j] < 0:  # the first such row is the parent
                     parent[j] = i
                 j = parent[j]
         if budget < 0:
@@ -44,6 +44,7 @@ cdef bint walk_row_subtrees(Pattern K, Tree tree, const idx* position, idx* seen
 
 cdef int find_parents(Pattern K, Tree tree, const idx* position, idx* shortcut, idx* earlier,
                       Team team) except -1 nogil:
+    """The tree alone, in nearly O(nnz(K)) time (Liu). shortcut leads to a node's present root."""
     cdef idx* parent = tree.parent
     cdef const idx* rows
     cdef idx i, j, t, above, count
@@ -54,12 +55,12 @@ cdef int find_parents(Pattern K, Tree tree, const idx* position, idx* shortcut, 
         for t in range(column_length(K, tree.order[i])):
             j = position[rows[t]]
             earlier[count] = j
-            count += j < i
+            count += j < i  # keep the entries left of the diagonal
         for t in range(count):
             j = earlier[t]
             while j != i:
-                above, shortcut[j] = shortcut[j], i
-                if above == j:
+                above, shortcut[j] = shortcut[j], i  # path compression
+                if above == j:  # a root so far
                     parent[j] = above = i
                 j = above
         if i & 0xFFFF == 0xFFFF:
@@ -77,7 +78,7 @@ cdef int postorder(idx n, const idx* parent, idx* visits, Pool scratch) except -
     for j in range(n - 1, -1, -1):
         size = end[j]
         if parent[j] < 0:
-            end[j] = roots_end - 1
+            end[j] = roots_end - 1  # a node is the last of its subtree's run
             roots_end -= size
         else:
             end[j] = end[parent[j]] - 1
@@ -111,20 +112,20 @@ cdef int count_by_weights(Pattern K, Tree tree, idx* visit_of, idx* latest, idx*
         rows, count, lowest = column_rows(K, order[j]), 0, first[j]
         for t in range(column_length(K, order[j])):
             i = visit_of[rows[t]]
-            meet, latest[i] = latest[i], j
+            meet, latest[i] = latest[i], j  # the last column with an entry in row i
             meets[count] = meet if meet >= 0 else i
             count += (i > j) & (meet < lowest)  # else a descendant has the entry too
-        weight[j] += count
+        weight[j] += count  # j is a leaf of that many row subtrees
         for t in range(count):
             meet = meets[t]
-            while merged[meet] != meet:
+            while merged[meet] != meet:  # the least common ancestor of the two leaves
                 merged[meet] = merged[merged[meet]]
                 meet = merged[meet]
             weight[meet] -= 1
         tree.below[visits[j]], i = weight[j], tree.parent[visits[j]]
         if i >= 0:
             i = visit_of[tree.order[i]]
-            merged[j] = i
+            merged[j] = i  # j's subtree is finished
             weight[i] += weight[j]
             first[i] = min(first[i], lowest)
         if j & 0xFFFF == 0xFFFF:
@@ -154,7 +155,7 @@ cdef class Tree:
             for j in range(self.n):
                 height = self.below[j] + 1
                 entries += height
-                flops += height * height
+                flops += height * height  # a multiplication and an addition for half of a square
         self.flops, self.entries = flops, entries
         return 0
 

@@ -43,6 +43,7 @@ cdef inline void gather(Matrix K, Panel* panel, const idx* columns, idx count,
 @cython.no_gc
 cdef class Reduction:
     cdef void open_panel(self, idx unit, Panel* panel) noexcept nogil:
+        """Give a place to every row that the unit's columns can have, from its own on."""
         cdef idx q, t, row, basic = 0, survivor, blocks = self.stage.partition.block_count
         cdef Pivots* pivots
         if self.sparse is None:
@@ -73,6 +74,7 @@ cdef class Reduction:
         panel.height = survivor
 
     cdef void close_panel(self, Panel* panel) noexcept nogil:
+        """Send those rows to the spare place again."""
         cdef idx q, t, blocks = self.stage.partition.block_count
         cdef Pivots* pivots
         for q in range(panel.unit_count):
@@ -100,15 +102,17 @@ cdef class Reduction:
             first = self.tail_start[other]
             width = self.tail_start[other + 1] - first
             for i in range(column if other == unit else 0, width):
+                # The entry and its mirror.
                 target[i] = self.sparse.values[self.sparse.start[first + i] + at] = values[i]
             target += width
             values += width
 
     cdef void reduce_unit(self, idx unit, Panel* panel, double* work, int thread) noexcept nogil:
+        """The unit's columns of the tail, from the diagonal down."""
         cdef idx blocks = self.stage.partition.block_count, q, c, count, basic, survivor, width
         cdef off ld = panel.height + 1
         cdef double* y = work + 1
-        if unit >= blocks:
+        if unit >= blocks:  # a free row meets only later free rows, whose Z is 1
             gather(self.stage.matrix, panel, self.stage.partition.free + unit - blocks, 1, y)
             self.store(unit, 0, y)
             return
@@ -120,6 +124,7 @@ cdef class Reduction:
         while first < own.size:
             count = min(<idx>CHUNK, own.size - first)
             gather(self.stage.matrix, panel, own.variables + first, count, y)
+            # Y = P Z = P[:, survivors] + P[:, pivoted] W
             multiply(panel.height, count, own.rank, pivoted, ld, own.panel + first, own.size, 1,
                      y, ld)
             basic, survivor = 0, panel.basics
@@ -128,6 +133,7 @@ cdef class Reduction:
                     break
                 other = &self.stage.pivots[panel.units[q]]
                 width = other.size - other.rank
+                # Z' Y = Y[survivors] + W' Y[pivoted], in the rows of each block
                 multiply(width, count, other.rank, other.panel + other.rank, other.size,
                          y + basic, 1, ld, y + survivor, ld)
                 basic += other.rank
@@ -190,5 +196,6 @@ cdef Reduction new_reduction(Stage stage, BlockPlan plan):
             for edge in range(plan.coupling.start[unit], plan.coupling.start[unit + 1]):
                 other = plan.coupling.neighbours[edge]
                 height += stage.pivots[other].size if other < blocks else 1
+        # a cache line keeps two threads apart
         self.work_size = max(self.work_size, (height + 1) * columns + 8)
     return self

@@ -81,12 +81,14 @@ cdef inline void add_multiples(double* rows, double sign, const double* factors,
 
 
 cdef void meet_constraints(Solve* job, Pivots* block, double* local) noexcept nogil:
+    """Solve A_B x_B = g, and set the block's other unknowns to zero. The panel holds A_B as a lower
+    triangle, with the pivots' a on its diagonal, times a unit upper one."""
     cdef off t, k = job.k, n = block.size, rank = block.rank
-    for t in range(rank):
+    for t in range(rank):  # forward
         copy_row(local + t * k, job.b + block.rows[t] * k, k)
         add_combination(local + t * k, -1, block.panel + t * n, local, t, k)
         divide_row(local + t * k, block.panel[t * n + t], k)
-    for t in range(rank - 1, -1, -1):
+    for t in range(rank - 1, -1, -1):  # backward
         add_combination(local + t * k, -1, block.panel + t * n + t + 1, local + (t + 1) * k,
                         rank - t - 1, k)
         copy_row(job.x + block.variables[t] * k, local + t * k, k)
@@ -97,6 +99,7 @@ cdef void meet_constraints(Solve* job, Pivots* block, double* local) noexcept no
 
 
 cdef void project(Solve* job, Pivots* block, double* local) noexcept nogil:
+    """The block's part of the tail's right-hand side: Z' rest = rest[survivors] + W' rest[B]."""
     cdef off t, k = job.k, n = block.size, rank = block.rank
     cdef double* tail = job.tail + block.tail_start * k
     for t in range(rank, n):
@@ -112,6 +115,7 @@ cdef void project(Solve* job, Pivots* block, double* local) noexcept nogil:
 
 
 cdef void move_in_null_space(Solve* job, Pivots* block, double* local) noexcept nogil:
+    """x += Z v: the pivoted variables gain W v, and the survivors are v."""
     cdef off t, k = job.k, n = block.size, rank = block.rank
     cdef const double* tail = job.tail + block.tail_start * k
     for t in range(rank):
@@ -122,7 +126,7 @@ cdef void move_in_null_space(Solve* job, Pivots* block, double* local) noexcept 
 
 
 cdef void find_multipliers(Solve* job, Pivots* block, double* local) noexcept nogil:
-    """Those of redundant rows stay zero."""
+    """Solve A_B' y = rest[B], by the same two triangles transposed. y is zero in redundant rows."""
     cdef off t, k = job.k, n = block.size, rank = block.rank
     for t in range(rank):
         copy_row(local + t * k, job.rest + block.variables[t] * k, k)
@@ -146,6 +150,7 @@ cdef void step_run(void* context, idx task, int thread) noexcept nogil:
 
 cdef void each_block(Stage stage, Solve* job, void (*step)(Solve*, Pivots*, double*) noexcept nogil,
                      Team team) noexcept nogil:
+    """Apply step to all blocks, on several threads if they are large enough."""
     cdef idx task
     job.step = step
     if team is not None and team.size > 1:
@@ -172,6 +177,7 @@ cdef void block_solve(Stage stage, Factorization tail, const double* b, double* 
     each_block(stage, &job, meet_constraints, team)
     for t in range(stage.partition.free_count):
         clear_row(x + <off>free[t] * k, k)
+    # rest = f - H x. If K is a quarter full and x half zeros, reading x's columns alone is less.
     if (k == 1 and 2 * stage.rank <= stage.partition.member_count
             and 4 * <off>stage.matrix.nnz > <off>stage.matrix.n * stage.matrix.n):
         memcpy(job.rest, b, size * sizeof(double))
@@ -182,11 +188,11 @@ cdef void block_solve(Stage stage, Factorization tail, const double* b, double* 
     each_block(stage, &job, project, team)
     for t in range(stage.partition.free_count):
         copy_row(free_part + t * k, job.rest + <off>free[t] * k, k)
-    tail.solve(job.tail, job.tail, k, job.tail + <off>stage.tail_size * k, team)
+    tail.solve(job.tail, job.tail, k, job.tail + <off>stage.tail_size * k, team)  # v
     each_block(stage, &job, move_in_null_space, team)
     for t in range(stage.partition.free_count):
         copy_row(x + <off>free[t] * k, free_part + t * k, k)
 
-    product.wanted, product.count = stage.basics, stage.rank
+    product.wanted, product.count = stage.basics, stage.rank  # rest = f - H x again, in the rows B
     residual(stage.matrix, &product, team)
     each_block(stage, &job, find_multipliers, team)

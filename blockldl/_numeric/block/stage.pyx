@@ -20,6 +20,7 @@ cdef void search_task(void* context, idx task, int thread) noexcept nogil:
 
 
 cdef inline double largest_among_variables(Matrix K, Partition p, idx j) noexcept nogil:
+    """The largest entry of column j in the rows of the blocks' variables."""
     cdef const idx* rows = column_rows(K, j)
     cdef const double* values = K.values + K.start[j]
     cdef idx t, length = column_length(K, j), variables = <idx>(p.free - p.members)
@@ -29,6 +30,7 @@ cdef inline double largest_among_variables(Matrix K, Partition p, idx j) noexcep
             length -= 1
         return kernels.largest(length, values)
     for t in range(length):
+        # As unsigned, a constraint's unit of -1 is above every block's too.
         largest = max(largest, fabs(values[t]) * (<unsigned>p.unit[rows[t]] < p.block_count))
     return largest
 
@@ -69,6 +71,7 @@ cdef class Stage:
         if total.stale:
             return total
         self.rank = self.tail_size = 0
+        # The survivors of each block in turn form the tail.
         for b in range(self.partition.block_count):
             for t in range(self.pivots[b].rank):
                 self.basics[self.rank + t] = self.pivots[b].variables[t]
@@ -95,17 +98,18 @@ cdef class Stage:
                 i, value = rows[t], self.matrix.values[self.matrix.start[j] + t]
                 if 0 <= self.partition.unit[i] < self.partition.block_count and value != 0:
                     weight[i] = weight[i] or fabs(value)
+                    # So that value**2 <= weight[i] weight[j].
                     total = max(total, value / weight[i] * value)
             mass[self.free_start + b] = weight[j] = total
         for b in range(self.partition.block_count):
             pivots = &self.pivots[b]
             own = mass + pivots.tail_start - pivots.rank
             for j in range(pivots.rank, pivots.size):
-                own[j] = weight[pivots.variables[j]]
+                own[j] = weight[pivots.variables[j]]  # the I of Z = [W; I]
             for t in range(pivots.rank):
                 row, value = pivots.panel + <off>t * pivots.size, weight[pivots.variables[t]]
                 for j in range(pivots.rank, pivots.size):
-                    own[j] += row[j] * row[j] * value
+                    own[j] += row[j] * row[j] * value  # its W
 
 
 cdef Stage new_stage(Matrix K, Partition partition):
@@ -120,6 +124,7 @@ cdef Stage new_stage(Matrix K, Partition partition):
     for b in range(count):
         block = &partition.blocks[b]
         entries += <off>block.size * block.row_count
+        # a cache line keeps two threads apart
         stage.work_size = max(stage.work_size, search_workspace(block) + 8)
         pending += <off>block.size * (block.row_count + column_length(K, block.variables[0]))
         if pending >= TASK_ENTRIES or b == count - 1:

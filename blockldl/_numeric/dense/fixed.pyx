@@ -20,6 +20,7 @@ cdef struct Below:
 
 
 cdef void solve_rows(void* context, idx index, int thread) noexcept nogil:
+    """L21 = A21 inverse(D L11'), on one task's rows below the panel."""
     cdef Below* job = <Below*>context
     cdef off ld = job.front.height
     cdef idx top = job.first + job.width + index * ROWS
@@ -33,7 +34,7 @@ cdef bint factor_panel(Front* front, idx first, idx width, Worker* worker,
     cdef off ld = front.height
     cdef idx j, below = front.height - first - width, tasks = (below + ROWS - 1) // ROWS
     cdef Below job = Below(front, first, width)
-    if tasks <= 1:
+    if tasks <= 1:  # so few rows are factored together with the panel
         tasks = 0
     kernels.factor_panel(width if tasks else width + below, width,
                          front.values + first + first * ld, ld, front.d + first)
@@ -42,6 +43,7 @@ cdef bint factor_panel(Front* front, idx first, idx width, Worker* worker,
             return False
         if definite and (front.d[j] > 0) != (front.d[0] > 0):
             return False
+    # a narrower panel is over before a helper starts
     if tasks and worker.may_split and width >= 16:
         (<Team>worker.team).run(solve_rows, &job, tasks)
     else:
@@ -60,8 +62,9 @@ cdef bint factor_fixed(Front* front, Worker* worker, bint definite) noexcept nog
             last = min(first + PANEL, slab_end)
             if not factor_panel(front, first, last - first, worker, definite):
                 return False
-            update_columns(front, first, last, last, slab_end, worker)
+            update_columns(front, first, last, last, slab_end, worker)  # the rest of the slab
             first = last
+        # The rest of the front's own columns.
         update_columns(front, slab, slab_end, slab_end, front.width, worker)
         slab = slab_end
         if slab < front.width and (<Team>worker.team).interrupted(worker.thread):

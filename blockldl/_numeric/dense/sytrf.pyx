@@ -11,7 +11,7 @@ cdef bint factor_sytrf(Front* front) noexcept nogil:
     if n and not sytrf(n, front.values, front.e, interchange):
         return False
     while j < n:
-        other = abs(interchange[j]) - 1
+        other = abs(interchange[j]) - 1  # LAPACK counts from 1, and negates both entries of a pair
         j += interchange[j] < 0  # a 2x2 pivot exchanged its second row
         front.rows[j], front.rows[other] = front.rows[other], front.rows[j]
         j += 1

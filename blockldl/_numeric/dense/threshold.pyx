@@ -32,11 +32,11 @@ cdef void swap(Front* front, idx i, idx j) noexcept nogil:
         i, j = j, i
     front.rows[i], front.rows[j] = front.rows[j], front.rows[i]
     a[i + i * ld], a[j + j * ld] = a[j + j * ld], a[i + i * ld]
-    for t in range(i):
+    for t in range(i):  # left of both
         a[i + t * ld], a[j + t * ld] = a[j + t * ld], a[i + t * ld]
-    for t in range(i + 1, j):
+    for t in range(i + 1, j):  # between them, column i meets row j
         a[t + i * ld], a[j + t * ld] = a[j + t * ld], a[t + i * ld]
-    for t in range(j + 1, ld):
+    for t in range(j + 1, ld):  # below both
         a[t + i * ld], a[t + j * ld] = a[t + j * ld], a[t + i * ld]
 
 
@@ -55,13 +55,14 @@ cdef inline Column scan(Front* front, idx j, idx done, idx stop, idx partner) no
     """Look at column j. With partner -1, choose one."""
     cdef Column column
     cdef double size, best = 0
-    cdef bint choose = partner < 0
+    cdef bint is_partner, choose = partner < 0
     cdef idx i
     column.rest = kernels.largest(front.height - stop, front.values + stop + <off>j * front.height)
     for i in range(done, stop):
         if i != j:
             size = fabs(entry(front, i, j))
-            if size > best if choose else i == partner:
+            is_partner = size > best if choose else i == partner
+            if is_partner:  # the partner so far joins the rest
                 partner, size, best = i, best, size
             column.rest = max(column.rest, size)
     column.partner, column.largest = partner, max(best, column.rest)
@@ -69,6 +70,7 @@ cdef inline Column scan(Front* front, idx j, idx done, idx stop, idx partner) no
 
 
 cdef inline void update_window(Front* front, idx first, idx size, idx stop) noexcept nogil:
+    """Subtract L D L' of the size pivots at first from the window's columns, which end at stop."""
     cdef off ld = front.height
     cdef idx last = first + size
     cdef const double* l = front.values + last + first * ld
@@ -78,6 +80,7 @@ cdef inline void update_window(Front* front, idx first, idx size, idx stop) noex
 
 
 cdef idx take_zero(Front* front, idx j, idx done) noexcept nogil:
+    """Make column j the next pivot, as a zero. Each take_ returns the columns that it used."""
     swap(front, done, j)
     front.d[done] = front.e[done] = 0
     memset(front.values + done + <off>done * front.height, 0,
@@ -89,7 +92,7 @@ cdef idx take_one(Front* front, idx j, idx done, idx stop) noexcept nogil:
     cdef double* column = front.values + done + <off>done * front.height
     swap(front, done, j)
     front.d[done], front.e[done] = column[0], 0
-    kernels.scale(front.height - done - 1, 1 / column[0], column + 1)
+    kernels.scale(front.height - done - 1, 1 / column[0], column + 1)  # l = column / d
     update_window(front, done, 1, stop)
     return 1
 
@@ -109,7 +112,7 @@ cdef idx take_two(Front* front, idx i, idx j, idx done, idx stop) noexcept nogil
     factor = 1 / ((a * c - 1) * b)
     for t in range(done + 2, front.height):
         x, y = first[t], second[t]
-        first[t], second[t] = (c * x - y) * factor, (a * y - x) * factor
+        first[t], second[t] = (c * x - y) * factor, (a * y - x) * factor  # [x, y] inverse(pivot)
     update_window(front, done, 2, stop)
     return 2
 
@@ -117,10 +120,10 @@ cdef idx take_two(Front* front, idx i, idx j, idx done, idx stop) noexcept nogil
 cdef inline idx try_pivot(Front* front, PivotTest* test, idx j, idx done, idx stop) noexcept nogil:
     """Eliminate column j, its partner or both. Return how many."""
     cdef Column own = scan(front, j, done, stop, -1), other
-    cdef double a = entry(front, j, j), b, c, determinant, u = test.threshold
+    cdef double a = entry(front, j, j), b, c, determinant, bound, u = test.threshold
     if max(fabs(a), own.largest) <= test.negligible:
         return take_zero(front, j, done)
-    if fabs(a) >= u * own.largest and a != 0:
+    if fabs(a) >= u * own.largest and a != 0:  # |l| <= 1 / u
         return take_one(front, j, done, stop)
     if max(fabs(a), own.largest) <= test.not_worth_delay and front.width < front.height:
         return take_zero(front, j, done)
@@ -131,11 +134,13 @@ cdef inline idx try_pivot(Front* front, PivotTest* test, idx j, idx done, idx st
     # Preferring the 1x1 keeps a 2x2 pivot from mixing a sound column with rounding noise.
     if fabs(c) >= max(u, ROOT_THRESHOLD) * other.largest and fabs(c) > test.negligible:
         return take_one(front, own.partner, done, stop)
-    a, c = a / b, c / b
+    a, c = a / b, c / b  # the pivot is b [[a, 1], [1, c]]
     determinant = fabs(a * c - 1)
-    if (determinant >= 0.5 * max(1, fabs(a * c)) and fabs(b) > test.negligible
-            and u * max(fabs(c) * own.rest + other.rest, own.rest + fabs(a) * other.rest)
-            <= determinant * fabs(b)):
+    if not (determinant >= 0.5 * max(1, fabs(a * c)) and fabs(b) > test.negligible):
+        return 0  # over half of it has cancelled, so its sign is not safe
+    # |inverse(pivot)| [own.rest, other.rest]' bounds the two columns of L, and must be below 1 / u.
+    bound = max(fabs(c) * own.rest + other.rest, own.rest + fabs(a) * other.rest)
+    if u * bound <= determinant * fabs(b):
         return take_two(front, j, own.partner, done, stop)
     return 0
 
@@ -144,7 +149,7 @@ cdef idx search_window(Front* front, PivotTest* test, idx done, idx stop,
                        Worker* worker) noexcept nogil:
     """Go round columns done:stop until none is a pivot. Return the new done."""
     cdef idx taken, j = done, failures = 0
-    while failures < stop - done:
+    while failures < stop - done:  # each turn takes a pivot, or counts a failure
         if stop - done > WIDEST and (<Team>worker.team).interrupted(worker.thread):
             break
         taken = try_pivot(front, test, j, done, stop)
@@ -163,11 +168,13 @@ cdef idx sweep(Front* front, PivotTest* test, idx done, idx last, idx width,
     if width < NARROWEST:
         return search_window(front, test, done, last, worker)
     while stop < untried_end:
+        # a short remainder joins this window
         stop = untried_end if untried_end - stop < width + width // 2 else stop + width
         before = done
         done = sweep(front, test, done, stop, width // NESTING, worker)
-        update_columns(front, before, done, stop, last, worker)
+        update_columns(front, before, done, stop, last, worker)  # the columns outside it catch up
         failed = stop - done - 1  # the newest failure stays: its partner may be the next column
+        # Failures would clog the window, so they go to the end.
         if width <= failed <= untried_end - stop:
             untried_end -= failed
             for t in range(failed):
@@ -181,11 +188,11 @@ cdef idx sweep(Front* front, PivotTest* test, idx done, idx last, idx width,
 cdef idx factor_threshold(Front* front, PivotTest test, Worker* worker) noexcept nogil:
     """Return the number of pivots. The other columns are left up to date."""
     cdef idx before, done = 0
-    if front.width == front.height:
+    if front.width == front.height:  # a root
         test.threshold = max(test.threshold, ROOT_THRESHOLD)
     while front.width - done > 2 * NARROWEST:
         before = done
         done = sweep(front, &test, done, front.width, WIDEST, worker)
-        if 8 * (done - before) <= front.width - done:
+        if 8 * (done - before) <= front.width - done:  # so few pivots no longer repay a sweep
             break
     return search_window(front, &test, done, front.width, worker)

@@ -77,6 +77,7 @@ cdef inline off step_at(Update* u, idx j) noexcept nogil:
 
 
 cdef void blas_tile(Update* u, idx top, idx bottom, idx left, idx right) noexcept nogil:
+    """tile(), by gemm."""
     cdef double scaled[LARGEST_GEMM * LARGEST_GEMM]
     cdef const double* column
     cdef double* target
@@ -88,7 +89,7 @@ cdef void blas_tile(Update* u, idx top, idx bottom, idx left, idx right) noexcep
             for q in range(first, first + depth):
                 column, target = u.l + left + q * u.ld, scaled + (q - first) * LARGEST_GEMM
                 for j in range(n):
-                    target[j] = column[j] * u.d[q]
+                    target[j] = column[j] * u.d[q]  # scaled = L D
                 if u.e and u.e[q] != 0:
                     kernels.axpy(n, u.e[q], column + u.ld, target)
                 elif u.e != NULL and q > 0 and u.e[q - 1] != 0:
@@ -99,11 +100,13 @@ cdef void blas_tile(Update* u, idx top, idx bottom, idx left, idx right) noexcep
 
 
 cdef inline void tile(Update* u, idx top, idx bottom, idx left, idx n, int thread) noexcept nogil:
+    """The rows top:bottom of the n columns from left on."""
     cdef idx row, m = bottom - top, right = left + n
     cdef Admission admission = blas_for(<double>m * n * u.k)
     if admission != REFUSED:
         blas_tile(u, top, bottom, left, right)
         leave_blas(admission)
+    # A packed entry must be used by enough columns, and enough pivots, to repay its copy.
     elif u.worker.scratch and m >= WORTH_PACKING and n >= 48 and u.k >= 24:
         kernels.schur_packed(m, n, u.k, u.l + top, u.l + left, u.ld, u.d, u.e, top == left,
                              column_of(u, left) + top, step_at(u, left), u.ldc == 0,
@@ -128,6 +131,7 @@ cdef void update_tile(void* context, idx index, int thread) noexcept nogil:
 
 
 cdef void apply(Update* u) noexcept nogil:
+    """Cut the update into strips of columns, and those into layers of rows. A tile is one task."""
     cdef double work = <double>u.m * u.n * u.k
     cdef idx index, strips, threads = 1, unit = 8 if u.ldc else TAPER
     if work < WORTH_SPLITTING:  # too little to be packed, either
@@ -136,12 +140,13 @@ cdef void apply(Update* u) noexcept nogil:
     if u.worker.may_split:
         threads = (<Team>u.worker.team).size
     strips = (u.n + WIDEST_STRIP - 1) // WIDEST_STRIP
+    # Nearly a triangle: three strips a thread even out their areas.
     if threads > 1 and u.m < 2 * u.n:
         strips = max(strips, min(u.n // 32, 3 * threads))
-    u.strip = ((u.n + strips - 1) // strips + unit - 1) & -unit
+    u.strip = ((u.n + strips - 1) // strips + unit - 1) & -unit  # rounded up to whole units
     strips = (u.n + u.strip - 1) // u.strip
     u.layers = 1 + <idx>(work / strips / TILE_LIMIT)
-    if threads > 1 and strips < 3 * threads:
+    if threads > 1 and strips < 3 * threads:  # tall and narrow: the threads share the rows
         u.layers = max(u.layers, threads)
     if threads > 1:
         (<Team>u.worker.team).run(update_tile, u, strips * u.layers)

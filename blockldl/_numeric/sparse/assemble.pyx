@@ -31,6 +31,7 @@ cdef inline idx part_start(Assembly* job, idx part) noexcept nogil:
 
 
 cdef void assemble_part(void* context, idx part, int thread) noexcept nogil:
+    """Clear one part's columns, and add the children's contributions to them (the extend-add)."""
     cdef Assembly* job = <Assembly*>context
     cdef Front* front = &job.fronts[job.f]
     cdef double* block = job.contributions[job.f].block
@@ -51,6 +52,7 @@ cdef void assemble_part(void* context, idx part, int thread) noexcept nogil:
     while child >= 0:
         given = &job.contributions[child]
         rest = given.size - given.delayed
+        # the child's first column in this part
         j = first_at_least(given.map, given.size, first) if first else 0
         while j < given.size and given.map[j] < last:
             if j < given.delayed:
@@ -95,7 +97,7 @@ cdef inline void add_run(idx count, const double* values, const double* row_scal
 
 cdef void assemble_entries(Assembly* job, SparsePlan s, const double* values,
                            const double* scale) noexcept nogil:
-    """scale, by column of L, may be NULL."""
+    """Add S K S in the front's own columns. scale, by column of L, may be NULL."""
     cdef Layout* layout = &job.layouts[job.f]
     cdef Front* front = &job.fronts[job.f]
     cdef const idx* start = s.wide_start + layout.first - s.thin
@@ -105,7 +107,7 @@ cdef void assemble_entries(Assembly* job, SparsePlan s, const double* values,
     for j in range(layout.width):
         column = front.values + <off>(job.delayed_in + j) * front.height
         t = start[j]
-        if start[j + 1] - t == 2 and s.wide_rows[t + 1] < 0:
+        if start[j + 1] - t == 2 and s.wide_rows[t + 1] < 0:  # a run: see wide_start in SparsePlan
             row = s.wide_rows[t]
             add_run(-s.wide_rows[t + 1], values + s.wide_source[t], scale + row if scale else NULL,
                     scale[layout.first + j] if scale else 1, column + job.local[row - s.thin])
@@ -118,6 +120,7 @@ cdef void assemble_entries(Assembly* job, SparsePlan s, const double* values,
 
 
 cdef void apply_batch(Front* batch, Front* front, double* block, Worker* worker) noexcept nogil:
+    """Subtract L D L' of the batch from the front's own columns and from its contribution."""
     cdef idx size = front.height - front.width
     subtract_outer(batch, 0, batch.width, 0, front.width, front.values, front.height, worker)
     subtract_outer(batch, 0, batch.width, front.width, size, block, 0, worker)
@@ -144,11 +147,12 @@ cdef bint assemble_elements(Assembly* job, SparsePlan s, Factors factors, Store*
     for t in range(layout.first_element, layout.first_element + layout.element_count):
         j = s.elements[t]
         first = s.thin_start[j]
-        while s.thin_rows[first] < s.thin:
+        while s.thin_rows[first] < s.thin:  # thin.pyx has updated the thin rows
             first += 1
         l, count = factors.thin_values + first, <idx>(s.thin_start[j + 1] - first)
         for a in range(count):
             map[a] = job.local[s.thin_rows[first + a] - s.thin]
+        # From a fifth of the rows on, the zeros of a dense product cost less than scalar code.
         if count >= 8 and 5 * <off>count >= front.height:
             if not batch.values:
                 batch.values = <double*>push(stack, <off>BATCH * front.height * sizeof(double))
@@ -166,7 +170,7 @@ cdef bint assemble_elements(Assembly* job, SparsePlan s, Factors factors, Store*
         for a in range(count):
             column, multiplier = column_of(front, block, map[a]), l[a] * factors.d[j]
             for b in range(a, count):
-                column[map[b]] -= multiplier * l[b]
+                column[map[b]] -= multiplier * l[b]  # the lower triangle of l d l'
     apply_batch(&batch, front, block, worker)
     pop_to(stack, map)
     return True

@@ -49,6 +49,8 @@ cdef class SparseFactorization(DirectFactorization):
     cdef bint is_reordered  # the plan is for the pivot sequence of earlier values
 
     cdef SparsePlan first_plan(self, Team team):
+        """Also set the scale that equilibration starts from. None if this level has no plan for
+        K."""
         cdef idx* partner
         if self.pivoting.level == FIXED:
             return self.planner.fixed(team)
@@ -76,10 +78,11 @@ cdef class SparseFactorization(DirectFactorization):
         return 0
 
     cdef double delay_budget(self, bint has_old_matching) noexcept:
+        """The flops that delays may add before the run gives up."""
         cdef double budget = (DELAY_FLOPS_PER_FLOP * self.plan.flops
                               + DELAY_FLOPS_PER_ENTRY * self.matrix.nnz)
         if self.pivoting.level >= MATCHED and not has_old_matching and not self.pivoting.optional:
-            return INFINITY
+            return INFINITY  # a fresh matching is the last cure for delays
         if self.pivoting.optional or self.pivoting.strict:
             return PATIENT * budget + FREE_PATIENT_FLOPS
         return budget

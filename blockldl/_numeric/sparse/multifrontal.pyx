@@ -73,6 +73,7 @@ cdef class Multifrontal:
 
     cdef bint allocate_front(self, idx f, idx delayed_in, Region* region,
                              Store* stack) noexcept nogil:
+        """With room for the columns that its children have delayed, which come first."""
         cdef Layout* layout = &self.plan.fronts[f]
         cdef Front* front = &self.factors.fronts[f]
         cdef Contribution* own = &self.contributions[f]
@@ -85,7 +86,7 @@ cdef class Multifrontal:
             if not front.rows or not front.d:
                 return False
             front.e = front.d + front.width
-            while count < delayed_in:
+            while count < delayed_in:  # a child's delayed rows follow its pivots
                 memcpy(front.rows + count,
                        self.factors.fronts[child].rows + self.factors.fronts[child].width,
                        self.contributions[child].delayed * sizeof(idx))
@@ -115,7 +116,8 @@ cdef class Multifrontal:
         return pivots
 
     cdef bint factor_front(self, idx f, Region* region, Worker* worker) noexcept nogil:
-        """False to stop: out of memory, unless there is other evidence."""
+        """Assemble front f, factor its fully summed columns, and leave its contribution block.
+        False to stop: out of memory, unless there is other evidence."""
         cdef Layout* layout = &self.plan.fronts[f]
         cdef Front* front = &self.factors.fronts[f]
         cdef Contribution* own = &self.contributions[f]
@@ -127,8 +129,9 @@ cdef class Multifrontal:
         cdef idx j, pivots, size = layout.height - layout.width, child = layout.first_child
         cdef double* lowest_child = NULL
         cdef double height
-        if (trapezoid_size(size) > self.largest_stacked
-                or (subtree_of[f] >= 0 and f == self.schedule.subtrees[subtree_of[f]].last)):
+        cdef bint is_subtree_root = (subtree_of[f] >= 0
+                                     and f == self.schedule.subtrees[subtree_of[f]].last)
+        if is_subtree_root or trapezoid_size(size) > self.largest_stacked:  # not on a stack
             stack, own.own.filled = &own.own, True
             rewind(stack)
         while child >= 0:
@@ -138,6 +141,7 @@ cdef class Multifrontal:
             child = self.plan.fronts[child].sibling
         if job.delayed_in:
             height = layout.height + job.delayed_in
+            # a rank-1 update for each delayed column
             region.extra_flops += job.delayed_in * height * height
             if region.extra_flops > self.delay_budget:
                 self.evidence = DELAYS
@@ -147,6 +151,7 @@ cdef class Multifrontal:
             return False
         assemble_children(&job, self.plan.thin, worker)
         if lowest_child:
+            # The children are used up.
             pop_to(&workspace.stacks[1 - self.schedule.side[f]], lowest_child)
         child = layout.first_child
         while child >= 0 and self.releases_workspace:
@@ -159,6 +164,7 @@ cdef class Multifrontal:
         pivots = self.choose_pivots(f, worker)
         if pivots < 0:
             return False
+        # The Schur complement: the contribution block loses L21 D L21'.
         subtract_outer(front, 0, pivots, front.width, size, own.block, 0, worker)
 
         own.size, own.delayed = front.height - pivots, front.width - pivots
@@ -167,7 +173,7 @@ cdef class Multifrontal:
             own.delayed_columns = <double*>push(stack, <off>own.size * own.delayed * sizeof(double))
             if not own.delayed_columns:
                 return False
-            for j in range(own.delayed):
+            for j in range(own.delayed):  # the columns that found no pivot go with it
                 memcpy(own.delayed_columns + j * (own.size + <off>1),
                        front.values + (pivots + j) * (front.height + <off>1),
                        (own.size - j) * sizeof(double))
@@ -198,6 +204,7 @@ cdef class Multifrontal:
             if not self.factor_front(f, region, &worker):
                 self.out_of_memory |= self.evidence == SOUND
                 return
+            # Reading the clock would show beside one small front.
             if f & 255 == 255 or self.factors.fronts[f].height > 100:
                 (<Team>self.team).interrupted(thread)
 
