@@ -13,7 +13,7 @@ import scipy.io
 import scipy.sparse as sp
 
 # The benchmarks share the tests' generators and their measure of accuracy.
-sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
+sys.path.append(str(Path(__file__).resolve().parents[1] / "tests" / "support"))
 import checks
 import large
 import matrices

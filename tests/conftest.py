@@ -11,6 +11,10 @@ from hypothesis import HealthCheck, settings
 
 from blockldl._kernels import dispatch
 
+SUPPORT = Path(__file__).with_name("support")
+# For the scripts that tests run in a process of their own.
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [os.getenv("PYTHONPATH"), str(SUPPORT)]))
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -60,7 +64,7 @@ def failing_allocator(tmp_path_factory):
     if not compiler or sys.platform != "linux":
         pytest.skip("needs a C compiler, on Linux")
     library = tmp_path_factory.mktemp("allocator") / "failing_allocator.so"
-    source, include = Path(__file__).with_name("failing_allocator.c"), sysconfig.get_path("include")
+    source, include = SUPPORT / "failing_allocator.c", sysconfig.get_path("include")
     command = [compiler, "-shared", "-fPIC", f"-I{include}", source, "-o", library]
     subprocess.run(command, check=True, env=os.environ | {"LD_PRELOAD": ""})
     return str(library)

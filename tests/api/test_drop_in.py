@@ -8,11 +8,11 @@ import pytest
 import scipy.linalg
 import scipy.sparse as sp
 import scipy.sparse.linalg as spla
+from checks import outcome
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from matrices import FAMILIES, floating, grid_laplacian, saddle
 from scipy.sparse.csgraph import structural_rank
-from test_scipy_api import outcome
 
 import blockldl
 

@@ -53,7 +53,7 @@ def test_importing_starts_no_mpi():
 
 @needs_mpi
 def test_the_example():
-    folder = Path(__file__).parents[1] / "docs" / "examples"
+    folder = Path(__file__).parents[2] / "docs" / "examples"
     command = [MPIEXEC, "-n", "2", sys.executable, "scenarios_mpi.py"]
     run = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=300)
     assert "[0.8 0.8 0.8]" in run.stdout, run.stderr

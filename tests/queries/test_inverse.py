@@ -1,4 +1,4 @@
-"""Entries of the inverse, the null space, least squares and the condition number, against NumPy."""
+"""Entries of the inverse and the condition number, against NumPy."""
 
 import functools
 import pickle
@@ -7,40 +7,16 @@ import tracemalloc
 import mechanics
 import numpy as np
 import pytest
-import scipy.linalg
 import scipy.sparse as sp
 from matrices import (
-    FAMILIES,
-    chain_kkt,
-    dense_indefinite,
     grid_laplacian,
     hollow,
-    paper_kkt,
-    redundant,
-    regularized,
-    rescaled,
     saddle,
 )
+from regular import REGULAR
 from scipy.linalg import LinAlgWarning
 
 import blockldl
-
-RNG = np.random.default_rng(5)
-REGULAR = {
-    "dense tail": (paper_kkt([(12, 4), (9, 6)]), {}),
-    "sparse tail": (chain_kkt(30, 6, 3, linking=1), {}),
-    "regularized blocks": (regularized(paper_kkt([(12, 4), (9, 6)]), 1e-8), {}),
-    "tiny": (dense_indefinite(7, RNG)[0], {}),
-    "thin columns": (grid_laplacian(25), {}),
-    "tall thin columns": (saddle(sp.eye_array(300), RNG.random((20, 300))), {"method": "sparse"}),
-    "delays": (grid_laplacian(20) - 3.9 * sp.eye_array(400), {"pivot_threshold": 0.3}),
-    "wide pairs": (saddle(np.zeros((330, 330)), RNG.standard_normal((330, 330))), {}),
-    "subtrees": (grid_laplacian(12, 3) - 2.9 * sp.eye_array(12**3), {"threads": 3}),
-    "growth": (
-        sp.csc_array([[1e-13, 1, 1], [1, 0.7, 0.2], [1, 0.2, 0.3]]),
-        {"ordering": "natural"},
-    ),
-}
 
 
 @functools.cache
@@ -117,42 +93,6 @@ def test_no_dense_square_is_formed():
     finally:
         tracemalloc.stop()
     assert peak < 8 * n * n / 8
-
-
-@pytest.mark.parametrize("family", FAMILIES)
-@pytest.mark.parametrize("size", [3, 12, 60])
-@pytest.mark.parametrize("seed", range(3))
-def test_null_space_and_least_squares(family, size, seed):
-    rng = np.random.default_rng(seed)
-    K, inertia = family(size, rng)
-    if inertia is None or not inertia[2]:
-        K, inertia = redundant(size, rng)
-    F, dense = blockldl.ldl(K), K.toarray()
-    F = pickle.loads(pickle.dumps(F)) if seed == 2 else F
-    values, vectors = np.linalg.eigh(dense)
-    order = np.argsort(abs(values))
-    null, rest = order[: inertia[2]], order[inertia[2] :]
-    tolerance = 1e-13 * abs(values).max() / abs(values[rest]).min() if len(rest) else 1e-15
-    N = F.null_space()
-    np.testing.assert_allclose(N.T @ N, np.eye(inertia[2]), atol=1e-13)
-    assert scipy.linalg.subspace_angles(N, vectors[:, null]).max() <= tolerance
-    b = np.c_[rng.standard_normal((len(dense), 2)), np.eye(len(dense))[-1], 0 * dense[0]]
-    expected = vectors[:, rest] @ (vectors[:, rest].T @ b / values[rest, None])
-    limit = tolerance * max(abs(expected).max(), 1)
-    np.testing.assert_allclose(F.lstsq(b), expected, rtol=0, atol=limit)
-    np.testing.assert_allclose(F.lstsq(1j * b[:, 0]), 1j * expected[:, 0], rtol=0, atol=limit)
-    assert F.rcond() == 0
-    for call in (F.inverse_diagonal, F.inverse_entries):
-        with pytest.raises(blockldl.SingularMatrixError, match="no inverse"):
-            call()
-
-
-def test_the_null_space_survives_bad_scaling(rng):
-    K, inertia = redundant(40, rng)
-    K = rescaled(K, 4, rng)
-    N = blockldl.ldl(K).null_space()
-    np.testing.assert_allclose(N.T @ N, np.eye(inertia[2]), atol=1e-13)
-    assert abs(K @ N).max() <= 1e-13 * abs(K).max()
 
 
 @pytest.mark.parametrize("pattern", [np.eye(2), np.ones(3), "diagonal", sp.eye_array(3, 4)])

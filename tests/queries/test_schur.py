@@ -3,7 +3,7 @@ import pytest
 import scipy.sparse as sp
 from checks import backward_error
 from matrices import eigenvalue_inertia, grid_laplacian, paper_kkt, saddle
-from test_queries import REGULAR
+from regular import REGULAR
 
 import blockldl
 

@@ -50,7 +50,7 @@ def test_the_stream_names_no_private_module():
 
 def test_format_1_still_loads(log):
     """Never regenerate this file: it stands for what users have stored."""
-    samples = pickle.loads((Path(__file__).parent / "data" / "format-1.pickle").read_bytes())
+    samples = pickle.loads((Path(__file__).parents[1] / "data" / "format-1.pickle").read_bytes())
     assert [sample["factor"].info.method for sample in samples] == ["block", "sparse", "sparse"]
     for sample in samples:
         assert_right(sample["factor"], np.array(sample["K"]), sample["inertia"])

@@ -1,5 +1,7 @@
 """Assertions that hold a factor against K itself. A NaN fails every one."""
 
+import warnings
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -44,3 +46,13 @@ def assert_right(F, K, inertia):
     assert_solves(F, K)
     assert_rebuilds(F, K)
     assert F.inertia == inertia
+
+
+def outcome(call):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            result = call()
+        except Exception as error:
+            result = error
+    return result, {warning.category for warning in caught}

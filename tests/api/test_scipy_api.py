@@ -9,7 +9,7 @@ import pytest
 import scipy
 import scipy.sparse as sp
 import scipy.sparse.linalg as spla
-from checks import backward_error
+from checks import backward_error, outcome
 from matrices import chain_kkt, saddle
 
 import blockldl
@@ -54,16 +54,6 @@ RIGHT_HAND_SIDES = {
 
 # Older versions of SciPy convert other formats to csc_matrix. We follow the newer ones.
 CONVERTS_TO_MATRIX = np.lib.NumpyVersion(scipy.__version__) < "1.15.0"
-
-
-def outcome(call):
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        try:
-            result = call()
-        except Exception as error:
-            result = error
-    return result, {warning.category for warning in caught}
 
 
 def assert_same(ours, theirs):
