@@ -15,7 +15,7 @@ modules = {
   '_numeric/sparse': ['assemble', 'factorization', 'multifrontal', 'thin'],
   '_numeric/block': ['factorization', 'pieces', 'pivots', 'reduce', 'redundancy', 'regularized',
     'search', 'solve', 'stage'],
-  '_driver': ['analysis', 'factored', 'history', 'ladder', 'resumption', 'setup', 'solver',
+  '_driver': ['analysis', 'factored', 'history', 'ladder', 'resumption', 'setup', 'solver', 'stages',
     'strategy', 'tail'],
   '_queries': ['sweeps'],
   'backends': ['_ma97'],
@@ -24,8 +24,9 @@ modules = {
 
 # These only call others, and compile in two thirds of the time with less optimization.
 cold = ['_analysis/ordering/choice', '_analysis/planner', '_analysis/prediction', '_driver/analysis',
-  '_queries/sweeps', '_driver/setup', '_driver/strategy', '_driver/tail', '_numeric/block/pieces',
-  '_numeric/block/factorization', '_numeric/stored', '_verdicts/array_system', 'mpi/_lockstep']
+  '_driver/setup', '_driver/stages', '_driver/strategy', '_driver/tail', '_numeric/block/pieces',
+  '_numeric/block/factorization', '_numeric/stored', '_queries/sweeps', '_verdicts/array_system',
+  'mpi/_lockstep']
 light = get_option('optimization') in ['2', '3'] ? ['optimization=1'] : []
 
 # Each batch is one process of Cython. Two keep two cores busy, and more would each start it again.

@@ -24,7 +24,7 @@ cdef SparsePlan paired_by_pattern(Planner planner, Team team):
     for t in range(ones.n):
         if planner.zeros.diagonal[t]:
             ones.values[ones.diagonal[t]] = 0
-    match_and_scale(ones, pool.reals(ones.n), partner, team)
+    match_and_scale(ones, pool.reals(ones.n), partner, pool.indices(ones.n), team)
     return planner.paired(partner, team)
 
 

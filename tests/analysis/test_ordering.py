@@ -7,16 +7,13 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from checks import assert_right, assert_solves
+from elimination import dominant, superlu_entries
 from hypothesis import given
 from hypothesis import strategies as st
 from matrices import grid_laplacian, network, random_sparse, regularized, saddle, shuffled
 
 import blockldl
-
-
-def dominant(pattern):
-    links = abs(sp.csc_array(pattern + pattern.T))
-    return sp.csc_array(sp.diags_array(links.sum(axis=0) + 1) + links)
+from blockldl._driver.stages import fixed_order
 
 
 def graphs(rng):
@@ -33,7 +30,7 @@ def graphs(rng):
 
 
 @pytest.mark.parametrize("ordering", ["amd", "dissection"])
-def test_any_graph_gets_a_permutation_and_an_exact_prediction(rng, ordering):
+def test_any_graph_gets_an_exact_prediction(rng, ordering):
     for name, pattern in graphs(rng):
         K = dominant(pattern)
         plan = blockldl.analyze(K, ordering=ordering)
@@ -42,14 +39,33 @@ def test_any_graph_gets_a_permutation_and_an_exact_prediction(rng, ordering):
         assert_right(F, K, (K.shape[0], 0, 0))
 
 
+@pytest.mark.parametrize(("ordering", "allowed"), [("amd", 1.1), ("dissection", 1.25)])
+def test_fill_on_any_graph_is_near_that_of_superlus_minimum_degree(rng, ordering, allowed):
+    """Dissection cuts even a path, which needs no fill. Its columns then have three entries."""
+    meshes = {"2D": grid_laplacian(50), "3D": grid_laplacian(12, 3)}
+    for name, pattern in (*graphs(rng), *meshes.items()):
+        K = dominant(pattern)
+        bound = max(allowed * superlu_entries(K), 3 * K.shape[0] if ordering == "dissection" else 0)
+        assert superlu_entries(K, fixed_order(K, ordering)) <= bound, name
+
+
+@given(st.integers(0, 2**32 - 1))
+def test_minimum_degree_fills_nothing_in_a_tree(seed):
+    rng = np.random.default_rng(seed)
+    children = np.arange(1, 500)
+    edges = np.ones(499), (children, (rng.random(499) ** 3 * children).astype(int))
+    K = shuffled(dominant(sp.coo_array(edges, shape=(500, 500))), rng)
+    assert superlu_entries(K, fixed_order(K, "amd")) == 500 + 499
+
+
 @given(st.integers(0, 2**32 - 1))
 def test_heavy_rows_wake_with_the_right_lists(seed):
     rng = np.random.default_rng(seed)
     n, m = int(rng.integers(400, 1200)), int(rng.choice([3, 40, 300]))
     H = dominant(random_sparse(n, n, int(rng.integers(1, 3)), rng))
     heavy = random_sparse(m, n, int(rng.integers(66, 110)), rng)
-    K = shuffled(saddle(H, heavy, dominant(random_sparse(m, m, 1, rng))), rng)
-    assert sorted(blockldl.ldl(K, ordering="amd").perm) == list(range(n + m))
+    K = dominant(shuffled(saddle(H, heavy, dominant(random_sparse(m, m, 1, rng))), rng))
+    assert superlu_entries(K, fixed_order(K, "amd")) <= 1.1 * superlu_entries(K)
 
 
 @pytest.mark.parametrize(("side", "dimensions"), [(150, 2), (24, 3)])

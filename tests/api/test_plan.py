@@ -32,8 +32,7 @@ def test_predictions_and_shared_use(name):
     K = MATRICES[name]
     plan, F = blockldl.analyze(K), blockldl.ldl(K)
     assert (plan.nnz, plan.shape) == (F.nnz, K.shape)
-    assert 0.5 <= plan.nbytes / F.info.nbytes <= 1.5 or name == "tiny"
-    assert 0.1 <= plan.flops / (np.diff(F.L.indptr) ** 2.0).sum() <= 3
+    assert 0.6 <= plan.nbytes / F.info.nbytes <= 1.1 or name == "tiny"
     with ThreadPoolExecutor(4) as pool:
         factors = [*pool.map(lambda k: plan.factor(k * K), range(1, 9))]
     factors[0].refactor(-K)

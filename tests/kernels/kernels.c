@@ -1,4 +1,5 @@
-/* Each kernel of the named sets against the portable one, on ragged sizes. Run by .ci/platforms. */
+/* Each kernel of the named sets against the portable one, on ragged sizes.
+ * test_kernel_sets.py runs it here, and .ci/platforms on other processors. */
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>

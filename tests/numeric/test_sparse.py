@@ -5,7 +5,6 @@ import sys
 import numpy as np
 import pytest
 import scipy.sparse as sp
-import scipy.sparse.linalg as spla
 from checks import assert_right, assert_solves
 from matrices import (
     barrier,
@@ -45,13 +44,6 @@ def test_given_order_decides_the_fill():
     assert blockldl.ldl(K, ordering="natural").L.nnz == n * (n + 1) // 2
     assert blockldl.ldl(K, ordering=np.arange(n)[::-1]).L.nnz == 2 * n - 1
     assert blockldl.ldl(K, ordering="amd").L.nnz == 2 * n - 1
-
-
-@pytest.mark.parametrize(("side", "dimensions"), [(50, 2), (12, 3)])
-def test_minimum_degree_fills_no_more_than_superlus(side, dimensions):
-    K = grid_laplacian(side, dimensions)
-    reference = spla.splu(K, permc_spec="MMD_AT_PLUS_A", options={"SymmetricMode": True})
-    assert blockldl.ldl(K, ordering="amd").L.nnz <= 1.1 * reference.L.nnz
 
 
 def test_missing_metis_names_the_extra(monkeypatch):

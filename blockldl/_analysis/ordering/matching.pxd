@@ -3,4 +3,5 @@ from blockldl._runtime.team cimport Team
 from blockldl._runtime.types cimport idx
 
 
-cdef int match_and_scale(Matrix K, double* scale, idx* partner, Team team) except -1
+cdef int match_and_scale(Matrix K, double* scale, idx* partner, idx* row_of,
+                         Team team) except -1

@@ -189,14 +189,16 @@ cdef void pair_along(Matrix K, Search* s, const double* scale, idx start,
             partner[a], partner[b] = b, a
 
 
-cdef int match_and_scale(Matrix K, double* scale, idx* partner, Team team) except -1:
-    """partner[i] becomes -1 for a row that should be a 1x1 pivot.
+cdef int match_and_scale(Matrix K, double* scale, idx* partner, idx* row_of,
+                         Team team) except -1:
+    """partner[i] becomes -1 for a row that should be a 1x1 pivot. row_of becomes the matching
+    itself: each column's row, or -1.
 
     Return the number of unmatched rows. If there are any, the scale still needs equilibrating.
     """
     cdef Pool pool = Pool.__new__(Pool)
     cdef Search s = Search(<short*>pool.take(K.nnz + <off>1, sizeof(short)),
-                           <Row*>pool.take(K.n, sizeof(Row)), pool.indices(K.n), pool.indices(K.n),
+                           <Row*>pool.take(K.n, sizeof(Row)), pool.indices(K.n), row_of,
                            <uint64_t*>pool.take(K.nnz, sizeof(uint64_t)), 0, pool.indices(K.n),
                            pool.indices(K.n), 0)
     cdef idx j, exponent, unmatched = 0

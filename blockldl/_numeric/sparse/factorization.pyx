@@ -51,16 +51,17 @@ cdef class SparseFactorization(DirectFactorization):
     cdef SparsePlan first_plan(self, Team team):
         """Also set the scale that equilibration starts from. None if this level has no plan for
         K."""
-        cdef idx* partner
         if self.pivoting.level == FIXED:
             return self.planner.fixed(team)
         self.scale, self.scale_work = self.pool.ones(self.n), self.pool.reals(self.n)
         if self.pivoting.level == EQUILIBRATED:
             return self.planner.pivoting(team)
-        partner = self.pool.indices(self.n)
+        cdef Pool scratch = Pool.__new__(Pool)
+        cdef idx* partner = scratch.indices(self.n)
         # A matching would magnify a tail's rows of rounding errors, so there it only pairs.
-        self.surely_zero = match_and_scale(
-            self.matrix, self.scale_work if self.audit.inherited else self.scale, partner, team)
+        cdef double* matching_scale = self.scale_work if self.audit.inherited else self.scale
+        self.surely_zero = match_and_scale(self.matrix, matching_scale, partner,
+                                           scratch.indices(self.n), team)
         if self.pivoting.level == BALANCED:
             balance(self.matrix, self.scale, team)
         return self.planner.paired(partner, team)
