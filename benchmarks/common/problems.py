@@ -2,23 +2,17 @@
 
 import argparse
 import re
-import sys
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import matrices
 import numpy as np
 import scipy.io
 import scipy.sparse as sp
 
-# The benchmarks share the tests' generators and their measure of accuracy.
-sys.path.append(str(Path(__file__).resolve().parents[1] / "tests" / "support"))
-import checks
-import large
-import matrices
-
-backward_error = checks.backward_error
+from common import large
 
 Shapes = list[tuple[int, int]]  # variables and constraints of each block
 Makers = dict[str, Callable[[], Any]]

@@ -1,5 +1,6 @@
 """Ipopt's time in linear algebra with blockldl, over that with MUMPS, through CasADi."""
 
+import argparse
 import re
 import tempfile
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Any
 
 import casadi as ca
 import numpy as np
-from harness import Table
+from common.harness import Table
 
 from blockldl.backends import ipopt
 
@@ -78,6 +79,7 @@ def run(problem: Problem, options: dict[str, Any]) -> tuple[str, float, float]:
 
 
 def main() -> None:
+    argparse.ArgumentParser(description=__doc__).parse_args()
     table = Table("Over MUMPS", ["model", "same status", "linear, s", "linear", "whole"])
     ratios = []
     for build in (pendulum, heating, membrane, growth_fit):
@@ -87,7 +89,3 @@ def main() -> None:
         ratios.append([ours[k] / min(peer[k] for peer in peers) for k in (1, 2)])
         table.row(build.__name__, ours[0] == peers[0][0], ours[1], *ratios[-1])
     table.row("mean", "", "", *map(geometric_mean, zip(*ratios, strict=True)))
-
-
-if __name__ == "__main__":
-    main()

@@ -9,8 +9,8 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from harness import Table, fastest
-from problems import right_hand_side, selected, selection_parser, tidy
+from common.harness import Table, fastest
+from common.problems import right_hand_side, selected, selection_parser, tidy
 
 import blockldl
 
@@ -32,7 +32,3 @@ def main() -> None:
             shares.append(times / times.sum())
             table.row(name, 1e3 * times.sum(), *map("{:.0%}".format, shares[-1]))
         table.row(f"mean of {suite}", "", *map("{:.0%}".format, np.mean(shares, axis=0)))
-
-
-if __name__ == "__main__":
-    main()

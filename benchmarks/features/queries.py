@@ -3,15 +3,18 @@
 SciPy's users solve column by column. That time is scaled up from 20 columns.
 """
 
+import argparse
 from functools import partial
 from importlib.util import find_spec
 from typing import Any
 
+import matrices
 import numpy as np
 import scipy.sparse as sp
 import scipy.sparse.linalg as spla
-from harness import Table, fastest
-from problems import large, matrices, tidy
+from common import large
+from common.harness import Table, fastest
+from common.problems import tidy
 
 import blockldl
 
@@ -39,6 +42,7 @@ def schur_by_mumps(K: Any, keep: Any) -> float:
 
 
 def main() -> None:
+    argparse.ArgumentParser(description=__doc__).parse_args()
     schur = ["schur, s", "over ldl", "over MUMPS", "over SciPy"]
     table = Table("Queries", ["case", *schur, "diagonal, s", "over refactor", "over SciPy"])
     for name, make in CASES.items():
@@ -59,7 +63,3 @@ def main() -> None:
         diagonal = both - warm
         over = diagonal / warm, diagonal / (n * column)
         table.row(name, complement, *(complement / rival for rival in rivals), diagonal, *over)
-
-
-if __name__ == "__main__":
-    main()

@@ -5,8 +5,8 @@ from functools import partial
 from statistics import geometric_mean
 from typing import Any
 
-from harness import Table, fastest
-from problems import right_hand_side, selected, selection_parser, tidy
+from common.harness import Table, fastest
+from common.problems import right_hand_side, selected, selection_parser, tidy
 
 import blockldl
 
@@ -32,7 +32,3 @@ def main() -> None:
             rows.append(ratios(K))
             table.row(name, K.shape[0], *rows[-1])
         table.row(f"mean of {suite}", "", *map(geometric_mean, zip(*rows, strict=True)))
-
-
-if __name__ == "__main__":
-    main()

@@ -8,9 +8,11 @@ import argparse
 from functools import partial
 from typing import Any
 
+import matrices
 import numpy as np
-from harness import Table, fastest
-from problems import EQUAL_BLOCKS, UNEQUAL_BLOCKS, Shapes, backward_error, matrices
+from checks import backward_error
+from common.harness import Table, fastest
+from common.problems import EQUAL_BLOCKS, UNEQUAL_BLOCKS, Shapes
 
 import blockldl
 
@@ -78,7 +80,3 @@ def main() -> None:
     print_table("Table 1: equal blocks", dense_rows(EQUAL_BLOCKS, TABLE_1), instances)
     print_table("Table 2: H with zeros", masked, instances)
     print_table("Table 3: unequal blocks", dense_rows(UNEQUAL_BLOCKS, TABLE_3), instances)
-
-
-if __name__ == "__main__":
-    main()

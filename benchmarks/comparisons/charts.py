@@ -1,13 +1,13 @@
-"""Charts of a race. Run on a folder of its results, this draws them again."""
+"""Draw the charts of a race again, from the folder of its results."""
 
+import argparse
 import json
-import sys
 from pathlib import Path
 from statistics import geometric_mean
 
 import numpy as np
+from common.results import NOT_RUN, Results, ratios
 from matplotlib.figure import Figure
-from race import NOT_RUN, Results, ratios
 
 PHASES = ("cold: analyse, factor, solve", "warm: refactor, solve")
 
@@ -81,5 +81,8 @@ def draw_all(suites: dict[str, Results], folder: Path) -> None:
     performance_profile(suites).savefig(folder / "profile.png", dpi=110)
 
 
-if __name__ == "__main__":
-    draw_all(json.loads(Path(sys.argv[1], "times.json").read_text()), Path(sys.argv[1]))
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    folder = parser.parse_args().folder
+    draw_all(json.loads((folder / "times.json").read_text()), folder)

@@ -4,9 +4,10 @@ import argparse
 from functools import partial
 from typing import Any
 
-from harness import Table, fastest, isolated
-from memory import peak_bytes
-from problems import matrices, right_hand_side, tidy
+import matrices
+from common.harness import Table, fastest, isolated
+from common.problems import right_hand_side, tidy
+from common.resident import peak_bytes
 
 import blockldl
 
@@ -27,7 +28,3 @@ def main() -> None:
     for K, seconds, peak in zip(chains, times, peaks, strict=True):
         table.row(K.shape[0], seconds, peak)
     table.row("ratio", times[1] / times[0], peaks[1] / peaks[0])
-
-
-if __name__ == "__main__":
-    main()

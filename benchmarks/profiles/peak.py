@@ -7,10 +7,11 @@ rate on fronts of that order; the time includes reading it.
 from functools import partial
 from itertools import chain
 
+import matrices
 import numpy as np
 import scipy.sparse as sp
-from harness import Table, fastest
-from problems import matrices, selected_cases, selection_parser, tidy
+from common.harness import Table, fastest
+from common.problems import selected_cases, selection_parser, tidy
 from scipy.linalg.blas import dgemm
 from threadpoolctl import threadpool_limits
 
@@ -45,7 +46,3 @@ def main() -> None:
             rate = counts @ counts / seconds
             cells += [rate / 1e9, f"{rate * product / (2 * GEMM_ORDER**3):.0%}"]
         table.row(name, int(counts.max()), *cells)
-
-
-if __name__ == "__main__":
-    main()

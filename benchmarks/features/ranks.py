@@ -3,16 +3,17 @@
 Each has one thread, and factors and solves once. It needs Linux, mpi4py and mpiexec.
 """
 
+import argparse
 import json
 import subprocess
-import sys
 import time
 from typing import Any
 
+import matrices
 import numpy as np
-from harness import Table
-from memory import resident_growth
-from problems import matrices, tidy
+from common.harness import RUN, Table
+from common.problems import tidy
+from common.resident import resident_growth
 
 import blockldl
 from blockldl import mpi
@@ -46,15 +47,16 @@ def measure(assembled: bool) -> None:
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--one", help=argparse.SUPPRESS)  # under mpiexec: the row to measure
+    if name := parser.parse_args().one:
+        measure(name == "assembled")
+        return
     order = SCENARIOS * (SIZE + ROWS) + SHARED
     table = Table(f"Order {order}", ["run", "seconds", "MB a rank", "time", "memory"])
     first = None
     for name, ranks in (("1 rank", 1), ("2 ranks", 2), ("assembled", 1)):
-        command = ["mpiexec", "-n", str(ranks), sys.executable, __file__, name]
+        command = ["mpiexec", "-n", str(ranks), *RUN, "ranks", "--one", name]
         figures = np.array(json.loads(subprocess.check_output(command)))
         first = figures if first is None else first
         table.row(name, *figures, *(figures / first))
-
-
-if __name__ == "__main__":
-    measure(sys.argv[1] == "assembled") if sys.argv[1:] else main()

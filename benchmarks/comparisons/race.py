@@ -13,14 +13,13 @@ from statistics import geometric_mean
 from typing import Any
 
 import numpy as np
-from harness import Table, fastest, isolated
-from peers import INSTALLED
-from problems import Makers, backward_error, right_hand_side, selected, selection_parser, tidy
+from checks import backward_error
+from common.harness import Table, fastest, isolated
+from common.peers import INSTALLED
+from common.problems import Makers, right_hand_side, selected, selection_parser, tidy
+from common.results import NOT_RUN, Results, ratios
 
 import blockldl
-
-Results = dict[str, dict[str, Any]]  # by case and solver: [cold, warm], or why there is no time
-NOT_RUN = "not run"
 
 
 def time_solver(name: str, K: Any) -> list[float] | str:
@@ -61,16 +60,6 @@ def race(suite: str, makers: Makers, names: list[str], seconds: float) -> Result
     return results
 
 
-def ratios(results: Results, rivals: list[str], phase: int) -> dict[str, float]:
-    """blockldl's time over the best rival's, in the cases where both sides have an answer."""
-    found = {}
-    for case, row in results.items():
-        times = [row[name][phase] for name in rivals if isinstance(row[name], list)]
-        if times and isinstance(row["blockldl"], list):
-            found[case] = row["blockldl"][phase] / min(times)
-    return found
-
-
 def summarize(suite: str, results: Results, names: list[str]) -> None:
     def solved(group: list[str]) -> str:
         count = sum(any(isinstance(row[n], list) for n in group) for row in results.values())
@@ -106,13 +95,9 @@ def main() -> None:
     options.output.mkdir(parents=True, exist_ok=True)
     (options.output / "times.json").write_text(json.dumps(suites))
     if find_spec("matplotlib"):
-        import charts
+        from comparisons import charts
 
         charts.draw_all(suites, options.output)
         print(f"\nThe times and the charts are in {options.output}")
     else:
         print(f'\nThe times are in {options.output}. Charts need the extra "bench".')
-
-
-if __name__ == "__main__":
-    main()

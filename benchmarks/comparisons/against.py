@@ -1,7 +1,7 @@
 """This build's time over another's, in one run. The two take turns on each case.
 
 pip install --no-deps --target OTHER path/to/older/checkout
-python benchmarks/against.py OTHER
+python benchmarks/run.py against OTHER
 """
 
 import os
@@ -13,8 +13,8 @@ from statistics import geometric_mean
 from typing import Any
 
 import numpy as np
-from harness import Table, fastest
-from problems import right_hand_side, selected, selection_parser, tidy
+from common.harness import RUN, Table, fastest
+from common.problems import right_hand_side, selected, selection_parser, tidy
 
 import blockldl
 
@@ -47,12 +47,15 @@ def ask(server: Any, message: Any) -> Any:
 
 
 def main() -> None:
+    if sys.argv[1:] == ["--serve"]:
+        serve()
+        return
     parser = selection_parser(__doc__)
     parser.add_argument("other", help="a folder that holds the other build's package")
     options = parser.parse_args()
     start = partial(
         subprocess.Popen,
-        [sys.executable, __file__, "--serve"],
+        [*RUN, "against", "--serve"],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
     )
@@ -68,7 +71,3 @@ def main() -> None:
         table.row(f"mean of {suite}", "", *map(geometric_mean, zip(*rows, strict=True)))
     for server in servers:
         server.communicate(pickle.dumps(False))
-
-
-if __name__ == "__main__":
-    serve() if sys.argv[1:] == ["--serve"] else main()

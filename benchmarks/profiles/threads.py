@@ -2,8 +2,8 @@
 
 from functools import partial
 
-from harness import Table, fastest
-from problems import right_hand_side, selected_cases, selection_parser
+from common.harness import Table, fastest
+from common.problems import right_hand_side, selected_cases, selection_parser
 
 import blockldl
 
@@ -21,7 +21,3 @@ def main() -> None:
             one, two = fastest(*pair, budget=0.3, least=4)
             cells += [1e3 * one, one / two]
         table.row(name, *cells)
-
-
-if __name__ == "__main__":
-    main()

@@ -5,9 +5,10 @@ import time
 from collections.abc import Callable
 from functools import partial
 
+import matrices
 import numpy as np
-from harness import Table
-from problems import matrices, right_hand_side, selected_cases, selection_parser
+from common.harness import Table
+from common.problems import right_hand_side, selected_cases, selection_parser
 
 import blockldl
 
@@ -33,7 +34,3 @@ def main() -> None:
         calls = partial(blockldl.ldl, K), partial(F.refactor, K), partial(F.solve, b)
         pivoting = partial(blockldl.ldl, K, pivot_threshold=0.01)
         table.row(name, K.shape[0], *map(longest_wait, (*calls, pivoting)))
-
-
-if __name__ == "__main__":
-    main()

@@ -8,10 +8,10 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+import matrices
 import numpy as np
 import scipy.sparse as sp
-from harness import Table, fastest
-from problems import matrices
+from common.harness import Table, fastest
 
 from blockldl.backends.cvxopt import cvxpy_kktsolver, kktsolver
 
@@ -65,7 +65,7 @@ def pyomo_problems() -> Problems:
     if not AmplInterface.available():
         print("Pyomo is left out: its libpynumero_ASL is not built")
         return
-    example = runpy.run_path(str(Path(__file__).parents[1] / "docs/examples/pyomo_control.py"))
+    example = runpy.run_path(str(Path(__file__).parents[2] / "docs/examples/pyomo_control.py"))
 
     def solve(steps: int, ours: bool) -> float:
         interface = example["InteriorPointInterface"](example["control_problem"](steps))
@@ -87,7 +87,3 @@ def main() -> None:
             difference = abs(solve(True) / solve(False) - 1)
             ours, default = (fastest(partial(solve, choice))[0] for choice in (True, False))
             table.row(name, ours, default, ours / default, float(difference))
-
-
-if __name__ == "__main__":
-    main()

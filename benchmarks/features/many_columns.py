@@ -3,8 +3,8 @@
 from functools import partial
 
 import numpy as np
-from harness import Table, fastest
-from problems import selected_cases, selection_parser
+from common.harness import Table, fastest
+from common.problems import selected_cases, selection_parser
 
 import blockldl
 
@@ -19,7 +19,3 @@ def main() -> None:
         columns = list(B.T.copy())
         together, singly = fastest(partial(F.solve, B), lambda F=F, c=columns: list(map(F, c)))
         table.row(name, 1e3 * together, 1e3 * singly, together / singly)
-
-
-if __name__ == "__main__":
-    main()

@@ -3,9 +3,13 @@
 import multiprocessing
 import os
 import resource
+import sys
 import time
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
+
+RUN = [sys.executable, str(Path(__file__).parents[1] / "run.py")]  # for a benchmark's own children
 
 
 def fastest(*actions: Callable[[], object], budget: float = 0.5, least: int = 2) -> list[float]:

@@ -1,0 +1,1 @@
+"""Against other solvers, and against other builds."""

@@ -1,0 +1,1 @@
+"""Calls other than a plain factorization and solve."""
