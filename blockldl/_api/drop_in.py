@@ -10,7 +10,6 @@ import scipy.sparse as sp
 import scipy.sparse.linalg as spla
 
 from blockldl._driver import reuse
-from blockldl._driver.checked import chunk_width
 from blockldl._driver.solver import Solver
 from blockldl._matrix.convert import COMPRESSED, checked_copy, is_sparse, right_hand_side
 from blockldl._matrix.screen import is_plainly_unsymmetric
@@ -79,14 +78,10 @@ def _warn_if_singular(solver: Solver) -> None:
 
 
 def _solve_sparse(lenient: Lenient, b: Any) -> Any:
-    width, lenient.serves_many = chunk_width(b.shape[0]), True
-    parts = [
-        sp.csc_array(lenient.solve(b[:, first : first + width].toarray("C")))
-        for first in range(0, b.shape[1], width)
-    ]
+    x = lenient.solve_sparse(b)
     if lenient.was_inconsistent and lenient.scipy_refuses():
         raise _exactly_singular(lenient.solver)
-    return sp.hstack(parts, format="csc") if parts else b
+    return x
 
 
 def spsolve(A: Any, b: Any, permc_spec: Any = None, use_umfpack: bool = True) -> Any:

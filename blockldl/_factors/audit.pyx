@@ -56,7 +56,7 @@ cdef inline double finish_row(double* lanes, off step, off row, double size,
     for q in range(1, LANES):
         weights[q] = lanes[q * step] + root * random[q]  # entry j of inverse(L) (sqrt(m) r)
         variance += weights[q] * weights[q]
-    # the row's own share is known exactly; NaN is no margin
+    # The row's own share is known exactly; NaN is no margin.
     return max(mass, variance) if variance == variance else INFINITY
 
 

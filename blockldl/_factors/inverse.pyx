@@ -14,7 +14,7 @@ from blockldl._factors.inverse_front cimport invert_front, scratch_size
 from blockldl._kernels.dispatch cimport kernels
 from blockldl._matrix.storage cimport first_at_least
 from blockldl._runtime.memory cimport Pool, allocate
-from blockldl._runtime.team cimport Job, Worker
+from blockldl._runtime.team cimport Job, Worker, poll_now_and_then
 from blockldl._runtime.types cimport idx, off
 
 # Inversion takes at least as long, for an entry of L (benchmark: queries).
@@ -157,8 +157,7 @@ cdef class Inversion(Job):
             self.entries[t] = z[at] if at < end and rows[at] == row else NAN
 
     cdef int link_nodes(self) except -1 nogil:
-        """List under each front its children, and the thin columns whose first wide row lies in
-        it."""
+        """List under each front its children, and the thin columns that update it."""
         cdef const idx* node_of = self.factors.nodes(self.pool)
         cdef idx node, above, thin = self.factors.thin
         cdef off at
@@ -225,8 +224,7 @@ cdef int select_inverse(Factors factors, Csc* wanted, double* entries, double* d
     with nogil:
         for j in range(factors.thin - 1, -1, -1):
             job.finish_thin(j)
-            if j & 0xFFFF == 0:
-                team.poll()
+            poll_now_and_then(team, j)
         job.unscale(diagonal)
     return 0
 

@@ -28,8 +28,7 @@ cdef inline idx row_at(Residual* job, idx position) noexcept nogil:
 
 
 cdef inline void one_row(Matrix K, Residual* job, idx j) noexcept nogil:
-    """Row j of the residual and of its bound, for one vector. K is symmetric, so that is column
-    j."""
+    """Row j of the residual and of its bound, for one vector. K's row j is its column j."""
     cdef const idx* rows = column_rows(K, j)
     cdef const double* values = K.values + K.start[j]
     cdef const double* x = job.x

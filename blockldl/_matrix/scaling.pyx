@@ -83,7 +83,7 @@ cdef int balance(Matrix K, double* scale, Team team) except -1:
         for j in range(K.n):
             for t in range(K.start[j], K.start[j + 1]):
                 if K.values[t] != 0:
-                    # minimize sum (log2 |K[i, j]| + exponent[i] + exponent[j])**2
+                    # Minimize sum (log2 |K[i, j]| + exponent[i] + exponent[j])**2.
                     residual[j] -= log2(fabs(K.values[t]))
                     length[j] += 1
         for _ in range(MAX_BALANCING_STEPS):

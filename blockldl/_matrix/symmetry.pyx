@@ -170,8 +170,7 @@ cdef void compare_pairs(void* context, idx part, int thread) noexcept nogil:
 
 
 cdef Symmetry compare_triangles(Pattern K, const double* values, Team team) except *:
-    """Short columns get a list of mirror pairs, which is kept for later values. Others are
-    walked."""
+    """Short columns get a list of mirror pairs, kept for later values. Long ones are walked."""
     cdef Walk job
     cdef Pool scratch
     cdef idx* pairs

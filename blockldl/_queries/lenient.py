@@ -15,6 +15,7 @@ import scipy.sparse.linalg as spla
 from scipy.sparse.csgraph import structural_rank
 
 from blockldl._driver import reuse
+from blockldl._driver.checked import chunk_width
 from blockldl._driver.recovery import MAX_STEPS, error_to_warn_of, recover
 from blockldl._driver.solver import Solver
 from blockldl._matrix.convert import real_columns, right_hand_side
@@ -30,9 +31,9 @@ _SMALL = 200  # rows up to which SuperLU takes about a millisecond
 class Lenient:
     """single says that the matrix came in single precision: its asymmetry can then matter."""
 
-    was_inconsistent = False
+    was_inconsistent = False  # some column so far had no solution
     serves_many = False  # solves, so that a probe repays itself
-    _is_hopeless = False
+    _is_hopeless = False  # polishing has failed once
 
     def __init__(self, solver: Solver, single: bool) -> None:
         self.solver, self.single = solver, single
@@ -141,6 +142,15 @@ class Lenient:
             if first.accurate and not solver.zero and self._needs_no_polish(first):
                 return first.x
         return self._by_columns(b, transposed, first)
+
+    def solve_sparse(self, b: Any) -> Any:
+        """For a csc_array b, a dense chunk of columns at a time."""
+        width, self.serves_many = chunk_width(b.shape[0]), True
+        parts = [
+            sp.csc_array(self.solve(b[:, first : first + width].toarray("C")))
+            for first in range(0, b.shape[1], width)
+        ]
+        return sp.hstack(parts, format="csc") if parts else b
 
     def _by_columns(self, b: Any, transposed: bool, first: Solution | None) -> Any:
         given, signs = right_hand_side(b, self.solver.n), self.solver.signs

@@ -70,7 +70,7 @@ cdef class Pool:
         if not block:
             raise_memory_error(<double>count * size)
         prefer_huge_pages(block, bytes)
-        # the header: the block before, and the size
+        # The header: the block before, and the size.
         (<void**>block)[0], (<off*>block)[1] = self.newest, bytes
         self.newest = block
         self.bytes += bytes
@@ -121,7 +121,7 @@ cdef void* allocate(off count, off size) except NULL nogil:
 
 
 cdef Chunk* new_chunk(Store* store, off bytes) noexcept nogil:
-    # a store grows by a quarter
+    # A store grows by a quarter.
     cdef off capacity = max(bytes, store.bytes // 4 if store.first else store.expected, 1024)
     cdef Chunk* chunk = NULL
     if BLOCKLDL_CHECKS:

@@ -62,3 +62,8 @@ cdef Team new_team(int requested)
 cdef inline int between_passes(Team team) except -1 nogil:
     """Look for Ctrl-C, unless the work is so small that reading the clock would show."""
     return team.poll() if team.engaged else 0
+
+
+cdef inline int poll_now_and_then(Team team, off step) except -1 nogil:
+    """In a pass over the rows: after each 65,536, which take some milliseconds."""
+    return team.poll() if step & 0xFFFF == 0xFFFF else 0

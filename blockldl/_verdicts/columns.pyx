@@ -91,7 +91,7 @@ cdef idx chunk_width(System system, off count, Team team) except -1:
 
 cdef int solve_all(System system, Refinement* job, off count, Pool pool, Team team) except -1:
     cdef Chunks chunks
-    # And each column multiplies and adds, forward and back.
+    # Each column multiplies and adds, forward and back.
     team.engage((FLOPS_PER_ENTRY + 4.0 * count) * system.entries)
     job.k = chunk_width(system, count, team) if count > 1 else 1
     if system.zero:

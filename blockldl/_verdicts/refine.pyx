@@ -53,7 +53,7 @@ cdef void measure(idx n, Residual* r, double* errors) noexcept nogil:
         errors[c] = zero_if_finite[c] = 0
     for i in range(n):
         for c in range(k):
-            # 0 times Inf is NaN, which stays
+            # 0 times Inf is NaN, which stays.
             zero_if_finite[c] += 0 * (r.bound[i * k + c] + r.result[i * k + c])
             error = fabs(r.result[i * k + c]) / r.bound[i * k + c]
             errors[c] = error if error > errors[c] else errors[c]  # 0 / 0 is no error
@@ -205,7 +205,7 @@ cdef int refine(System system, Refinement* job, double* work, Pool spare, Team t
 
         any_by_rows = False
         for c in range(k):
-            # a sound step at least halves the error
+            # A sound step at least halves the error.
             expected = job.verdicts[c].error / 2 if step else NOISE_LIKE
             progress[c].by_rows = (
                 spare is not None and progress[c].patience and ACCURATE < errors[c] < INFINITY
@@ -233,7 +233,7 @@ cdef int refine(System system, Refinement* job, double* work, Pool spare, Team t
             break
         if caller is not None and caller.engaged and caller.interrupted(thread):
             break
-        # the correction, in the place of the terms
+        # The correction, in the place of the terms.
         system.solve(r.result, r.bound, job.k, solve_work, team)
         for i in range(size):
             iterate[i] = r.x[i] + r.bound[i]  # x += inverse(M) (b - K x)

@@ -9,6 +9,7 @@ from libc.stdint cimport uint32_t
 
 from blockldl._matrix.storage cimport column_length, column_rows
 from blockldl._matrix.zeros cimport is_entry
+from blockldl._runtime.team cimport poll_now_and_then
 from blockldl._runtime.types cimport off
 
 cdef enum:
@@ -126,7 +127,7 @@ cdef idx* measure_spread(Pattern K, Zeros zeros, Rows* found, Pool pool) except 
         if not found.repeats[i]:
             rows = column_rows(K, i)
             for t in range(column_length(K, i)):
-                # a variable's kind is the sum of its constraints' hashes
+                # A variable's kind is the sum of its constraints' hashes.
                 kind[rows[t]] += mixed(i) * is_entry(K, zeros, i, t)
     for q in range(found.count):
         i = found.list[q]
@@ -179,8 +180,7 @@ cdef int join_variables(Pattern K, Zeros zeros, Rows* found, idx* parent, idx* a
     cdef idx suspects = found.count - max(<idx>FEW_ROWS, found.count // 10)
     cdef const idx* rows
     for q in range(found.count):
-        if q & 0xFFFF == 0:
-            team.poll()
+        poll_now_and_then(team, q)
         i = order[q]
         if found.repeats[i]:  # the stable sort has put it after the row that it repeats
             found.is_constraint[i], anchor[i] = found.is_constraint[i - 1], anchor[i - 1]

@@ -33,11 +33,11 @@ cdef class BlockPlan:
                 other = self.coupling.neighbours[edge]
                 outside += self.partition.blocks[other].size if other < blocks else 1
                 if other < blocks:
-                    # a later pivot meets b's survivors
+                    # A later pivot meets b's survivors.
                     total += self.rank_of(other) * (block.size - rank)
             # Two columns a pivot: one on the block's variables, one on all that the block meets.
             total += rank * (outside + 2 * block.size + block.row_count)
-            # ... each shorter by the pivots before it
+            # Each is shorter by the pivots before it. A redundant constraint has its diagonal.
             total += rank + block.row_count - 3 * rank * (rank + 1) // 2
         return total
 

@@ -222,7 +222,7 @@ cdef void eliminate(Graph* K, State* s, idx p) noexcept nogil:
     append_all(K, s, p)
     s.graph.live -= pivot.weight
     pivot.weight = 0
-    # Lp may not fit
+    # Lp may not fit.
     if pivot.elements and s.graph.capacity - s.graph.used < min(s.graph.live, K.n):
         compact(&s.graph, K.n)
     form_element(s, pivot)
@@ -257,7 +257,7 @@ cdef void eliminate(Graph* K, State* s, idx p) noexcept nogil:
                 enqueue(s, members[t])
             members[kept] = members[t]
             kept += 1
-    # Lp is the last list, so its spare end is free again
+    # Lp is the last list, so its spare end is free again.
     if members + count == s.graph.lists + s.graph.used:
         s.graph.used -= count - kept
     pivot.length, pivot.degree, pivot.mark = kept, size, 1
@@ -334,6 +334,7 @@ cdef void enqueue_all(Graph* K, State* s) noexcept nogil:
 cdef int eliminate_all(Graph* K, State* s, Pool pool, Team team) except -1 nogil:
     cdef Node* nodes = s.graph.nodes
     cdef idx i, top = s.graph.live
+    cdef bint is_their_turn
     s.heads, s.buckets = pool.filled(top + 1, -1), pool.filled(K.n, -1)
     s.next_merged = pool.indices(K.n)
     s.lowest, s.stamp, s.largest_element, s.work = top, FIRST_STAMP, 0, 0
@@ -342,7 +343,8 @@ cdef int eliminate_all(Graph* K, State* s, Pool pool, Team team) except -1 nogil
         while s.lowest <= top and s.heads[s.lowest] < 0:
             s.lowest += 1
         # Few dormant rows add little to fronts that are this tall already, so they sleep on.
-        if s.dormant and (s.lowest > top or s.waking_degree <= s.lowest < s.dormant // 4):
+        is_their_turn = s.waking_degree <= s.lowest < s.dormant // 4
+        if s.dormant and (is_their_turn or s.lowest > top):
             wake(K, s)
             continue
         if s.lowest > top:

@@ -100,8 +100,7 @@ cdef class OrderSearch(Job):
     cdef Tree constrained
 
     cdef Tree tree_of(self, const idx* order, double entries):
-        """The tree of an order of the graph, once its zero diagonals are deferred. entries is a
-        guess."""
+        """Of an order of the graph, with its zero diagonals deferred. entries is a guess."""
         cdef Tree tree = new_tree(self.pattern.n)
         cdef idx t, j = 0
         if self.pairs:
@@ -166,8 +165,7 @@ cdef class OrderSearch(Job):
                 > patience * DISSECTION_COST * self.graph.start[self.graph.n] + DISSECTION_START)
 
     cdef int work(self, idx index, int thread) except -1:
-        """Task 0 is minimum degree. Beside it runs the first separator, or else the constrained
-        order."""
+        """Task 0 is minimum degree, and task 1 the first separator or the constrained order."""
         if index == 0:
             self.find_minimum_degree()
             if self.dissection is not None:

@@ -100,7 +100,7 @@ cdef int coarsen(WeightedGraph* fine, WeightedGraph* coarse, idx* group, idx hea
             used = add_edges(fine, mate[i], group, total, coarse.rows, used)
         total[g] = 0
         for t in range(coarse.start[g], used):
-            # And clear total for the next group.
+            # Move each sum to its edge, which clears total for the next group.
             coarse.strengths[t], total[coarse.rows[t]] = total[coarse.rows[t]], 0
     coarse.n, coarse.start[count] = count, used
     pop_to(store, mate)

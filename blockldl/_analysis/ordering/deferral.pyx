@@ -10,6 +10,7 @@ also reaches outside it, or has no second zero diagonal to cancel against.
 from blockldl._matrix.storage cimport column_length, column_rows, fetch_ahead, first_at_least
 from blockldl._matrix.zeros cimport is_entry
 from blockldl._runtime.memory cimport Pool
+from blockldl._runtime.team cimport poll_now_and_then
 from blockldl._runtime.types cimport off
 
 cdef enum:
@@ -159,8 +160,7 @@ cdef idx defer_zero_diagonals(Pattern K, Zeros zeros, idx* order, Team team) exc
             while c.woken_count:  # each waking is paid for by an offer or an elimination
                 c.woken_count -= 1
                 try_row(K, zeros, &c, c.woken[c.woken_count])
-            if t & 0xFFFF == 0xFFFF:
-                team.poll()
+            poll_now_and_then(team, t)
         if c.ordered < K.n:
             insert_unserved(&c, K.n)
     return K.n - c.ordered

@@ -17,6 +17,7 @@ from blockldl._runtime.types cimport off
 cdef enum:
     ABSENT = 32767  # the cost of a stored zero
     FAR = 1 << 30  # the distance of a row that has not been reached
+    POLL_WORK = 1 << 18  # entries between two looks for Ctrl-C: about a millisecond
     UNVISITED = -2  # as a partner
     DEAD = -1  # the distance of a row from which no free row can be reached
 
@@ -65,7 +66,7 @@ cdef inline uint64_t heap_pop(Search* s) noexcept nogil:
     cdef off at = 0, child = 1
     s.heap_size -= 1
     while child < s.heap_size:
-        child += child + 1 < s.heap_size and s.heap[child + 1] < s.heap[child]
+        child += child + 1 < s.heap_size and s.heap[child + 1] < s.heap[child]  # the smaller one
         if s.heap[child] >= key:
             break
         s.heap[at] = s.heap[child]
@@ -207,7 +208,7 @@ cdef int match_and_scale(Matrix K, double* scale, idx* partner, idx* row_of,
         for j in range(K.n):
             if s.row_of[j] < 0:
                 augment(K, &s, j)
-            if s.work > 1 << 18:
+            if s.work > POLL_WORK:
                 s.work = 0
                 team.poll()
         for j in range(K.n):

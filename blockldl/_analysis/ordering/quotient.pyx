@@ -109,7 +109,7 @@ cdef void take_obvious(Graph* K, Quotient* graph) noexcept nogil:
                     if other.mark:
                         other.mark = BESIDE_ELEMENT  # so the set stays independent
                         other.elements += 1
-                        # for now, the size of its largest element
+                        # For now, the size of its largest element.
                         other.length = max(other.length, nodes[i].degree)
                 count_fill(&graph.fill, nodes[i].weight, nodes[i].degree)
                 nodes[i].mark, nodes[i].weight, nodes[i].elements = ELEMENT, 0, 0
@@ -118,8 +118,7 @@ cdef void take_obvious(Graph* K, Quotient* graph) noexcept nogil:
 
 
 cdef void write_lists(Graph* K, Quotient* graph) noexcept nogil:
-    """Each live node's list: its elements, then its variables. Its degree counts only the
-    latter."""
+    """Each live node lists its elements, then its variables. Its degree counts the latter."""
     cdef Node* nodes = graph.nodes
     cdef const idx* rows
     cdef idx i, j, t, element_at, variable_at, weight, used = 0

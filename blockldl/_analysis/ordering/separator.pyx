@@ -64,7 +64,7 @@ cdef inline idx pop_best(Work* w) noexcept nogil:
     cdef idx best = w.node_at[0], at = 0, child = 1
     w.count -= 1
     while child < w.count:  # the hole sinks to a leaf, and the last entry rises from there
-        child += child + 1 < w.count and w.heap[child + 1] > w.heap[child]
+        child += child + 1 < w.count and w.heap[child + 1] > w.heap[child]  # the larger child
         w.heap[at], w.node_at[at] = w.heap[child], w.node_at[child]
         w.place[w.node_at[at]], at, child = at, child, 2 * child + 1
     sift_up(w, at, w.heap[w.count], w.node_at[w.count])
@@ -107,7 +107,7 @@ cdef bint improve(WeightedGraph* graph, Cut* cut, Work* w, int towards) noexcept
     cdef double cost, lowest = cost_of(cut.weight)
     cdef double room = LARGEST_SIDE * (cut.weight[0] + cut.weight[1] + cut.weight[2])
     cdef idx i, j, t, size = cut.size, moves = 0, best_moves = 0
-    # a tiny separator has few moves to try
+    # A tiny separator has few moves to try.
     cdef idx patience = min(PATIENCE + cut.size // 2, 3 * cut.size)
     memcpy(now, cut.weight, sizeof(now))
     w.count = w.clock = 0

@@ -4,7 +4,7 @@ cimport cython
 
 from blockldl._analysis.symbolic.supernodes cimport Supernodes, find_supernodes
 from blockldl._matrix.storage cimport column_length, column_rows, fetch_ahead, first_at_least
-from blockldl._runtime.team cimport Job, between_passes
+from blockldl._runtime.team cimport Job, between_passes, poll_now_and_then
 
 cdef enum:
     SHORTEST_RUN = 16  # entries from which a run repays a call of the kernel (benchmark: peak)
@@ -114,8 +114,7 @@ cdef int list_thin_rows(Pattern K, SparsePlan s, Nodes* nodes, Team team) except
                     break
                 node = &columns[node.parent]
             source[columns[j].cursor - 1] = K.start[row] + t  # but L[i, j] itself comes from K
-        if i & 0xFFFF == 0xFFFF:
-            team.poll()
+        poll_now_and_then(team, i)
     return 0
 
 
@@ -146,7 +145,7 @@ cdef int map_thin_updates(SparsePlan s, Nodes* nodes, Pool scratch) except -1 no
         for a in range(start[j], start[j + 1] - 1):
             if rows[a] >= s.thin:
                 break
-            # column rows[a] holds all of j's later rows
+            # Column rows[a] holds all of j's later rows.
             at, end = start[rows[a]], start[rows[a] + 1]
             for b in range(a + 1, start[j + 1]):
                 if end - at > 16:  # a scan of a tall column would be quadratic
@@ -213,7 +212,7 @@ cdef int list_wide_rows(Pattern K, SparsePlan s, Nodes* nodes, Team team) except
                 s.fronts[f].rows[s.fronts[f].height], fronts[f].latest_row = i, i
                 s.fronts[f].height += 1
                 f = fronts[f].parent
-        if i & 0x3FFF == 0x3FFF:
+        if i & 0x3FFF == 0x3FFF:  # wide rows are long, so more often than usual
             team.poll()
     s.wide_start[s.n - s.thin] = count
     return 0

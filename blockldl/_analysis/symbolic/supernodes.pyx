@@ -37,7 +37,7 @@ cdef int mark_thin(Tree tree, idx* wide, Pool pool) except -1 nogil:
     cdef idx j, p
     for j in range(tree.n):
         p = tree.parent[j]
-        # j has its parent's pattern, so the two could be one supernode
+        # j has its parent's pattern, so the two could be one supernode.
         if p >= 0 and tree.below[j] == tree.below[p] + 1:
             continuing[p] += 1
     for j in range(tree.n):
@@ -99,7 +99,7 @@ cdef idx amalgamate(Tree tree, const idx* column, idx count, Group* groups,
             child = groups[child].sibling
         if best < 0:
             continue
-        # a pair always shares a front
+        # A pair always shares a front.
         if tree.paired and tree.paired[column[g] - 1] and groups[g - 1].parent == g:
             merge(groups, g, g - 1, padding_cost(&groups[g], &groups[g - 1], zero_cost))
         if groups[best].merged_into < 0:

@@ -6,7 +6,7 @@ Row i of L is the *row subtree*: the paths from the entries of K's row i up to i
 cimport cython
 
 from blockldl._matrix.storage cimport column_length, column_rows, fetch_ahead
-from blockldl._runtime.team cimport between_passes
+from blockldl._runtime.team cimport between_passes, poll_now_and_then
 from blockldl._runtime.types cimport off
 
 cdef enum:
@@ -37,8 +37,7 @@ cdef bint walk_row_subtrees(Pattern K, Tree tree, const idx* position, idx* seen
                 j = parent[j]
         if budget < 0:
             return False
-        if i & 0xFFFF == 0xFFFF:
-            team.poll()
+        poll_now_and_then(team, i)
     return True
 
 
@@ -63,8 +62,7 @@ cdef int find_parents(Pattern K, Tree tree, const idx* position, idx* shortcut, 
                 if above == j:  # a root so far
                     parent[j] = above = i
                 j = above
-        if i & 0xFFFF == 0xFFFF:
-            team.poll()
+        poll_now_and_then(team, i)
     return 0
 
 
@@ -128,8 +126,7 @@ cdef int count_by_weights(Pattern K, Tree tree, idx* visit_of, idx* latest, idx*
             merged[j] = i  # j's subtree is finished
             weight[i] += weight[j]
             first[i] = min(first[i], lowest)
-        if j & 0xFFFF == 0xFFFF:
-            team.poll()
+        poll_now_and_then(team, j)
     return 0
 
 

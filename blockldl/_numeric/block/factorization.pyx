@@ -92,8 +92,7 @@ cdef class BlockFactorization(Factorization):
         return SOUND
 
     cdef bint plan_fits(self, bint dense) noexcept:
-        """Whether the plan is for the ranks that the search has found, and for this kind of
-        tail."""
+        """Whether the plan is for the ranks that the search found, and this kind of tail."""
         cdef idx b
         for b in range(self.plan.partition.block_count):
             if self.plan.rank_of(b) != self.stage.pivots[b].rank:
@@ -101,8 +100,7 @@ cdef class BlockFactorization(Factorization):
         return dense == (self.plan.tail is None)
 
     cdef int prepare_tail(self) except -1:
-        """Make what is missing: a plan for these ranks, the means to form the tail, its
-        factorization."""
+        """Make whatever is missing of the tail's plan, its Reduction and its Factorization."""
         cdef bint dense = self.plan.coupling.dense and self.pivoting.level < MATCHED
         cdef idx b, size = self.stage.tail_size
         cdef idx* ranks
@@ -131,8 +129,7 @@ cdef class BlockFactorization(Factorization):
         return 0
 
     cdef void count(self) noexcept:
-        """Each 2x2 pivot has an eigenvalue of each sign, and each redundant constraint a zero
-        one."""
+        """A 2x2 pivot has an eigenvalue of each sign, and a redundant constraint a zero."""
         cdef idx b
         self.zero = self.stage.row_count - self.stage.rank + self.tail.zero
         self.negative, self.delayed = self.stage.rank + self.tail.negative, self.tail.delayed

@@ -196,6 +196,6 @@ cdef Reduction new_reduction(Stage stage, BlockPlan plan):
             for edge in range(plan.coupling.start[unit], plan.coupling.start[unit + 1]):
                 other = plan.coupling.neighbours[edge]
                 height += stage.pivots[other].size if other < blocks else 1
-        # a cache line keeps two threads apart
+        # A cache line keeps two threads apart.
         self.work_size = max(self.work_size, (height + 1) * columns + 8)
     return self

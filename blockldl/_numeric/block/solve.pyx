@@ -150,7 +150,7 @@ cdef void step_run(void* context, idx task, int thread) noexcept nogil:
 
 cdef void each_block(Stage stage, Solve* job, void (*step)(Solve*, Pivots*, double*) noexcept nogil,
                      Team team) noexcept nogil:
-    """Apply step to all blocks, on several threads if they are large enough."""
+    """Apply step to all blocks, on all the team's threads."""
     cdef idx task
     job.step = step
     if team is not None and team.size > 1:

@@ -124,7 +124,7 @@ cdef Stage new_stage(Matrix K, Partition partition):
     for b in range(count):
         block = &partition.blocks[b]
         entries += <off>block.size * block.row_count
-        # a cache line keeps two threads apart
+        # A cache line keeps two threads apart.
         stage.work_size = max(stage.work_size, search_workspace(block) + 8)
         pending += <off>block.size * (block.row_count + column_length(K, block.variables[0]))
         if pending >= TASK_ENTRIES or b == count - 1:

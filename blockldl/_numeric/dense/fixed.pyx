@@ -43,7 +43,7 @@ cdef bint factor_panel(Front* front, idx first, idx width, Worker* worker,
             return False
         if definite and (front.d[j] > 0) != (front.d[0] > 0):
             return False
-    # a narrower panel is over before a helper starts
+    # A narrower panel is over before a helper starts.
     if tasks and worker.may_split and width >= 16:
         (<Team>worker.team).run(solve_rows, &job, tasks)
     else:

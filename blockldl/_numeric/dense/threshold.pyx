@@ -168,7 +168,7 @@ cdef idx sweep(Front* front, PivotTest* test, idx done, idx last, idx width,
     if width < NARROWEST:
         return search_window(front, test, done, last, worker)
     while stop < untried_end:
-        # a short remainder joins this window
+        # A short remainder joins this window.
         stop = untried_end if untried_end - stop < width + width // 2 else stop + width
         before = done
         done = sweep(front, test, done, stop, width // NESTING, worker)

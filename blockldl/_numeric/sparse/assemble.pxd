@@ -13,7 +13,7 @@ cdef struct Contribution:
     double* block  # a trapezoid of order size - delayed
     idx size
     idx delayed
-    Store own  # holds them if they outlive their thread's stacks, or are too large for them
+    Store store  # holds them if they outlive their thread's stacks, or are too large for them
 
 
 cdef struct Assembly:

@@ -52,7 +52,7 @@ cdef void assemble_part(void* context, idx part, int thread) noexcept nogil:
     while child >= 0:
         given = &job.contributions[child]
         rest = given.size - given.delayed
-        # the child's first column in this part
+        # The child's first column in this part.
         j = first_at_least(given.map, given.size, first) if first else 0
         while j < given.size and given.map[j] < last:
             if j < given.delayed:

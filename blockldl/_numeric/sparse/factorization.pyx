@@ -49,8 +49,7 @@ cdef class SparseFactorization(DirectFactorization):
     cdef bint is_reordered  # the plan is for the pivot sequence of earlier values
 
     cdef SparsePlan first_plan(self, Team team):
-        """Also set the scale that equilibration starts from. None if this level has no plan for
-        K."""
+        """None if this level has none for K. It also sets the scale to start from."""
         if self.pivoting.level == FIXED:
             return self.planner.fixed(team)
         self.scale, self.scale_work = self.pool.ones(self.n), self.pool.reals(self.n)

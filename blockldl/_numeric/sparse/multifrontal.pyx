@@ -54,7 +54,7 @@ cdef class Multifrontal:
                 release(&self.regions[t].factors)
         if self.contributions:
             for t in range(self.plan.front_count):
-                release(&self.contributions[t].own)
+                release(&self.contributions[t].store)
         if self.workspaces:
             for t in range(self.threads):
                 release(&self.workspaces[t].stacks[0])
@@ -66,7 +66,7 @@ cdef class Multifrontal:
         for t in range(self.schedule.count + 1):
             total += self.regions[t].factors.bytes
         for t in range(self.plan.front_count):
-            total += self.contributions[t].own.bytes
+            total += self.contributions[t].store.bytes
         for t in range(self.threads):
             total += self.workspaces[t].stacks[0].bytes + self.workspaces[t].stacks[1].bytes
         return total
@@ -132,16 +132,16 @@ cdef class Multifrontal:
         cdef bint is_subtree_root = (subtree_of[f] >= 0
                                      and f == self.schedule.subtrees[subtree_of[f]].last)
         if is_subtree_root or trapezoid_size(size) > self.largest_stacked:  # not on a stack
-            stack, own.own.filled = &own.own, True
+            stack, own.store.filled = &own.store, True
             rewind(stack)
         while child >= 0:
             job.delayed_in += self.contributions[child].delayed
-            if not lowest_child and not self.contributions[child].own.first:
+            if not lowest_child and not self.contributions[child].store.first:
                 lowest_child = self.contributions[child].block
             child = self.plan.fronts[child].sibling
         if job.delayed_in:
             height = layout.height + job.delayed_in
-            # a rank-1 update for each delayed column
+            # A rank-1 update for each delayed column.
             region.extra_flops += job.delayed_in * height * height
             if region.extra_flops > self.delay_budget:
                 self.evidence = DELAYS
@@ -155,7 +155,7 @@ cdef class Multifrontal:
             pop_to(&workspace.stacks[1 - self.schedule.side[f]], lowest_child)
         child = layout.first_child
         while child >= 0 and self.releases_workspace:
-            give_back(&self.contributions[child].own)
+            give_back(&self.contributions[child].store)
             child = self.plan.fronts[child].sibling
         assemble_entries(&job, self.plan, self.values, self.column_scale)
         if layout.element_count and not assemble_elements(&job, self.plan, self.factors,
