@@ -3,6 +3,7 @@
 import ctypes
 import itertools
 import sys
+import time
 import warnings
 from pathlib import Path
 
@@ -106,8 +107,11 @@ def broken_for_good():
     print("entering", flush=True)
     try:
         run(Flaky(WORLD))
-    finally:
-        print("returned", flush=True)
+    except Exception:
+        # MPI's abort can return a moment before the job ends. A program that handles the error
+        # and goes on must be ended all the same.
+        time.sleep(30)
+    print("survived", flush=True)
 
 
 if __name__ == "__main__":

@@ -43,7 +43,7 @@ def test_a_collective_that_cannot_be_entered_ends_the_job():
     run = run_cases(2, "mpi_failures.py", "broken_for_good")
     assert run.returncode != 0
     assert "entering" in run.stdout
-    assert "returned" not in run.stdout
+    assert "survived" not in run.stdout
 
 
 def test_importing_starts_no_mpi():

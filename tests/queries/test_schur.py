@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from checks import backward_error
-from matrices import eigenvalue_inertia, grid_laplacian, paper_kkt, saddle
+from matrices import grid_laplacian, paper_kkt, saddle
 from regular import REGULAR
 
 import blockldl
@@ -24,9 +24,10 @@ def test_against_numpy(rng, name):
     for factor in (1, -3):
         S.refactor(factor * K)
         expected, inner = dense_complement(factor * K, keep)
-        tolerance = 1e-14 * np.linalg.cond(inner) * abs(expected).max()
+        values = np.linalg.eigvalsh(inner)
+        tolerance = 1e-14 * abs(values).max() / abs(values).min() * abs(expected).max()
         np.testing.assert_allclose(S.matrix, expected, rtol=0, atol=tolerance)
-        assert S.inertia == eigenvalue_inertia(sp.csc_array(inner))
+        assert S.inertia == ((values > 0).sum(), (values < 0).sum(), 0)
         for b in (rng.standard_normal(n), rng.standard_normal((n, 3)) * 1j):
             y = np.linalg.solve(S.matrix, S.reduce(b))
             x = S.expand(y, b)
