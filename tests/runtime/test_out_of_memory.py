@@ -54,7 +54,7 @@ def test_a_refused_refactor_leaves_the_old_factors():
 NO_ROOM_FOR_BLAS = """
 from blockldl._kernels import dispatch
 rng = np.random.default_rng(0)
-A = sp.block_diag(list(rng.random((10, 20, 30))))
+A = matrices.block_constraints([(30, 20)] * 10, rng)
 K = matrices.saddle(matrices.dense_indefinite(300, rng)[0], A)
 singular = blockldl.ldl(sp.block_diag([matrices.floating_grid(4)] * 150))
 leave(20)
