@@ -11,7 +11,7 @@ from blockldl._matrix.convert import checked_copy, is_sparse, real_matrix
 from blockldl._queries.quadratic import minimize
 from blockldl._runtime.annotations import Floats, MatrixLike
 from blockldl._runtime.errors import NotSymmetricError
-from blockldl._runtime.tolerances import ROUNDED_ASYMMETRY_SINGLE
+from blockldl._runtime.tolerances import HESSIAN_ASYMMETRY_SINGLE
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ def solve_eqp(H: MatrixLike, c: Any, A: Any, e: Any) -> EQPResult:
     if (
         single
         and n
-        and abs(hessian - hessian.T).max() <= ROUNDED_ASYMMETRY_SINGLE * abs(hessian).max()
+        and abs(hessian - hessian.T).max() <= HESSIAN_ASYMMETRY_SINGLE * abs(hessian).max()
     ):
         hessian = (hessian + hessian.T) / 2  # K's dtype no longer explains this rounding
     try:

@@ -15,6 +15,8 @@
 #define ROUNDED_ASYMMETRY (512 * DBL_EPSILON)
 /* The same in single precision, where so much would hide a true asymmetry. */
 #define ROUNDED_ASYMMETRY_SINGLE (16 * FLT_EPSILON)
+/* solve_eqp's float32 H is held to this share of its largest entry: eight rounding units. */
+#define HESSIAN_ASYMMETRY_SINGLE 1e-6
 
 /* Accuracy */
 

@@ -66,3 +66,13 @@ def test_status(diagonal, c, A, e, status, fun):
 def test_bad_input(change, cause):
     with pytest.raises(ValueError, match=cause):
         blockldl.solve_eqp(**{"H": np.eye(2), "c": [0, 0], "A": [[1, 1]], "e": [1], **change})
+
+
+def test_a_float32_hessian_may_be_unsymmetric_by_a_millionth():
+    def solved(asymmetry):
+        H = np.array([[1, asymmetry], [0, 1]], np.float32)
+        return blockldl.solve_eqp(H, [0, 0], [[1.0, 1]], [1])
+
+    assert solved(0.9e-6).status == "optimal"
+    with pytest.raises(ValueError, match="H is not symmetric"):
+        solved(1.5e-6)
