@@ -9,6 +9,7 @@ from blockldl._driver.recovery import error_to_warn_of, recover
 from blockldl._driver.solver import Solver
 from blockldl._driver.tail import declare_zeros, factor_tail
 from blockldl._matrix.convert import (
+    COMPRESSED,
     MAX_ORDER,
     checked_copy,
     finite_right_hand_side,
@@ -29,7 +30,7 @@ from blockldl._verdicts.array_system import ArraySystem
 __all__ = [  # noqa: RUF022
     # Checking what the user gives.
     "Options", "checked_options", "checked_steps", "checked_copy", "real_matrix",
-    "finite_right_hand_side", "real_columns", "MAX_ORDER", "NotSymmetricError",
+    "finite_right_hand_side", "real_columns", "COMPRESSED", "MAX_ORDER", "NotSymmetricError",
     # Factoring and solving, with no warning and no error of their own.
     "Solver", "recover",
     # Eliminating part of a matrix, and factoring what that leaves.

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from blockldl._internal import (
+    COMPRESSED,
     MAX_ORDER,
     Integers,
     NotSymmetricError,
@@ -13,8 +14,6 @@ from blockldl._internal import (
     checked_copy,
     finite_right_hand_side,
 )
-
-_COMPRESSED = (sp.csc_array, sp.csr_array, sp.csc_matrix, sp.csr_matrix)
 
 
 class Stack(NamedTuple):
@@ -32,7 +31,7 @@ def _as_list(name: str, items: Any) -> list[Any]:
 
 def _is_plain(M: Any) -> bool:
     """Whether its arrays fit together. Their contents are checked later, all at once."""
-    if type(M) not in _COMPRESSED or len(shape := M.shape) != 2 or M.data.dtype.kind not in "iuf":
+    if type(M) not in COMPRESSED or len(shape := M.shape) != 2 or M.data.dtype.kind not in "iuf":
         return False
     return bool(
         M.indptr.dtype.kind == M.indices.dtype.kind == "i"
