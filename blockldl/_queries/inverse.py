@@ -44,6 +44,13 @@ def fit_for_inversion(solver: Solver) -> Solver:
     return solver.on_sparse_route(_THRESHOLD)
 
 
+def _unit_columns(n: int, columns: Integers) -> Floats:
+    """These columns of the identity."""
+    units = np.zeros((n, len(columns)))
+    units[columns, np.arange(len(columns))] = 1
+    return units
+
+
 class _Selection:
     """Z's diagonal, and its values on a sorted, symmetric pattern that holds K's."""
 
@@ -59,8 +66,7 @@ class _Selection:
     def _solve_for(self, columns: Integers) -> Floats:
         """Replace these rows and columns. Return the avoidable errors that their diagonal had."""
         solver, K, own = self._solver, self._K, (columns, np.arange(len(columns)))
-        units = np.zeros((solver.n, len(columns)))
-        units[own] = 1
+        units = _unit_columns(solver.n, columns)
         solved = checked.solve(solver, units)
         polish(solver, units, solved)
         errors = abs(self.diagonal[columns] - solved[own])
@@ -139,9 +145,7 @@ def _fill_by_solves(solver: Solver, rows: Any, columns: Any) -> Floats:
     distinct, which = np.unique(columns, return_inverse=True)
     values, width = np.empty(len(rows)), checked.chunk_width(solver.n)
     for first in range(0, len(distinct), width):
-        chunk = distinct[first : first + width]
-        units = np.zeros((solver.n, len(chunk)))
-        units[chunk, np.arange(len(chunk))] = 1
+        units = _unit_columns(solver.n, distinct[first : first + width])
         inside = (first <= which) & (which < first + width)
         values[inside] = checked.solve(solver, units)[rows[inside], which[inside] - first]
     return values
