@@ -2,8 +2,8 @@
 
 cimport cython
 
-from blockldl._matrix.load cimport Loaded, load
-from blockldl._matrix.storage cimport Matrix, new_matrix
+from blockldl._matrix.load cimport load
+from blockldl._matrix.storage cimport Matrix
 from blockldl._runtime.team cimport MAX_THREADS, Team, new_team
 
 
@@ -27,12 +27,9 @@ cdef class Setup:
     def full_matrix(self, K):
         """K as ldl would read it, checked and with both triangles: its symmetric part, by rows."""
         cdef Team team = new_team(self.settings.threads)
-        cdef Loaded loaded
         cdef Matrix matrix
         try:
-            loaded = load(K, self.reading, None, team)
-            matrix = new_matrix(loaded.pattern)
-            loaded.fill(matrix, team)
+            matrix = load(K, self.reading, None, team).to_matrix(team)
         finally:
             team.close()
         return matrix.to_scipy()

@@ -318,8 +318,7 @@ cdef class Solver:
         try:
             loaded = load(K, Reading(triangle=0, flip=False, as_stored=True, within_known=False),
                           None, team)
-            self.matrix, self.n = new_matrix(loaded.pattern), loaded.pattern.n
-            loaded.fill(self.matrix, team)
+            self.matrix, self.n = loaded.to_matrix(team), loaded.pattern.n
         finally:
             self.end_writing(team)
         self.factors, self.certain = new_stored(factors, statistics, stable), True

@@ -3,9 +3,9 @@
 from blockldl._analysis.ordering.choice cimport order_for_fixed_pivots
 from blockldl._analysis.ordering.matching cimport match_and_scale
 from blockldl._analysis.symbolic.tree cimport Tree, new_tree
-from blockldl._matrix.load cimport Loaded, Reading, load
+from blockldl._matrix.load cimport Reading, load
 from blockldl._matrix.scaling cimport balance, equilibrate
-from blockldl._matrix.storage cimport Matrix, new_matrix
+from blockldl._matrix.storage cimport Matrix
 from blockldl._matrix.zeros cimport find_zeros
 from blockldl._runtime.arrays cimport data_of
 from blockldl._runtime.team cimport new_team
@@ -16,10 +16,7 @@ import numpy as np
 
 cdef Matrix matrix_of(K):
     cdef Reading reading = Reading(triangle=0, flip=False, as_stored=False, within_known=False)
-    cdef Loaded loaded = load(K, reading, None, new_team(1))
-    cdef Matrix matrix = new_matrix(loaded.pattern)
-    loaded.fill(matrix, new_team(1))
-    return matrix
+    return load(K, reading, None, new_team(1)).to_matrix(new_team(1))
 
 
 cdef list list_of(const idx* indices, idx count):

@@ -12,7 +12,6 @@ from blockldl._driver.setup cimport Setup
 from blockldl._driver.solver cimport Solver
 from blockldl._driver.strategy cimport AFRESH, NO_ROUTE, Strategy
 from blockldl._matrix.load cimport Loaded, load
-from blockldl._matrix.storage cimport new_matrix
 from blockldl._matrix.zeros cimport find_zeros
 from blockldl._numeric.factorization cimport EQUILIBRATED, MATCHED, SOUND, Level, Pivoting
 from blockldl._numeric.sparse.factorization cimport new_sparse
@@ -31,8 +30,7 @@ def factor_tail(S, mass, Setup setup not None, bint strict):
     cdef Level level
     try:
         loaded = load(S, setup.reading, None, team)
-        solver.matrix, solver.n = new_matrix(loaded.pattern), loaded.pattern.n
-        loaded.fill(solver.matrix, team)
+        solver.matrix, solver.n = loaded.to_matrix(team), loaded.pattern.n
         mass = np.ascontiguousarray(mass, np.float64).reshape(solver.n)
         inherited = solver.matrix.pool.reals(solver.n)
         memcpy(inherited, data_of(mass), solver.n * sizeof(double))

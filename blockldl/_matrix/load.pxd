@@ -25,6 +25,7 @@ cdef class Loaded:
 
     cdef bint has_values_of(self, Matrix K) noexcept
     cdef int fill(self, Matrix K, Team team) except -1
+    cdef Matrix to_matrix(self, Team team)
 
 
 cdef Arrays arrays_of(K)

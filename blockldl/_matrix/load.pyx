@@ -59,6 +59,12 @@ cdef class Loaded:
         assign(K, self.values, team)
         return assign(K.unsymmetric, self.unsymmetric, team) if self.unsymmetric else 0
 
+    cdef Matrix to_matrix(self, Team team):
+        """A new Matrix with these values."""
+        cdef Matrix K = new_matrix(self.pattern)
+        self.fill(K, team)
+        return K
+
 
 @cython.final
 @cython.no_gc
