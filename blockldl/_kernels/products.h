@@ -10,10 +10,10 @@ typedef struct {
     offset_t lda, step_k, step_n, ldc;
 } Product;
 
-/* A tile of C held in registers. vectors and span are constants in each expansion;
- * columns from n up to span repeat column n - 1 and are not stored. */
-INLINE void tile(const int vectors, const int span, mask last, index_t n, const Product *p,
-                 const double *a, const double *b, double *c) {
+/* A tile of C held in registers. vectors, full and span are constants in each expansion. The vectors
+ * from full on have the lanes last; columns from n up to span repeat column n - 1 and are not stored. */
+INLINE void tile(const int vectors, const int full, const int span, mask last, index_t n,
+                 const Product *p, const double *a, const double *b, double *c) {
     vec sum[TILE_COLUMNS][3];
     offset_t column[TILE_COLUMNS];
     const offset_t lda = p->lda, step_k = p->step_k;
@@ -24,7 +24,7 @@ INLINE void tile(const int vectors, const int span, mask last, index_t n, const 
     for (index_t left = p->depth; left > 0; left--, a += lda, b += step_k) {
         vec rows[3];
         UNROLL for (int v = 0; v < vectors; v++)
-            rows[v] = v < vectors - 1 ? load(a + v * LANES) : load_some(a + v * LANES, last);
+            rows[v] = v < full ? load(a + v * LANES) : load_some(a + v * LANES, last);
         UNROLL for (int j = 0; j < span; j++) {
             vec factor = splat(b[column[j]]);
             UNROLL for (int v = 0; v < vectors; v++)
@@ -36,7 +36,7 @@ INLINE void tile(const int vectors, const int span, mask last, index_t n, const 
     UNROLL for (int j = 0; j < span; j++) {
         if (j >= n) break;
         UNROLL for (int v = 0; v < vectors; v++) {
-            const int whole = v < vectors - 1;
+            const int whole = v < full;
             const mask some = last;
             double *target = c + j * ldc + v * LANES;
             PUT(target, mul_add(alpha, sum[j][v], GET(target)));
@@ -46,10 +46,11 @@ INLINE void tile(const int vectors, const int span, mask last, index_t n, const 
 
 INLINE void tiles(const int span, index_t m, index_t n, const Product *p, const double *a,
                   const double *b, double *c) {
-    for (; m > 2 * LANES; m -= TILE_ROWS, a += TILE_ROWS, c += TILE_ROWS)
-        tile(3, span, first_lanes(m - 2 * LANES), n, p, a, b, c);
-    if (m > LANES) tile(2, span, first_lanes(m - LANES), n, p, a, b, c);
-    else if (m > 0) tile(1, span, first_lanes(m), n, p, a, b, c);
+    for (; m >= TILE_ROWS; m -= TILE_ROWS, a += TILE_ROWS, c += TILE_ROWS)
+        tile(3, 3, span, first_lanes(LANES), n, p, a, b, c);
+    if (m > 2 * LANES) tile(3, 2, span, first_lanes(m - 2 * LANES), n, p, a, b, c);
+    else if (m > LANES) tile(2, 1, span, first_lanes(m - LANES), n, p, a, b, c);
+    else if (m > 0) tile(1, 0, span, first_lanes(m), n, p, a, b, c);
 }
 
 /* Up to TILE_COLUMNS columns of C. */

@@ -32,7 +32,10 @@ static inline vec zero_below(vec v, vec limit) {
 #include <immintrin.h>
 enum { LANES = 4, TILE_COLUMNS = 4 };
 typedef __m256d vec;
-typedef __m256i mask;
+typedef struct {
+    __m256i lanes;
+    int count;
+} mask;
 #define splat _mm256_set1_pd
 #define load _mm256_loadu_pd
 #define store _mm256_storeu_pd
@@ -41,8 +44,20 @@ typedef __m256i mask;
 #define mul_add _mm256_fmadd_pd
 #define mul_sub _mm256_fnmadd_pd
 #define larger _mm256_max_pd
-#define load_some _mm256_maskload_pd
-#define store_some _mm256_maskstore_pd
+static inline vec load_some(const double *p, mask k) { return _mm256_maskload_pd(p, k.lanes); }
+/* In pieces: a masked store takes some twenty cycles on AMD's processors. */
+static inline void store_some(double *p, mask k, vec v) {
+    if (k.count >= LANES) {
+        store(p, v);
+        return;
+    }
+    __m128d rest = _mm256_castpd256_pd128(v);
+    if (k.count & 2) {
+        _mm_storeu_pd(p, rest);
+        rest = _mm256_extractf128_pd(v, 1);
+    }
+    if (k.count & 1) _mm_store_sd(p + (k.count & 2), rest);
+}
 static inline vec load_apart(const double *p, offset_t step) {
     return _mm256_setr_pd(p[0], p[step], p[2 * step], p[3 * step]);
 }
@@ -56,7 +71,8 @@ static inline double max_of(vec v) {
     return _mm_cvtsd_f64(_mm_max_sd(half, _mm_unpackhi_pd(half, half)));
 }
 static inline mask first_lanes(int count) {
-    return _mm256_cmpgt_epi64(_mm256_set1_epi64x(count), _mm256_setr_epi64x(0, 1, 2, 3));
+    const __m256i lanes = _mm256_setr_epi64x(0, 1, 2, 3);
+    return (mask){_mm256_cmpgt_epi64(_mm256_set1_epi64x(count), lanes), count};
 }
 static inline vec zero_below(vec v, vec limit) {
     return _mm256_and_pd(_mm256_cmp_pd(v, limit, _CMP_GE_OQ), v);
