@@ -8,7 +8,7 @@ cimport cython
 
 from blockldl._analysis.blocks.plan cimport plan_blocks
 from blockldl._analysis.ordering.choice cimport order_for_fixed_pivots, order_with_pairs
-from blockldl._analysis.symbolic.plan cimport plan_fronts
+from blockldl._analysis.symbolic.fronts cimport plan_fronts
 
 from blockldl._runtime.log import logger
 

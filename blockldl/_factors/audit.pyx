@@ -15,14 +15,17 @@ from libc.stdint cimport uint32_t
 from libc.string cimport memset
 
 from blockldl._factors.front cimport Front
+from blockldl._factors.shares cimport count_shares, first_group, most_shares
 from blockldl._factors.storage cimport Subtree, number_outside_rows
 from blockldl._kernels.dispatch cimport kernels
 from blockldl._runtime.random cimport draw
+from blockldl._runtime.ranges cimport run_in_ranges
 from blockldl._runtime.team cimport between_passes
 from blockldl._runtime.tolerances cimport ZERO_MARGIN
-from blockldl._runtime.types cimport idx, off
+from blockldl._runtime.types cimport idx
 
 cdef enum:
+    LANES = 4  # a row's mass, then three probes
     STRIP = 4  # columns that go over the lanes together
     SMALL = 256  # rows of a front whose lanes fit on the stack
     DRAWS = 256  # rows of random numbers: a table that stays in the first cache
@@ -74,25 +77,147 @@ cdef inline bint is_noise(Audit* job, double size, double noise) noexcept nogil:
     return False
 
 
-cdef void audit_thin(Factors factors, Audit* job) noexcept nogil:
-    """Thin columns have 1x1 pivots."""
-    cdef const off* start = factors.thin_start
-    cdef const idx* rows = factors.thin_rows
-    cdef const double* values = factors.thin_values
-    cdef double* state = job.state
+cdef inline bint is_pair_noise(Audit* job, double* first, double* second, off step, off row,
+                               const double* d, double coupling, double* weights) noexcept nogil:
+    """finish_row and is_noise for the pivot [[a, b], [b, c]], with the lanes of its two rows.
+
+    diag(|a| + |b| t, |c| + |b| / t) dominates it for every t > 0. After a threshold test, K is
+    scaled and ac cancels little of b**2, so t is 1 and the pivot's size is |b|.
+    """
+    cdef double ratio = job.pair_ratios[row] if job.pair_ratios else 1
+    cdef double upper = finish_row(first, step, row, fabs(d[0]) + coupling * ratio, weights)
+    cdef double lower = finish_row(second, step, row + 1, fabs(d[1]) + coupling / ratio,
+                                   weights + LANES)
+    cdef double a, c, noise = sqrt(upper) * sqrt(lower)
+    if not job.pair_ratios:
+        return is_noise(job, coupling, noise)
+    # The determinant over |b|, and half of what the errors in a, c and both b do to that.
+    a, c = d[0] / coupling, d[1] / coupling
+    return is_noise(job, coupling * fabs(a * c - 1), noise + (fabs(c) * upper + fabs(a) * lower) / 2)
+
+
+cdef inline double inherited_mass(Factors factors, Audit* job, off j) noexcept nogil:
+    cdef double scale = factors.scale[factors.perm[j]] if factors.scale else 1
+    return job.inherited[factors.perm[j]] * scale * scale
+
+
+cdef inline void spread_thin(Factors factors, off j, const double* weights, double* state,
+                             off to_thin, off to_wide) noexcept nogil:
+    """Row i has its lanes at LANES * i plus one of the two offsets."""
+    cdef double size = weights[0], first = weights[1], second = weights[2], third = weights[3], l
     cdef double* lanes
-    cdef double weights[LANES]
-    cdef double l, size
-    cdef off j, t
-    for j in range(factors.thin):
-        size = fabs(factors.d[j])
-        is_noise(job, size, finish_row(state + LANES * j, 1, j, size, weights))
-        for t in range(start[j], start[j + 1]):
-            l, lanes = values[t], state + LANES * <off>rows[t]
-            lanes[0] += l * (l * size)  # m[i] += L[i, j]**2 |d[j]|
-            lanes[1] -= l * weights[1]  # forward substitution
-            lanes[2] -= l * weights[2]
-            lanes[3] -= l * weights[3]
+    cdef off t, row, thin = factors.thin
+    for t in range(factors.thin_start[j], factors.thin_start[j + 1]):
+        l, row = factors.thin_values[t], factors.thin_rows[t]
+        lanes = state + (LANES * row + (to_thin if row < thin else to_wide))
+        lanes[0] += l * (l * size)  # m[i] += L[i, j]**2 |d[j]|
+        lanes[1] -= l * first  # forward substitution
+        lanes[2] -= l * second
+        lanes[3] -= l * third
+
+
+cdef void audit_group(Factors factors, Audit* job, idx group, off own, off sums) noexcept nogil:
+    """own and sums are offsets into the state: of the group's lanes, and of the wide rows'."""
+    cdef off j, first = factors.group_start[group], last = factors.group_start[group + 1]
+    cdef off to_thin = own - LANES * first, to_wide = sums - LANES * <off>factors.thin
+    cdef double weights[2 * LANES]
+    cdef double* lanes
+    cdef double size
+    memset(job.state + own, 0, LANES * (last - first) * sizeof(double))
+    if job.inherited:
+        for j in range(first, last):
+            job.state[LANES * j + to_thin] = inherited_mass(factors, job, j)
+    j = first
+    while j < last:
+        lanes = job.state + (LANES * j + to_thin)
+        if factors.e and factors.e[j] != 0:
+            is_pair_noise(job, lanes, lanes + LANES, 1, j, factors.d + j, fabs(factors.e[j]),
+                          weights)
+            job.mass[j], job.mass[j + 1] = lanes[0], lanes[LANES]
+            spread_thin(factors, j, weights, job.state, to_thin, to_wide)
+            spread_thin(factors, j + 1, weights + LANES, job.state, to_thin, to_wide)
+            j += 2
+        else:
+            size = fabs(factors.d[j])
+            is_noise(job, size, finish_row(lanes, 1, j, size, weights))
+            job.mass[j] = lanes[0]
+            spread_thin(factors, j, weights, job.state, to_thin, to_wide)
+            j += 1
+
+
+cdef inline off wide_lanes(Factors factors) noexcept nogil:
+    return LANES * <off>(factors.n - factors.thin)
+
+
+cdef off group_lanes(Factors factors) noexcept nogil:
+    """Of the largest group."""
+    cdef idx group, largest = 0
+    for group in range(factors.group_count):
+        largest = max(largest, factors.group_start[group + 1] - factors.group_start[group])
+    return LANES * <off>largest
+
+
+cdef off audit_workspace(Factors factors) noexcept nogil:
+    """Doubles of state: each share's sums for the wide rows, then the lanes of each one's group."""
+    return max(most_shares(factors), 1) * (wide_lanes(factors) + group_lanes(factors))
+
+
+cdef struct Shares:
+    void* factors
+    Audit* jobs  # one a share, and one at least
+    idx count
+
+
+cdef void audit_share(Factors factors, Shares* shares, idx share) noexcept nogil:
+    cdef Audit job = shares.jobs[share]
+    cdef off size = wide_lanes(factors), own = shares.count * size + share * group_lanes(factors)
+    cdef idx group
+    memset(job.state + share * size, 0, size * sizeof(double))
+    for group in range(first_group(factors, share, shares.count),
+                       first_group(factors, share + 1, shares.count)):
+        audit_group(factors, &job, group, own, share * size)
+    shares.jobs[share] = job
+
+
+cdef void start_wide_rows(Factors factors, Shares* shares, off first, off last) noexcept nogil:
+    """Their inherited mass, and the sum of the shares. They count from the first wide row."""
+    cdef double* state = shares.jobs.state
+    cdef off t, share, size = wide_lanes(factors)
+    if not shares.count:
+        memset(state + LANES * first, 0, LANES * (last - first) * sizeof(double))
+    for share in range(1, shares.count):
+        for t in range(LANES * first, LANES * last):
+            state[t] += state[share * size + t]
+    if shares.jobs.inherited:
+        for t in range(first, last):
+            state[LANES * t] += inherited_mass(factors, shares.jobs, factors.thin + t)
+
+
+cdef void share_task(void* shares, idx share, int thread) noexcept nogil:
+    audit_share(<Factors>(<Shares*>shares).factors, <Shares*>shares, share)
+
+
+cdef void start_wide_task(void* shares, off first, off last, idx part) noexcept nogil:
+    start_wide_rows(<Factors>(<Shares*>shares).factors, <Shares*>shares, first, last)
+
+
+cdef inline void merge_findings(Audit* job, Audit* part) noexcept nogil:
+    job.margin, job.dropped = min(job.margin, part.margin), max(job.dropped, part.dropped)
+
+
+cdef int audit_thin(Factors factors, Audit* job, Pool pool, Team team) except -1 nogil:
+    """It leaves the lanes of the wide rows ready for the fronts."""
+    cdef Shares shares = Shares(<void*>factors, job, count_shares(factors, team))
+    cdef idx share
+    if shares.count > 1:
+        shares.jobs = <Audit*>pool.take(shares.count, sizeof(Audit))
+        for share in range(shares.count):
+            shares.jobs[share] = job[0]
+    team.run(share_task, &shares, shares.count)
+    run_in_ranges(start_wide_task, &shares, factors.n - factors.thin, team)
+    for share in range(shares.count):
+        merge_findings(job, &shares.jobs[share])
+    return team.check()
 
 
 cdef inline void spread_within(Front* front, off j, off first, off last, const double* weights,
@@ -114,23 +239,19 @@ cdef void audit_pivots(Front* front, Audit* job, double* local) noexcept nogil:
     cdef double* d = front.d
     cdef double weights[STRIP * LANES]
     cdef double* own
-    cdef double noise, coupling
+    cdef double coupling
     cdef int size
     while j < front.width:
         strip, end = j, min(j + STRIP, <off>front.width)
         if front.e != NULL and front.e[end - 1] != 0:  # a pair stays in one strip
             end -= 1
         while j < end:
-            # diag(|a| + |b|, |c| + |b|) dominates the pivot [[a, b], [b, c]], whose size is |b|.
             coupling, own = fabs(front.e[j]) if front.e else 0, weights + (j - strip) * LANES
-            noise = finish_row(local + j, ld, first + j, fabs(d[j]) + coupling, own)
             size = 1 if coupling == 0 else 2
             if size == 2:
-                noise = sqrt(noise) * sqrt(finish_row(local + j + 1, ld, first + j + 1,
-                                                      fabs(d[j + 1]) + coupling, own + LANES))
-                if is_noise(job, coupling, noise):
+                if is_pair_noise(job, local + j, local + j + 1, ld, first + j, d + j, coupling, own):
                     d[j] = d[j + 1] = front.e[j] = 0
-            elif is_noise(job, fabs(d[j]), noise):
+            elif is_noise(job, fabs(d[j]), finish_row(local + j, ld, first + j, fabs(d[j]), own)):
                 d[j] = 0
             for c in range(size):
                 spread_within(front, j + c, j + size, end, own + c * LANES, local)
@@ -140,22 +261,23 @@ cdef void audit_pivots(Front* front, Audit* job, double* local) noexcept nogil:
                        ld)
 
 
-cdef inline void audit_front(Front* front, Audit* job, double* local, idx end, const idx* slot,
-                             double* outside) noexcept nogil:
+cdef inline void audit_front(Front* front, Audit* job, double* local, idx thin, idx end,
+                             const idx* slot, double* outside) noexcept nogil:
     """Rows from end on have their lanes in outside, at their slot."""
-    cdef off t, ld = front.height
+    cdef off t, row, ld = front.height
     cdef double* lanes
-    cdef idx row
     cdef int q
     for t in range(ld):
         row = front.rows[t]
-        lanes = job.state + LANES * <off>row if row < end else outside + LANES * <off>slot[row]
+        lanes = job.state + LANES * (row - thin) if row < end else outside + LANES * <off>slot[row]
         for q in range(LANES):
             local[t + q * ld] = lanes[q]
     audit_pivots(front, job, local)
-    for t in range(ld):
+    for t in range(front.width):
+        job.mass[front.rows[0] + t] = local[t]
+    for t in range(front.width, ld):
         row = front.rows[t]
-        lanes = job.state + LANES * <off>row if row < end else outside + LANES * <off>slot[row]
+        lanes = job.state + LANES * (row - thin) if row < end else outside + LANES * <off>slot[row]
         for q in range(LANES):
             lanes[q] = local[t + q * ld]
 
@@ -169,6 +291,7 @@ cdef struct Forest:
     idx* slots  # n a thread
     off room
     off n
+    idx thin
 
 
 cdef void audit_subtree(void* context, idx index, int thread) noexcept nogil:
@@ -181,8 +304,8 @@ cdef void audit_subtree(void* context, idx index, int thread) noexcept nogil:
     memset(outside, 0, LANES * <off>forest.fronts[subtree.last].height * sizeof(double))
     for f in range(subtree.first, subtree.last + 1):
         if forest.fronts[f].width:
-            audit_front(&forest.fronts[f], &job, forest.local + thread * forest.room, end, slot,
-                        outside)
+            audit_front(&forest.fronts[f], &job, forest.local + thread * forest.room, forest.thin,
+                        end, slot, outside)
     forest.jobs[index] = job
 
 
@@ -193,8 +316,9 @@ cdef int audit_subtrees(Factors factors, Audit* job, off room, Pool pool,
     cdef Forest forest = Forest(
         factors.fronts, factors.subtrees, <Audit*>pool.take(count, sizeof(Audit)),
         pool.reals(count * room), pool.reals(team.size * room),
-        pool.indices(<off>team.size * factors.n), room, factors.n)
+        pool.indices(<off>team.size * factors.n), room, factors.n, factors.thin)
     cdef Front* root
+    cdef double* lanes
     cdef off q
     for s in range(count):
         forest.jobs[s] = job[0]
@@ -203,10 +327,10 @@ cdef int audit_subtrees(Factors factors, Audit* job, off room, Pool pool,
     for s in range(count):
         root = &factors.fronts[factors.subtrees[s].last]
         for t in range(root.width, root.height):
+            lanes = job.state + LANES * <off>(root.rows[t] - factors.thin)
             for q in range(LANES):
-                job.state[LANES * <off>root.rows[t] + q] += forest.outside[s * room + LANES * t + q]
-        job.margin = min(job.margin, forest.jobs[s].margin)
-        job.dropped = max(job.dropped, forest.jobs[s].dropped)
+                lanes[q] += forest.outside[s * room + LANES * t + q]
+        merge_findings(job, &forest.jobs[s])
     return 0
 
 
@@ -215,16 +339,10 @@ cdef int audit(Factors factors, Audit* job, Pool scratch, Team team) except -1 n
     cdef bint split = factors.subtree_count > 1
     cdef double small[LANES * SMALL]
     cdef double* local = small
-    cdef double scale
     cdef off j, room = 0
-    memset(job.state, 0, <off>factors.n * LANES * sizeof(double))
-    if job.inherited:
-        for j in range(factors.n):
-            scale = factors.scale[factors.perm[j]] if factors.scale else 1
-            job.state[LANES * j] = job.inherited[factors.perm[j]] * scale * scale
     job.margin, job.dropped = 1 / DBL_EPSILON, 0
     between_passes(team)
-    audit_thin(factors, job)
+    audit_thin(factors, job, scratch, team)
     for j in range(factors.front_count):
         room = max(room, LANES * <off>factors.fronts[j].height)
     if split:
@@ -233,9 +351,7 @@ cdef int audit(Factors factors, Audit* job, Pool scratch, Team team) except -1 n
         local = scratch.reals(room)
     for j in range(factors.front_count):
         if factors.fronts[j].width and not (split and factors.subtree_of[j] >= 0):
-            audit_front(&factors.fronts[j], job, local, factors.n, NULL, NULL)
+            audit_front(&factors.fronts[j], job, local, factors.thin, factors.n, NULL, NULL)
             if factors.fronts[j].height > SMALL or j & 0xFFF == 0xFFF:
                 team.poll()
-    for j in range(factors.n):
-        job.mass[j] = job.state[LANES * j]
     return 0

@@ -11,7 +11,7 @@ from libc.math cimport fabs
 from libc.string cimport memcpy, memset
 
 from blockldl._factors.front cimport Front
-from blockldl._factors.solve cimport forward_many
+from blockldl._factors.solve_front cimport forward_many
 from blockldl._kernels.dispatch cimport kernels
 from blockldl._runtime.memory cimport Pool, allocate
 from blockldl._runtime.types cimport idx, off

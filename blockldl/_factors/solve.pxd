@@ -1,10 +1,8 @@
-from blockldl._factors.front cimport Front
 from blockldl._factors.storage cimport Factors
 from blockldl._runtime.team cimport Team
 from blockldl._runtime.types cimport idx, off
 
 
-cdef void forward_many(Front* front, idx k, double* local) noexcept nogil
 cdef off solve_workspace(Factors factors, idx k) noexcept nogil
 cdef void solve(Factors factors, const double* b, double* x, idx k, double* work,
                 Team team) noexcept nogil

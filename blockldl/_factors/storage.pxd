@@ -1,5 +1,6 @@
 from blockldl._factors.front cimport Front
 from blockldl._runtime.memory cimport Pool
+from blockldl._runtime.team cimport Team
 from blockldl._runtime.types cimport idx, off
 
 
@@ -22,6 +23,8 @@ cdef class Factors:
     cdef off* thin_start
     cdef idx* thin_rows
     cdef double* thin_values
+    cdef idx group_count
+    cdef idx* group_start  # no thin column has a row in another group
 
     # The other columns. A front's first rows are its own pivots.
     cdef idx front_count
@@ -37,13 +40,14 @@ cdef class Factors:
     cdef double* e  # as in Front
     cdef double* inverse_d  # the pseudo-inverse of D, in the same form
     cdef double* inverse_e
+    cdef double* audit_state  # its workspace, if that is small enough to keep
 
     cdef idx negative
     cdef idx zero
     cdef idx two_by_two
     cdef off nnz
 
-    cdef bint invert_pivots(self) noexcept nogil
+    cdef bint invert_pivots(self, Team team) noexcept nogil
     cdef void isolate_zero_pivots(self) noexcept nogil
     cdef idx list_zero_pivots(self, idx* rows, idx* depths) except -1 nogil
     cdef idx* positions(self, Pool pool) except NULL nogil

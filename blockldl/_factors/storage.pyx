@@ -7,6 +7,7 @@ from libc.string cimport memcpy, memset
 
 from blockldl._runtime.arrays cimport data_of
 from blockldl._runtime.memory cimport allocate
+from blockldl._runtime.ranges cimport MOST_RANGES, run_in_ranges
 
 import numpy as np
 
@@ -19,50 +20,96 @@ cdef inline bint is_zero_pivot(Factors factors, idx j) noexcept nogil:
     return not factors.e or (factors.e[j] == 0 and (j == 0 or factors.e[j - 1] == 0))
 
 
+cdef struct Signs:
+    idx negative
+    idx zero
+    idx pairs
+    bint overflows
+
+
+cdef struct Inverting:
+    void* factors
+    Signs signs[MOST_RANGES]
+
+
+cdef inline Signs invert_singles(const double* d, double* inverse, off first, off last) noexcept nogil:
+    cdef Signs signs = Signs(0, 0, 0, False)
+    cdef off j
+    for j in range(first, last):
+        inverse[j] = 1 / d[j] if d[j] != 0 else 0
+        signs.overflows |= not fabs(inverse[j]) < INFINITY
+        signs.negative += d[j] < 0
+        signs.zero += d[j] == 0
+    return signs
+
+
+cdef Signs invert_with_pairs(Factors factors, off first, off last) noexcept nogil:
+    """A pair belongs to the range of its first row."""
+    cdef Signs single, signs = Signs(0, 0, 0, False)
+    cdef const double* d = factors.d
+    cdef const double* e = factors.e
+    cdef double* inverse = factors.inverse_d
+    cdef off j = first + (first > 0 and e[first - 1] != 0)
+    cdef double a, c, factor
+    while j < last:
+        if e[j] == 0:
+            single, factors.inverse_e[j] = invert_singles(d, inverse, j, j + 1), 0
+            add_signs(&signs, single)
+            j += 1
+            continue
+        # inverse(e [[a, 1], [1, c]]) = [[c, -1], [-1, a]] / (e (a c - 1)), which cannot overflow
+        # early.
+        a, c = d[j] / e[j], d[j + 1] / e[j]
+        factor = 1 / ((a * c - 1) * e[j])
+        inverse[j], inverse[j + 1] = c * factor, a * factor
+        factors.inverse_e[j], factors.inverse_e[j + 1] = -factor, 0
+        signs.overflows |= not (fabs(inverse[j]) < INFINITY and fabs(inverse[j + 1]) < INFINITY)
+        if a * c < 1:  # a negative determinant: one eigenvalue of each sign
+            signs.negative += 1
+        elif d[j] < 0:
+            signs.negative += 2
+        signs.pairs += 1
+        j += 2
+    return signs
+
+
+cdef inline void add_signs(Signs* total, Signs part) noexcept nogil:
+    total[0] = Signs(total.negative + part.negative, total.zero + part.zero,
+                     total.pairs + part.pairs, total.overflows | part.overflows)
+
+
+cdef void invert_range(void* context, off first, off last, idx part) noexcept nogil:
+    cdef Inverting* job = <Inverting*>context
+    if (<Factors>job.factors).e:
+        job.signs[part] = invert_with_pairs(<Factors>job.factors, first, last)
+    else:
+        job.signs[part] = invert_singles((<Factors>job.factors).d, (<Factors>job.factors).inverse_d,
+                                         first, last)
+
+
 @cython.final
 @cython.no_gc
 cdef class Factors:
-    cdef bint invert_pivots(self) noexcept nogil:
-        """Also count the signs and the entries. False if an inverse is not finite."""
-        cdef idx j = 0, negative = 0, zero = 0, pairs = 0
-        cdef double a, c, factor
-        cdef bint finite = True
-        cdef const double* d = self.d
-        cdef double* inverse = self.inverse_d
+    cdef bint invert_pivots(self, Team team) noexcept nogil:
+        """Also count the signs and the entries. False if an inverse is not finite. team may be
+        None."""
+        cdef Inverting job
+        cdef Signs signs = Signs(0, 0, 0, False)
         cdef off width
-        while j < self.n:
-            if self.e and self.e[j] != 0:
-                # inverse(e [[a, 1], [1, c]]) = [[c, -1], [-1, a]] / (e (a c - 1)), which cannot
-                # overflow early.
-                a, c = d[j] / self.e[j], d[j + 1] / self.e[j]
-                factor = 1 / ((a * c - 1) * self.e[j])
-                inverse[j], inverse[j + 1] = c * factor, a * factor
-                self.inverse_e[j], self.inverse_e[j + 1] = -factor, 0
-                finite &= fabs(inverse[j]) < INFINITY and fabs(inverse[j + 1]) < INFINITY
-                if a * c < 1:  # a negative determinant: one eigenvalue of each sign
-                    negative += 1
-                elif d[j] < 0:
-                    negative += 2
-                pairs += 1
-                j += 2
-            else:
-                inverse[j] = 1 / d[j] if d[j] != 0 else 0
-                finite &= fabs(inverse[j]) < INFINITY
-                if self.e:
-                    self.inverse_e[j] = 0
-                negative += d[j] < 0
-                zero += d[j] == 0
-                j += 1
-        self.negative, self.zero, self.two_by_two = negative, zero, pairs
+        cdef idx j
+        job.factors = <void*>self
+        for j in range(run_in_ranges(invert_range, &job, self.n, team)):
+            add_signs(&signs, job.signs[j])
+        self.negative, self.zero, self.two_by_two = signs.negative, signs.zero, signs.pairs
         self.nnz = self.n + (self.thin_start[self.thin] if self.thin else 0)
-        if self.front_count:
-            self.nnz -= pairs  # the entry of L between a pair is zero
+        if self.parent or self.front_count:  # loaded factors store no zeros
+            self.nnz -= signs.pairs  # the entry of L between a pair is zero
         self.tallest = 0
         for j in range(self.front_count):
             width = self.fronts[j].width
             self.nnz += width * self.fronts[j].height - width * (width + 1) // 2
             self.tallest = max(self.tallest, self.fronts[j].height)
-        return finite
+        return not signs.overflows
 
     cdef void isolate_zero_pivots(self) noexcept nogil:
         """Clear their columns of L, which are noise over noise. L D L' stays as it is, and what a

@@ -13,6 +13,14 @@ typedef int64_t offset_t;
  * width of a panel in trapezoid.pxd, which wastes half as many rows. */
 enum { PACKED_DEPTH = 256, PACKED_MARGIN = 200, TAPER = 64 };
 
+/* The columns first to last - 1 of a unit lower triangle, in CSC form without the diagonal. */
+typedef struct {
+    index_t first, last;
+    const offset_t *start;
+    const index_t *rows;
+    const double *values;
+} Columns;
+
 typedef struct {
     const char *name;
 
@@ -45,6 +53,11 @@ typedef struct {
      * lane 0 += l^2 weights[0] and lane q -= l weights[q]. */
     void (*spread)(index_t m, int width, const double *l, const double *weights, double *lanes,
                    offset_t ld);
+
+    /* thin.h: their part of a solve with L, or with L', for y with rows of length k. Going forward,
+     * the rows from thin on lie shift doubles further. */
+    void (*forward_thin)(Columns l, index_t thin, offset_t shift, index_t k, double *y);
+    void (*backward_thin)(Columns l, index_t k, double *y);
 
     /* vectors.h */
     void (*axpy)(index_t m, double alpha, const double *x, double *y);

@@ -6,6 +6,7 @@
 
 #include "fronts.h"
 #include "packed.h"
+#include "thin.h"
 #include "vectors.h"
 
 const Kernels TABLE = {
@@ -19,6 +20,8 @@ const Kernels TABLE = {
     .forward = forward,
     .backward = backward,
     .spread = spread,
+    .forward_thin = forward_thin,
+    .backward_thin = backward_thin,
     .axpy = axpy,
     .scale = scale,
     .combine = combine,

@@ -55,6 +55,27 @@ cdef inline void one_row(Matrix K, Residual* job, idx j) noexcept nogil:
         job.bound[j] = bound
 
 
+cdef inline void one_row_of_few(Matrix K, Residual* job, off j, off k) noexcept nogil:
+    """The same for a constant k, so that the sums stay in registers."""
+    cdef const idx* rows = column_rows(K, j)
+    cdef const double* values = K.values + K.start[j]
+    cdef double result[FEW_VECTORS]
+    cdef double bound[FEW_VECTORS]
+    cdef double term
+    cdef off t, c
+    for c in range(k):
+        result[c], bound[c] = job.b[j * k + c], fabs(job.b[j * k + c])
+    for t in range(column_length(K, j)):
+        for c in range(k):
+            term = values[t] * job.x[rows[t] * k + c]
+            result[c] -= term
+            bound[c] += fabs(term)
+    for c in range(k):
+        job.result[j * k + c] = result[c]
+        if job.bound:
+            job.bound[j * k + c] = bound[c]
+
+
 cdef inline void start_row(Residual* job, off j) noexcept nogil:
     cdef off c
     for c in range(j * job.k, (j + 1) * job.k):
@@ -74,23 +95,26 @@ cdef void one_row_of_many(Matrix K, Residual* job, idx j, idx skipped) noexcept 
 
 
 cdef void panel(Matrix K, Residual* job, idx first, idx last) noexcept nogil:
-    """Rows with one pattern, one vector: gather x once for all of them."""
+    """Rows with one pattern, a few vectors: gather x once for all of them."""
     cdef double gathered[GATHERED]
     cdef double sums[2]
     cdef idx j = row_at(job, first), length = column_length(K, j), top = 0, depth, t, position
     cdef const idx* rows = column_rows(K, j)
+    cdef off c, k = job.k
     for position in range(first, last):
         start_row(job, row_at(job, position))
     while top < length:
-        depth = min(<idx>GATHERED, length - top)
-        for t in range(depth):
-            gathered[t] = job.x[rows[top + t]]
+        depth = min(GATHERED // job.k, length - top)
+        for c in range(k):
+            for t in range(depth):
+                gathered[c * depth + t] = job.x[rows[top + t] * k + c]
         for position in range(first, last):
             j = row_at(job, position)
-            kernels.dot_and_bound(depth, K.values + K.start[j] + top, gathered, sums)
-            job.result[j] -= sums[0]
-            if job.bound:
-                job.bound[j] += sums[1]
+            for c in range(k):
+                kernels.dot_and_bound(depth, K.values + K.start[j] + top, gathered + c * depth, sums)
+                job.result[j * k + c] -= sums[0]
+                if job.bound:
+                    job.bound[j * k + c] += sums[1]
         top += depth
 
 
@@ -190,14 +214,18 @@ cdef void rows_between(Matrix K, Residual* job, idx first, idx last) noexcept no
             one_row(K, job, row_at(job, j))
         return
     while first < last:
-        if job.k > 1:
-            end = rows_of_many(K, job, first, last)
+        if job.k > FEW_VECTORS:
+            first = rows_of_many(K, job, first, last)
+            continue
+        end, j = end_of_panel(K, job, first, last), row_at(job, first)
+        if end - first > 1:
+            panel(K, job, first, end)
+        elif job.k == 1:
+            one_row(K, job, j)
+        elif job.k == 2:
+            one_row_of_few(K, job, j, 2)
         else:
-            end = end_of_panel(K, job, first, last)
-            if end - first > 1:
-                panel(K, job, first, end)
-            else:
-                one_row(K, job, row_at(job, first))
+            one_row_of_few(K, job, j, FEW_VECTORS)
         first = end
 
 

@@ -15,7 +15,7 @@ import scipy.sparse as sp
 cdef enum:
     # Rows; shorter columns would save less than comparing them costs (benchmark: blocks).
     WORTH_SHARING = 8
-    PART = 65536  # entries that are worth a task (benchmark: threads)
+    PART = 16384  # entries that are worth a task (benchmark: threads)
 
 
 cdef struct Pass:

@@ -3,7 +3,7 @@
 cimport cython
 
 from blockldl._factors cimport solve as triangular
-from blockldl._factors.audit cimport LANES, audit
+from blockldl._factors.audit cimport audit, audit_workspace
 from blockldl._matrix.scaling cimport equilibrate
 from blockldl._runtime.arrays cimport data_of
 
@@ -76,20 +76,20 @@ cdef class DirectFactorization(Factorization):
         """Audit and invert fresh factors. Noisy pivots up to zero_size become zero."""
         cdef Factors factors = self.factors
         cdef Pool scratch = Pool.__new__(Pool)
-        cdef off lanes = <off>LANES * self.n
+        cdef off size = audit_workspace(factors)
         cdef bint finite
         if not self.audit.mass:
             self.audit.mass = self.pool.reals(self.n)
-        if lanes * <off>sizeof(double) > KEPT_WORKSPACE:
-            self.audit.state = scratch.reals(lanes)
-        elif not self.audit.state:
-            self.audit.state = self.pool.reals(lanes)
+        if not factors.audit_state and size * <off>sizeof(double) <= KEPT_WORKSPACE:
+            factors.audit_state = factors.pool.reals(size)
+        self.audit.state = factors.audit_state if factors.audit_state else scratch.reals(size)
         self.audit.zero_size = zero_size
         with nogil:
             audit(factors, &self.audit, scratch, team)
             if zero_size > 0:
                 factors.isolate_zero_pivots()
-            finite = factors.invert_pivots()
+            finite = factors.invert_pivots(team)
+        team.check()
         self.negative, self.zero, self.nnz = factors.negative, factors.zero, factors.nnz
         self.margin = self.audit.margin
         return SOUND if finite and (zero_size >= 0 or self.margin > 0) else BREAKDOWN

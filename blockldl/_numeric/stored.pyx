@@ -46,7 +46,8 @@ cdef Factorization new_stored(object factors, dict statistics, bint stable):
     own.perm, own.scale, own.d = pool.indices(n), pool.reals(n), pool.reals(n)
     own.thin, own.thin_start = n, pool.offsets(n + 1)
     own.thin_rows, own.thin_values = pool.indices(start[n]), pool.reals(start[n])
-    own.thin_start[0] = 0
+    own.group_count, own.group_start = 1, pool.filled(2, n)
+    own.thin_start[0] = own.group_start[0] = 0
     memcpy(own.perm, data_of(perm), n * sizeof(idx))
     memcpy(own.scale, data_of(factors.scale), n * sizeof(double))
     memcpy(own.d, data_of(factors.d), n * sizeof(double))
@@ -57,7 +58,7 @@ cdef Factorization new_stored(object factors, dict statistics, bint stable):
                 own.thin_rows[count], own.thin_values[count] = rows[t], values[t]
                 count += 1
         own.thin_start[j + 1] = count
-    if not own.invert_pivots():
+    if not own.invert_pivots(None):
         raise ValueError("the pickled factor is corrupt: D cannot be inverted")
     if own.zero:
         own.isolate_zero_pivots()

@@ -10,6 +10,7 @@ from libc.math cimport sqrt
 from blockldl._matrix.products cimport Residual
 from blockldl._runtime.memory cimport Pool
 from blockldl._runtime.random cimport draw
+from blockldl._runtime.ranges cimport MOST_RANGES, run_in_ranges
 from blockldl._runtime.tolerances cimport (
     CERTAIN_MARGIN, CONTRACTION, ENTRY_ROUNDING, HIDDEN_COMPONENT,
 )
@@ -21,11 +22,51 @@ cdef enum:
     MAX_STEPS = 16  # at the slowest ratio, enough for an error that starts at 1e10
 
 
-cdef double weighted_norm(System system, const double* weight, const double* x) except -1 nogil:
+cdef struct Iteration:
+    double* weight
+    double* error
+    double* residual
+    double* terms
+    off key  # of the first row's random draw
+    double squares[MOST_RANGES]
+
+
+cdef void start_range(void* context, off first, off last, idx part) noexcept nogil:
+    cdef Iteration* job = <Iteration*>context
+    cdef off i
+    for i in range(first, last):
+        job.weight[i], job.error[i] = sqrt(job.weight[i]), 0
+        job.residual[i] = job.weight[i] * draw(job.key + i)
+
+
+cdef void disturb_range(void* context, off first, off last, idx part) noexcept nogil:
+    """K's own rounding, on top of the residual."""
+    cdef Iteration* job = <Iteration*>context
+    cdef off i
+    for i in range(first, last):
+        job.residual[i] += ENTRY_ROUNDING * job.terms[i] * draw(job.key + i)
+
+
+cdef void advance_range(void* context, off first, off last, idx part) noexcept nogil:
+    """Add the step, which lies in the place of the terms."""
+    cdef Iteration* job = <Iteration*>context
     cdef double total = 0
-    cdef idx i
-    for i in range(system.n):
-        total += (weight[i] * x[i]) * (weight[i] * x[i])
+    cdef off i
+    for i in range(first, last):
+        job.error[i] += job.terms[i]
+        total += (job.weight[i] * job.error[i]) * (job.weight[i] * job.error[i])
+    job.squares[part] = total
+
+
+cdef double advance(System system, Iteration* job, double* work, Team team) except -1 nogil:
+    """error += inverse(M) residual. Return its weighted norm."""
+    cdef double total = 0
+    cdef idx part, parts
+    system.solve(job.residual, job.terms, 1, work, team)
+    parts = run_in_ranges(advance_range, job, system.n, team)
+    team.poll()
+    for part in range(parts):
+        total += job.squares[part]
     system.agree_on_largest(&total, 1)
     return sqrt(total)
 
@@ -33,13 +74,13 @@ cdef double weighted_norm(System system, const double* weight, const double* x) 
 cdef bint contracts(System system, double ratio, Team team) except -1:
     """Whether G shrinks every error by this ratio, by power iteration."""
     cdef Pool pool = Pool.__new__(Pool)
-    cdef idx i, n = system.n
-    cdef double* weight = pool.reals(n)
-    cdef double* error = pool.reals(n)
-    cdef double* step = pool.reals(n)
+    cdef idx n = system.n
+    cdef Iteration job
+    job.weight, job.error = pool.reals(n), pool.reals(n)
+    job.residual, job.terms, job.key = pool.reals(n), pool.reals(n), system.first_row
     cdef double* work = pool.reals(system.workspace(1))
-    cdef Residual r = Residual(NULL, n, 1, <double*>pool.cleared(n, sizeof(double)), error,
-                               pool.reals(n), pool.reals(n), False)
+    cdef Residual r = Residual(NULL, n, 1, <double*>pool.cleared(n, sizeof(double)), job.error,
+                               job.residual, job.terms, False)
     # Rounding can absorb the direction of a pivot that is all noise, and the smaller its margin,
     # the deeper. It comes back in the next step, so then one step alone proves nothing.
     cdef double size, previous, goal = HIDDEN_COMPONENT * min(system.margin, 1)
@@ -47,24 +88,16 @@ cdef bint contracts(System system, double ratio, Team team) except -1:
     with nogil:
         # Start from what errors like M's own do to a solution. In the weighted norm, a direction
         # that G does not shrink then has a size of about 1 or more.
-        system.uncertainties(weight)
-        for i in range(n):
-            weight[i] = sqrt(weight[i])
-            step[i] = weight[i] * draw(system.first_row + i)
-        system.solve(step, error, 1, work, team)
-        size = weighted_norm(system, weight, error)
+        system.uncertainties(job.weight)
+        run_in_ranges(start_range, &job, n, team)
+        size = advance(system, &job, work, team)
         for turn in range(1, MAX_STEPS + 1):
             if size <= goal and (system.margin >= 1 or turn > 2 or size == 0):
                 return True
-            system.residual(&r, team)  # -K error, and then K's own rounding on top
-            for i in range(n):
-                r.result[i] += (ENTRY_ROUNDING * r.bound[i]
-                                * draw((turn << 40) + system.first_row + i))
-            system.solve(r.result, step, 1, work, team)
-            for i in range(n):
-                error[i] += step[i]  # error = G error
-            team.poll()
-            previous, size = size, weighted_norm(system, weight, error)
+            system.residual(&r, team)  # -K error
+            job.key = (turn << 40) + system.first_row
+            run_in_ranges(disturb_range, &job, n, team)
+            previous, size = size, advance(system, &job, work, team)  # error = G error
             if not size < ratio * previous:
                 return False
     return False

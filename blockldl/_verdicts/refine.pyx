@@ -11,7 +11,8 @@ from libc.math cimport INFINITY, fabs
 from libc.string cimport memcpy
 
 from blockldl._kernels.dispatch cimport kernels
-from blockldl._matrix.products cimport MAX_VECTORS, Residual
+from blockldl._matrix.products cimport FEW_VECTORS, MAX_VECTORS, Residual
+from blockldl._runtime.ranges cimport MOST_RANGES, run_in_ranges
 from blockldl._runtime.tolerances cimport (
     ACCURATE, CONSISTENT, NOISE_LIKE, NOTICEABLE, SETTLED, UNDERFLOWED, VANISHING,
 )
@@ -19,6 +20,7 @@ from blockldl._verdicts.system cimport multiply_magnitudes
 
 cdef enum:
     PATIENCE = 2  # steps that gain nothing: noise can move to other rows once before it goes
+    MEASURED_ROWS = 64  # at a time: all their vectors then stay in the first cache
 
 
 # How one right-hand side is doing.
@@ -36,40 +38,62 @@ cdef struct Neighbours:
     double* work
 
 
-cdef void measure(idx n, Residual* r, double* errors) noexcept nogil:
-    """The largest backward error of each column; infinite if anything overflowed."""
-    cdef off i, c, k = r.k
-    cdef double worst = 0, error
-    cdef bint finite = True
-    cdef double zero_if_finite[MAX_VECTORS]
-    if k == 1:
-        for i in range(n):
-            finite &= r.bound[i] < INFINITY
-            if fabs(r.result[i]) > worst * r.bound[i]:  # divide only for a new worst
-                worst = fabs(r.result[i]) / r.bound[i]
-        errors[0] = worst if finite else INFINITY
-        return
+cdef struct Measuring:
+    Residual* residual
+    double errors[MOST_RANGES][MAX_VECTORS]
+
+
+cdef struct Correcting:
+    const double* x
+    const double* correction
+    double* result
+
+
+cdef void measure_range(void* context, off first, off last, idx part) noexcept nogil:
+    cdef Residual* r = (<Measuring*>context).residual
+    cdef off top, at, c, k = r.k
+    cdef double* errors = (<Measuring*>context).errors[part]
+    cdef double worst
+    cdef bint finite
     for c in range(k):
-        errors[c] = zero_if_finite[c] = 0
-    for i in range(n):
+        errors[c] = 0
+    for top from first <= top < last by MEASURED_ROWS:
         for c in range(k):
-            # 0 times Inf is NaN, which stays.
-            zero_if_finite[c] += 0 * (r.bound[i * k + c] + r.result[i * k + c])
-            error = fabs(r.result[i * k + c]) / r.bound[i * k + c]
-            errors[c] = error if error > errors[c] else errors[c]  # 0 / 0 is no error
-    for c in range(k):
-        if zero_if_finite[c] != 0:
-            errors[c] = INFINITY
+            worst, finite = errors[c], True
+            for at from top * k + c <= at < min(top + MEASURED_ROWS, last) * k by k:
+                finite &= r.bound[at] < INFINITY
+                if fabs(r.result[at]) > worst * r.bound[at]:  # divide only for a new worst
+                    worst = fabs(r.result[at]) / r.bound[at]
+            errors[c] = worst if finite else INFINITY
+
+
+cdef void measure(idx n, Residual* r, double* errors, Team team) noexcept nogil:
+    """The largest backward error of each column; infinite if anything overflowed."""
+    cdef Measuring job
+    cdef idx c, part, parts
+    job.residual = r
+    parts = run_in_ranges(measure_range, &job, n, team)
+    for c in range(r.k):
+        errors[c] = 0
+        for part in range(parts):
+            errors[c] = max(errors[c], job.errors[part][c])
+
+
+cdef void correct_range(void* context, off first, off last, idx part) noexcept nogil:
+    cdef Correcting* job = <Correcting*>context
+    cdef off i
+    for i in range(first, last):
+        job.result[i] = job.x[i] + job.correction[i]  # x + inverse(M) (b - K x)
 
 
 cdef int take_residual(System system, Residual* r, double goal, double* errors,
                        Team team) except -1 nogil:
     system.residual(r, team)
-    measure(system.n, r, errors)
+    measure(system.n, r, errors, team)
     if r.rough and not kernels.largest(r.k, errors) <= goal:  # rough terms overstate the errors
         r.rough = False
         system.residual(r, team)
-        measure(system.n, r, errors)
+        measure(system.n, r, errors, team)
     return system.agree_on_largest(errors, r.k)
 
 
@@ -155,17 +179,17 @@ cdef bint take_stock(Progress* progress, double best, double error, double dista
     return error < best or (closer and best > NOISE_LIKE)
 
 
-cdef void keep_columns(idx n, idx k, const bint* wanted, const double* x,
-                       double* best) noexcept nogil:
-    cdef off i, c = 0
-    while c < k and wanted[c]:
-        c += 1
-    if c == k:
-        memcpy(best, x, <off>n * k * sizeof(double))
-        return
-    for i in range(n):
+cdef double* keep_columns(idx n, idx k, const bint* wanted, double* x, double* best) noexcept nogil:
+    """Return the array that now has the wanted columns of x, and the others of best."""
+    cdef off i, c, count = 0
+    for c in range(k):
+        count += wanted[c] != 0
+    if count == k:
+        return x
+    for i in range(n if count else 0):
         for c in range(k):
             best[i * k + c] = x[i * k + c] if wanted[c] else best[i * k + c]
+    return best
 
 
 cdef off refinement_workspace(System system, idx k) noexcept nogil:
@@ -179,10 +203,13 @@ cdef int refine(System system, Refinement* job, double* work, Pool spare, Team t
     spare provides the memory for weighing rows. With None they are not weighed, and nothing is
     allocated. team shares the arithmetic, and caller is asked for Ctrl-C; either may be None.
     """
-    cdef off i, c, k = job.k, size = <off>system.n * job.k
-    cdef double* iterate = work + 2 * size
+    cdef off c, k = job.k, size = <off>system.n * job.k
+    cdef double* second = work + 2 * size  # the iterates take turns in it and in job.x
+    cdef double* best = job.x
+    cdef Correcting update = Correcting(NULL, work + size, job.x)
     cdef double* solve_work = work + 3 * size
-    cdef Residual r = Residual(NULL, system.n, job.k, job.b, job.x, work, work + size, k > 1)
+    cdef Residual r = Residual(NULL, system.n, job.k, job.b, job.x, work, work + size,
+                               k > FEW_VECTORS)
     cdef Neighbours near = Neighbours(NULL, NULL, NULL, NULL)
     cdef Progress progress[MAX_VECTORS]
     cdef double errors[MAX_VECTORS]
@@ -228,14 +255,16 @@ cdef int refine(System system, Refinement* job, double* work, Pool spare, Team t
                 job.verdicts[c] = Verdict(errors[c], suspect[c] != 0)
             unfinished |= progress[c].patience > 0
         if step:
-            keep_columns(system.n, job.k, is_best, iterate, job.x)
+            best = keep_columns(system.n, job.k, is_best, update.result, best)
         if not unfinished or step == job.steps:
             break
         if caller is not None and caller.engaged and caller.interrupted(thread):
             break
         # The correction, in the place of the terms.
         system.solve(r.result, r.bound, job.k, solve_work, team)
-        for i in range(size):
-            iterate[i] = r.x[i] + r.bound[i]  # x += inverse(M) (b - K x)
-        r.x = iterate
+        update.x, update.result = r.x, second if best == job.x else job.x
+        run_in_ranges(correct_range, &update, size, team)
+        r.x = update.result
+    if best != job.x:
+        memcpy(job.x, best, size * sizeof(double))
     return 0

@@ -1,7 +1,4 @@
-from blockldl._analysis.symbolic.tree cimport Tree
-from blockldl._matrix.storage cimport Pattern
 from blockldl._runtime.memory cimport Pool
-from blockldl._runtime.team cimport Team
 from blockldl._runtime.types cimport idx, off
 
 
@@ -15,22 +12,26 @@ cdef struct Layout:
     idx first_child  # children follow each other by sibling, in increasing order
     idx sibling
     idx first_element  # thin columns that update it: elements[first_element:][:element_count]
-    idx element_count
+    idx element_count  # a pair counts once, by its second column
 
 
 cdef class SparsePlan:
     cdef Pool pool
     cdef idx n
     cdef idx* order
+    cdef char* paired  # columns j and j + 1 are a 2x2 pivot; NULL if none are known in advance
     cdef double flops
     cdef off entries  # of L, with its diagonal and the fronts' padding
 
-    # Thin columns come first. Their work array holds the n pivots, then the entries.
+    # Thin columns come first. The first of a pair has the row of the second, and then its rows.
     cdef idx thin
+    cdef idx group_count
+    cdef idx* group_start  # no thin column has a row in another group
     cdef off* thin_start
     cdef idx* thin_rows
     cdef idx* pivot_source  # offsets into K.values, of its zero for a fill entry
     cdef idx* entry_source
+    cdef off* target_start  # by group
     cdef idx* targets  # offsets of the entries that each product of two entries updates
 
     cdef idx front_count
@@ -43,4 +44,9 @@ cdef class SparsePlan:
     cdef idx* wide_source
 
 
-cdef SparsePlan plan_fronts(Pattern K, Tree tree, bint allow_thin, Team team)
+cdef inline bint opens_pair(SparsePlan s, idx j) noexcept nogil:
+    return s.paired != NULL and s.paired[j]
+
+
+cdef inline bint closes_pair(SparsePlan s, idx j) noexcept nogil:
+    return s.paired != NULL and j > 0 and s.paired[j - 1]

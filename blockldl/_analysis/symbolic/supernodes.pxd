@@ -6,6 +6,7 @@ from blockldl._runtime.types cimport idx
 
 cdef struct Supernodes:
     idx thin  # columns that are in no front
+    idx* thin_size  # by the tree's columns: of a thin one, the columns in its subtree
     idx count
     idx* front_of  # by the tree's columns; -1 if thin
     idx* parent  # fronts are numbered in postorder

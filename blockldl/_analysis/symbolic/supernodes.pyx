@@ -9,6 +9,11 @@ cdef enum:
     SHORT = 12
     COLLECTED = 8  # times a front's size, that its stacked children may take (benchmark: memory)
     FREELY_STACKED = 1 << 17  # doubles more: a megabyte is not worth a collector
+    # A thin tree is one task. One that has more than this share of the thin columns is split, if
+    # that moves few of them into fronts (benchmark: threads).
+    LARGEST_TREE = 16  # one in so many
+    FEW_MOVED = 256  # likewise
+    WORTH_SPLITTING = 8192  # thin columns; fewer are over before a helper starts
 
 # Rough costs in cycles (benchmarks: large, maros).
 cdef double FRONT_COST = 700  # allocating, assembling and visiting one, however small
@@ -42,12 +47,35 @@ cdef int mark_thin(Tree tree, idx* wide, Pool pool) except -1 nogil:
             continuing[p] += 1
     for j in range(tree.n):
         p = tree.parent[j]
-        if tree.below[j] > SHORT:
+        if tree.paired and tree.paired[j]:  # a pair goes by its second column
+            wide[p] |= wide[j]
+        elif tree.below[j] > SHORT:
             wide[j] |= tree.below[j] == tree.below[p] + 1 and continuing[p] == 1
             wide[p] = True
         elif wide[j] and p >= 0:  # all above a front is in fronts
             wide[p] = True
     return 0
+
+
+cdef idx* split_thin_trees(Tree tree, idx* wide, Pool pool) except NULL nogil:
+    """Return the sizes of the thin subtrees. The top of a bushy tree goes into fronts, so that its
+    branches become trees of their own. The top of a chain would be most of it, and stays."""
+    cdef idx* size = pool.filled(tree.n, 1)
+    cdef idx j, thin = 0, top = 0
+    for j in range(tree.n):
+        thin += not wide[j]
+        if tree.parent[j] >= 0:
+            size[tree.parent[j]] += size[j]
+    if thin >= WORTH_SPLITTING:
+        for j in range(tree.n):
+            top += (not wide[j]) & (size[j] > thin // LARGEST_TREE)
+    if 0 < top <= thin // FEW_MOVED:
+        for j in range(tree.n):
+            wide[j] |= size[j] > thin // LARGEST_TREE
+    if tree.paired:
+        for j in range(tree.n - 1):
+            wide[j] = wide[j + 1] if tree.paired[j] else wide[j]
+    return size
 
 
 cdef inline void merge(Group* groups, idx target, idx child, double waste) noexcept nogil:
@@ -163,6 +191,7 @@ cdef int find_supernodes(Tree tree, bint allow_thin, Supernodes* result, Pool po
     cdef idx j, g, p, f, total, count = 0
     if allow_thin:
         mark_thin(tree, group_of, pool)
+        result.thin_size = split_thin_trees(tree, group_of, pool)
     for j in range(tree.n):
         count += group_of[j]
         group_of[j] = count - 1 if group_of[j] else -1

@@ -4,7 +4,8 @@ cimport cython
 from libc.math cimport INFINITY
 
 from blockldl._analysis.ordering.matching cimport match_and_scale
-from blockldl._analysis.symbolic.plan cimport SparsePlan, plan_fronts
+from blockldl._analysis.symbolic.fronts cimport plan_fronts
+from blockldl._analysis.symbolic.plan cimport SparsePlan
 from blockldl._analysis.symbolic.tree cimport Tree, new_tree
 from blockldl._matrix.scaling cimport balance, equilibrate
 from blockldl._numeric.dense.threshold cimport PivotTest

@@ -254,7 +254,7 @@ cdef class Multifrontal:
             if self.pivots:
                 for t in range(self.plan.n):
                     self.column_scale[t] = scale[self.plan.order[t]]
-            if not factor_thin(self.plan, values, self.factors.d, self.factors.thin_values):
+            if not factor_thin(self.plan, values, self.factors, team):
                 self.evidence = BREAKDOWN
             if self.plan.front_count:
                 self.factor_fronts(team)
@@ -281,6 +281,7 @@ cdef Multifrontal new_multifrontal(SparsePlan plan, bint pivots, int threads):
     factors.d, factors.perm = pool.reals(plan.n), plan.order
     factors.thin, factors.thin_start = plan.thin, plan.thin_start
     factors.thin_rows = plan.thin_rows
+    factors.group_count, factors.group_start = plan.group_count, plan.group_start
     factors.parent = pool.indices(plan.front_count)
     for t in range(plan.front_count):
         factors.parent[t] = plan.fronts[t].parent

@@ -1,4 +1,6 @@
 from blockldl._analysis.symbolic.plan cimport SparsePlan
+from blockldl._factors.storage cimport Factors
+from blockldl._runtime.team cimport Team
 
 
-cdef bint factor_thin(SparsePlan s, const double* source, double* d, double* l) noexcept nogil
+cdef bint factor_thin(SparsePlan s, const double* source, Factors factors, Team team) noexcept nogil

@@ -1,0 +1,59 @@
+/* Triangular solves with thin columns, for k vectors interleaved row by row. */
+
+/* Fewer vectors would leave a register half empty, so they get scalar code with k as a constant. */
+#define WITH_FEW_VECTORS(few, many, ...)                                                         \
+    switch (k) {                                                                                 \
+    case 1: few(1, __VA_ARGS__); break;                                                          \
+    case 2: few(2, __VA_ARGS__); break;                                                          \
+    case 3: few(3, __VA_ARGS__); break;                                                          \
+    default: many(k, __VA_ARGS__);                                                               \
+    }
+
+INLINE void forward_few(const int k, Columns l, index_t thin, offset_t shift, double *y) {
+    for (offset_t j = l.first; j < l.last; j++) {
+        double known[3];
+        UNROLL for (int c = 0; c < k; c++) known[c] = y[j * k + c];
+        for (offset_t t = l.start[j]; t < l.start[j + 1]; t++) {
+            double *row = y + (offset_t)l.rows[t] * k + (shift & -(offset_t)(l.rows[t] >= thin));
+            const double entry = l.values[t];
+            UNROLL for (int c = 0; c < k; c++) row[c] -= entry * known[c];
+        }
+    }
+}
+
+static void forward_many(index_t k, Columns l, index_t thin, offset_t shift, double *y) {
+    for (offset_t j = l.first; j < l.last; j++)
+        for (offset_t t = l.start[j]; t < l.start[j + 1]; t++) {
+            double *row = y + (offset_t)l.rows[t] * k + (shift & -(offset_t)(l.rows[t] >= thin));
+            const vec entry = splat(l.values[t]);
+            EACH_VECTOR(c, 0, k, PUT(row + c, mul_sub(entry, GET(y + j * k + c), GET(row + c))));
+        }
+}
+
+static void forward_thin(Columns l, index_t thin, offset_t shift, index_t k, double *y) {
+    WITH_FEW_VECTORS(forward_few, forward_many, l, thin, shift, y)
+}
+
+/* The nearest row was solved last, so it is read last. */
+INLINE void backward_few(const int k, Columns l, double *y) {
+    for (offset_t j = l.last - 1; j >= l.first; j--) {
+        double sum[3];
+        UNROLL for (int c = 0; c < k; c++) sum[c] = y[j * k + c];
+        for (offset_t t = l.start[j + 1] - 1; t >= l.start[j]; t--)
+            UNROLL for (int c = 0; c < k; c++) sum[c] -= l.values[t] * y[(offset_t)l.rows[t] * k + c];
+        UNROLL for (int c = 0; c < k; c++) y[j * k + c] = sum[c];
+    }
+}
+
+static void backward_many(index_t k, Columns l, double *y) {
+    for (offset_t j = l.last - 1; j >= l.first; j--)
+        EACH_VECTOR(c, 0, k,
+            vec sum = GET(y + j * k + c);
+            for (offset_t t = l.start[j + 1] - 1; t >= l.start[j]; t--)
+                sum = mul_sub(splat(l.values[t]), GET(y + (offset_t)l.rows[t] * k + c), sum);
+            PUT(y + j * k + c, sum));
+}
+
+static void backward_thin(Columns l, index_t k, double *y) {
+    WITH_FEW_VECTORS(backward_few, backward_many, l, y)
+}
