@@ -61,7 +61,7 @@ cdef class History:
 
     cdef int record(self, Climb climb, bint same_values) except -1:
         cdef Report report = Report(climb.outcome, climb.strategy, delays_of(climb.factors),
-                                    rank_of(climb.factors), same_values)
+                                    rank_of(climb.factors), climb.factors.replayable, same_values)
         self.planner, self.resumption = climb.planner, next_resumption(self.resumption, report)
         self.resumes_factors = (same_rung(self.resumption.start, climb.strategy)
                                 and self.resumption.start.reuse != AFRESH)

@@ -9,7 +9,7 @@ from blockldl._analysis.planner cimport new_planner
 from blockldl._driver.factored cimport factored
 from blockldl._driver.resumption cimport CLIMBED, FIRST_TRY, RENEWED, REUSED
 from blockldl._driver.strategy cimport (
-    AFRESH, BLOCK, KEEP_PIVOTS, NO_ROUTE, ONE_FRONT, SPARSE, next_strategy, same_rung,
+    AFRESH, BLOCK, KEEP_PIVOTS, NO_ROUTE, ONE_FRONT, REPLAY, SPARSE, next_strategy, same_rung,
 )
 from blockldl._matrix.zeros cimport find_zeros
 from blockldl._numeric.block.factorization cimport new_block
@@ -64,6 +64,8 @@ cdef class Climb:
         self.factors, self.outcome = factors, REUSED
         if self.strategy.reuse == KEEP_PIVOTS:
             factors.order_by_last_pivots(team)
+        elif self.strategy.reuse == REPLAY:
+            factors.replay_pivots(team)
         return 0
 
     cdef int renew_plans(self) except -1:
@@ -104,8 +106,8 @@ cdef class Climb:
                 if self.has_trusted_signs(team):
                     return self.confirm_rank(team)
                 evidence = DOUBT
-            if (evidence != UNFIT and self.planner.has_foreign_order
-                    and self.strategy.reuse != AFRESH):
+            if evidence != UNFIT and (self.strategy.reuse == REPLAY or (
+                    self.planner.has_foreign_order and self.strategy.reuse != AFRESH)):
                 evidence = STALE  # the order may be at fault, and not the rung
             following = next_strategy(self.strategy, evidence, self.settings.forced, self.highest)
             if following.route == NO_ROUTE:

@@ -34,6 +34,7 @@ cdef struct Report:
     Strategy strategy  # that made its factors
     Delays delays
     Rank rank
+    bint replayable  # a search has chosen the pivots, and need not be repeated
     bint same_values  # as in the call before
 
 

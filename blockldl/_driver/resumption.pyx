@@ -7,7 +7,7 @@ sequence of identical matrices reaches a steady state.
 """
 
 from blockldl._driver.strategy cimport (
-    AFRESH, BLOCK, KEEP_PIVOTS, KEEP_PLAN, ONE_FRONT, SPARSE, Reuse,
+    AFRESH, BLOCK, KEEP_PIVOTS, KEEP_PLAN, ONE_FRONT, REPLAY, SPARSE, Reuse,
 )
 from blockldl._numeric.factorization cimport FIXED, MATCHED
 
@@ -40,12 +40,24 @@ cdef Phase next_phase(Resumption state, Report report) noexcept:
     return WAITING if state.countdown > 2 else RETRYING
 
 
+cdef bint is_worth_replay(Reuse last, Report report) noexcept:
+    """Pivots are replayed for as long as they serve. Once they fail, the values move too fast, so
+    there is no other replay until the next climb."""
+    if not report.replayable or report.rank != REGULAR:
+        return False
+    if last == REPLAY:
+        return report.outcome == REUSED
+    return report.outcome == CLIMBED or (report.outcome == FIRST_TRY and last != AFRESH)
+
+
 cdef Reuse next_reuse(Reuse last, Report report) noexcept:
     """A pivot sequence that came about by delays needs none once it is the order."""
     if (report.strategy.route == SPARSE and report.strategy.level >= MATCHED
             and report.rank != REGULAR):
         return AFRESH  # a matching decides no rank but that of its own matrix
-    if report.outcome != CLIMBED:
+    if is_worth_replay(last, report):
+        return REPLAY
+    if report.outcome != CLIMBED and last != REPLAY:
         if last == KEEP_PIVOTS:  # whether or not that served: it costs an analysis each time
             return KEEP_PLAN
         if report.same_values and (last == AFRESH or report.outcome == RENEWED):

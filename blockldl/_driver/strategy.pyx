@@ -12,7 +12,7 @@ from blockldl._numeric.factorization cimport (
 # From Python, a Strategy is a dict of its fields, with these values.
 ROUTES = {"block": BLOCK, "one front": ONE_FRONT, "sparse": SPARSE, "none": NO_ROUTE}
 LEVELS = {"fixed": FIXED, "equilibrated": EQUILIBRATED, "matched": MATCHED, "balanced": BALANCED}
-REUSE = {"keep pivots": KEEP_PIVOTS, "keep plan": KEEP_PLAN, "afresh": AFRESH}
+REUSE = {"replay": REPLAY, "keep pivots": KEEP_PIVOTS, "keep plan": KEEP_PLAN, "afresh": AFRESH}
 EVIDENCE = {
     "unfit": UNFIT, "stale": STALE, "bad blocks": BAD_BLOCKS, "perturbed": PERTURBED,
     "breakdown": BREAKDOWN, "delays": DELAYS, "doubt": DOUBT, "stall": STALL, "growth": GROWTH,

@@ -155,11 +155,15 @@ cdef class Sweep:
         return 0
 
     cdef int visit(self, idx node) except -1 nogil:
-        """A thin column or a front: forward substitution on the columns that reach it."""
+        """A thin pivot or a front: forward substitution on the columns that reach it."""
         cdef Front* front = NULL
         cdef idx t, first = node, width = 1, below
         cdef const idx* rows
         if node < self.factors.thin:
+            if self.node_of[node] != node:
+                return 0
+            if node and self.node_of[node - 1] == node:  # a pair, whose columns end in the same rows
+                first, width = node - 1, 2
             rows = self.factors.thin_rows + self.factors.thin_start[node]
             below = <idx>(self.factors.thin_start[node + 1] - self.factors.thin_start[node])
         else:
@@ -175,9 +179,9 @@ cdef class Sweep:
         if front:
             forward_many(front, self.count, self.buffer)
         else:
-            kernels.multiply(k, below, 1, -1, self.buffer, k,
-                             self.factors.thin_values + self.factors.thin_start[node], 0, 1,
-                             self.buffer + k, k)
+            kernels.multiply(k, below, width, -1, self.buffer, k,
+                             self.factors.thin_values + self.factors.thin_start[first + 1] - below,
+                             below, 1, self.buffer + width * k, k)
         self.add_product(first, width, self.buffer + (width + below) * k)
         if below:
             self.send(rows, below, self.buffer + width * k)

@@ -148,6 +148,8 @@ cdef class Inversion(Job):
                 at += first_at_least(rows + at, <idx>(start[rows[a] + 1] - at), rows[b])
                 z[a] -= z[at] * l[b]
                 z[b] -= z[at] * l[a]
+        if self.factors.two_by_two and self.factors.e[j] != 0:  # its first row is its partner's
+            z[start[j]] += self.factors.inverse_e[j]
         self.diagonal[j] = self.factors.inverse_d[j]  # Z[j, j] = 1 / d[j] - L[:, j]' Z[:, j]
         for a in range(start[j], end):
             self.diagonal[j] -= z[a] * l[a]

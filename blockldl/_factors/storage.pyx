@@ -159,11 +159,12 @@ cdef class Factors:
         return position
 
     cdef idx* nodes(self, Pool pool) except NULL nogil:
-        """By column of L: its own number if it is thin, or else thin plus that of its front."""
+        """By column of L: its own number if it is thin, or else thin plus that of its front. A thin
+        pair goes by its second column."""
         cdef idx* node = pool.indices(self.n)
         cdef idx j, f
         for j in range(self.thin):
-            node[j] = j
+            node[j] = j + 1 if self.e and self.e[j] != 0 else j
         for f in range(self.front_count):
             for j in range(self.fronts[f].width):
                 node[self.fronts[f].rows[j]] = self.thin + f

@@ -46,11 +46,13 @@ cdef class Factorization:
     cdef idx surely_zero  # zero pivots that the pattern alone forces
     cdef double margin
     cdef bint inexact  # solve() is for K, but L and D are for a nearby matrix
+    cdef bint replayable  # replay_pivots() can keep these pivots, or has
     cdef off nnz  # entries that a solve reads
     cdef off delayed  # the times that a column was passed up to a later front
 
     cdef Evidence factor(self, Team team) except *
     cdef int order_by_last_pivots(self, Team team) except -1
+    cdef int replay_pivots(self, Team team) except -1
     cdef bint raise_level(self, Pivoting pivoting) except -1
     cdef bint declare_zeros(self, Team team) except -1
     cdef Evidence cause_of(self, Evidence symptom) noexcept

@@ -25,6 +25,10 @@ cdef class Factorization:
         """Make the pivot sequence of the last factor() the order, so that it needs no delays."""
         return 0
 
+    cdef int replay_pivots(self, Team team) except -1:
+        """From now on take the pivots of the last factor(), 2x2 ones included, without a search."""
+        return 0
+
     cdef bint raise_level(self, Pivoting pivoting) except -1:
         """Prepare to factor the same values again, if some of the work can be kept."""
         return False

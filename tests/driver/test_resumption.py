@@ -26,9 +26,9 @@ PIVOTING, MATCHED = rung("sparse", "equilibrated"), rung("sparse", "matched")
 LONGEST_WAIT = 64
 
 
-def report(outcome, strategy=PIVOTING, delays="none", rank="regular", same_values=False):
+def report(outcome, strategy=PIVOTING, delays="none", rank="regular", **flags):
     named = {"outcome": OUTCOMES[outcome], "delays": DELAYS[delays], "rank": RANKS[rank]}
-    return named | {"strategy": strategy, "same_values": same_values}
+    return named | {"strategy": strategy, "same_values": False, "replayable": False} | flags
 
 
 def after(*reports):
@@ -41,6 +41,8 @@ def keeping(strategy, reuse):
 
 CLIMBED, REUSED = report("climbed"), report("reused")
 DELAYED = report("first try", delays="few")
+SEARCHED, REPLAYED = report("first try", replayable=True), report("reused", replayable=True)
+REPLAY_FAILED = report("renewed", delays="few", replayable=True)
 PHASE_TABLE = [
     ([report("first try")], "on lowest rung"),
     ([report("renewed")], "on lowest rung"),
@@ -65,6 +67,13 @@ START_TABLE = [
     ([DELAYED, REUSED, report("renewed", same_values=True)], PIVOTING),
     ([report("first try", MATCHED)], keeping(MATCHED, "keep plan")),
     ([report("first try", MATCHED, rank="nearly singular")], MATCHED),
+    ([SEARCHED], keeping(PIVOTING, "replay")),
+    ([report("climbed", replayable=True)], keeping(PIVOTING, "replay")),
+    ([report("climbed", replayable=True, rank="singular")], keeping(PIVOTING, "keep plan")),
+    ([SEARCHED, REPLAYED, REPLAYED], keeping(PIVOTING, "replay")),
+    ([SEARCHED, REPLAY_FAILED], keeping(PIVOTING, "keep pivots")),
+    ([SEARCHED, REPLAY_FAILED, REPLAYED], keeping(PIVOTING, "keep plan")),
+    ([SEARCHED, report("climbed", replayable=True)], keeping(PIVOTING, "keep plan")),
 ]
 
 

@@ -1,8 +1,9 @@
-"""Blocked L D L' of a front with its 1x1 pivots taken in order."""
+"""Blocked L D L' of a front with its pivots taken in order."""
 
 from libc.math cimport isfinite
 
 from blockldl._kernels.dispatch cimport kernels
+from blockldl._numeric.dense.eliminate cimport eliminate_one, eliminate_two
 from blockldl._numeric.dense.update cimport update_columns
 from blockldl._runtime.team cimport Team
 from blockldl._runtime.types cimport idx, off
@@ -10,6 +11,7 @@ from blockldl._runtime.types cimport idx, off
 cdef enum:
     PANEL = 64  # pivots whose triangle stays in the first cache (benchmark: peak)
     SLAB = 256  # pivots in one update of the trailing columns: the depth of a packed product
+    WINDOW = 8  # pivots that go one by one, where some are 2x2 (benchmark: real)
     ROWS = 96  # of one task below a panel: whole tiles of every kernel set
 
 
@@ -53,7 +55,8 @@ cdef bint factor_panel(Front* front, idx first, idx width, Worker* worker,
 
 
 cdef bint factor_fixed(Front* front, Worker* worker, bint definite) noexcept nogil:
-    """False at a pivot that is zero or not finite; if definite, also at a change of sign."""
+    """1x1 pivots. False at one that is zero or not finite; if definite, also at a change of
+    sign."""
     cdef idx slab = 0, slab_end, first, last
     while slab < front.width:
         slab_end = min(slab + SLAB, front.width)
@@ -70,3 +73,26 @@ cdef bint factor_fixed(Front* front, Worker* worker, bint definite) noexcept nog
         if slab < front.width and (<Team>worker.team).interrupted(worker.thread):
             return False
     return True
+
+
+cdef bint factor_with_pairs(Front* front, const char* paired, idx first, idx last,
+                            Worker* worker) noexcept nogil:
+    """The columns first:last, where paired[j] joins j and j + 1 in a 2x2 pivot. False at a zero
+    pivot, or a pair that nothing couples. Halving leaves nearly all the work to matrix products."""
+    cdef idx middle, j = first
+    if last - first > WINDOW:
+        middle = first + (last - first + WINDOW) // (2 * WINDOW) * WINDOW
+        middle -= paired[middle - 1]
+        if not factor_with_pairs(front, paired, first, middle, worker):
+            return False
+        update_columns(front, first, middle, middle, last, worker)
+        return factor_with_pairs(front, paired, middle, last, worker)
+    while j < last:
+        if front.values[j + paired[j] + <off>j * front.height] == 0:
+            return False
+        if paired[j]:
+            eliminate_two(front, j, last)
+        else:
+            eliminate_one(front, j, last)
+        j += 1 + paired[j]
+    return not (<Team>worker.team).stopped

@@ -8,6 +8,7 @@ from libc.math cimport fabs
 from libc.string cimport memset
 
 from blockldl._kernels.dispatch cimport kernels
+from blockldl._numeric.dense.eliminate cimport eliminate_one, eliminate_two
 from blockldl._numeric.dense.update cimport update_columns
 from blockldl._runtime.team cimport Team
 from blockldl._runtime.types cimport off
@@ -69,16 +70,6 @@ cdef inline Column scan(Front* front, idx j, idx done, idx stop, idx partner) no
     return column
 
 
-cdef inline void update_window(Front* front, idx first, idx size, idx stop) noexcept nogil:
-    """Subtract L D L' of the size pivots at first from the window's columns, which end at stop."""
-    cdef off ld = front.height
-    cdef idx last = first + size
-    cdef const double* l = front.values + last + first * ld
-    if last < stop:
-        kernels.schur(front.height - last, stop - last, size, l, l, ld, front.d + first,
-                      front.e + first, True, front.values + last + last * ld, ld)
-
-
 cdef idx take_zero(Front* front, idx j, idx done) noexcept nogil:
     """Make column j the next pivot, as a zero. Each take_ returns the columns that it used."""
     swap(front, done, j)
@@ -89,31 +80,15 @@ cdef idx take_zero(Front* front, idx j, idx done) noexcept nogil:
 
 
 cdef idx take_one(Front* front, idx j, idx done, idx stop) noexcept nogil:
-    cdef double* column = front.values + done + <off>done * front.height
     swap(front, done, j)
-    front.d[done], front.e[done] = column[0], 0
-    kernels.scale(front.height - done - 1, 1 / column[0], column + 1)  # l = column / d
-    update_window(front, done, 1, stop)
+    eliminate_one(front, done, stop)
     return 1
 
 
 cdef idx take_two(Front* front, idx i, idx j, idx done, idx stop) noexcept nogil:
-    cdef double* first = front.values + <off>done * front.height
-    cdef double* second = first + front.height
-    cdef double a, b, c, factor, x, y
-    cdef idx t
     swap(front, done, min(i, j))
     swap(front, done + 1, max(i, j))
-    b = first[done + 1]
-    front.d[done], front.d[done + 1] = first[done], second[done + 1]
-    front.e[done], front.e[done + 1], first[done + 1] = b, 0, 0
-    # In units of b, so that the determinant cannot overflow.
-    a, c = first[done] / b, second[done + 1] / b
-    factor = 1 / ((a * c - 1) * b)
-    for t in range(done + 2, front.height):
-        x, y = first[t], second[t]
-        first[t], second[t] = (c * x - y) * factor, (a * y - x) * factor  # [x, y] inverse(pivot)
-    update_window(front, done, 2, stop)
+    eliminate_two(front, done, stop)
     return 2
 
 

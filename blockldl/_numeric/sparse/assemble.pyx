@@ -3,6 +3,7 @@
 from libc.math cimport sqrt
 from libc.string cimport memset
 
+from blockldl._analysis.symbolic.plan cimport closes_pair
 from blockldl._kernels.dispatch cimport TAPER, kernels
 from blockldl._kernels.trapezoid cimport trapezoid_column, trapezoid_size
 from blockldl._matrix.storage cimport first_at_least
@@ -127,6 +128,45 @@ cdef void apply_batch(Front* batch, Front* front, double* block, Worker* worker)
     batch.width = 0
 
 
+cdef inline void add_to_batch(Front* batch, const double* l, const idx* map, idx count, double d,
+                              double e) noexcept nogil:
+    cdef double* column = batch.values + <off>batch.width * batch.height
+    cdef idx a
+    memset(column, 0, batch.height * sizeof(double))
+    for a in range(count):
+        column[map[a]] = l[a]
+    batch.d[batch.width] = d
+    if batch.e:
+        batch.e[batch.width] = e
+    batch.width += 1
+
+
+cdef inline void subtract_one(Front* front, double* block, const idx* map, idx count,
+                              const double* l, double d) noexcept nogil:
+    """The lower triangle of l d l'."""
+    cdef double* column
+    cdef double multiplier
+    cdef idx a, b
+    for a in range(count):
+        column, multiplier = column_of(front, block, map[a]), l[a] * d
+        for b in range(a, count):
+            column[map[b]] -= multiplier * l[b]
+
+
+cdef inline void subtract_two(Front* front, double* block, const idx* map, idx count,
+                              const double* x, const double* y, const double* d,
+                              double e) noexcept nogil:
+    """The same for the columns x and y of a 2x2 pivot."""
+    cdef double* column
+    cdef double first, second
+    cdef idx a, b
+    for a in range(count):
+        column = column_of(front, block, map[a])
+        first, second = x[a] * d[0] + y[a] * e, x[a] * e + y[a] * d[1]
+        for b in range(a, count):
+            column[map[b]] -= first * x[b] + second * y[b]
+
+
 cdef bint assemble_elements(Assembly* job, SparsePlan s, Factors factors, Store* stack,
                             Worker* worker) noexcept nogil:
     """Subtract l d l' for each thin column l. Those that fill a good part of the front are
@@ -135,21 +175,24 @@ cdef bint assemble_elements(Assembly* job, SparsePlan s, Factors factors, Store*
     cdef Front* front = &job.fronts[job.f]
     cdef double* block = job.contributions[job.f].block
     cdef double pivots[BATCH]
+    cdef double couplings[BATCH]
     cdef Front batch = Front(NULL, NULL, &pivots[0], NULL, front.height, 0)
     cdef idx* map = <idx*>push(stack, front.height * sizeof(idx))
     cdef const double* l
-    cdef double* column
-    cdef double multiplier
-    cdef idx t, j, a, b, count
+    cdef const double* partner  # the same rows of the column before, if the two are a pair
+    cdef idx t, j, a, count
     cdef off first
     if not map:
         return False
+    if s.paired:
+        batch.e = &couplings[0]
     for t in range(layout.first_element, layout.first_element + layout.element_count):
         j = s.elements[t]
         first = s.thin_start[j]
         while s.thin_rows[first] < s.thin:  # thin.pyx has updated the thin rows
             first += 1
         l, count = factors.thin_values + first, <idx>(s.thin_start[j + 1] - first)
+        partner = factors.thin_values + s.thin_start[j] - count if closes_pair(s, j) else NULL
         for a in range(count):
             map[a] = job.local[s.thin_rows[first + a] - s.thin]
         # From a fifth of the rows on, the zeros of a dense product cost less than scalar code.
@@ -158,19 +201,15 @@ cdef bint assemble_elements(Assembly* job, SparsePlan s, Factors factors, Store*
                 batch.values = <double*>push(stack, <off>BATCH * front.height * sizeof(double))
                 if not batch.values:
                     return False
-            column = batch.values + <off>batch.width * front.height
-            memset(column, 0, front.height * sizeof(double))
-            for a in range(count):
-                column[map[a]] = l[a]
-            pivots[batch.width] = factors.d[j]
-            batch.width += 1
-            if batch.width == BATCH:
+            if batch.width + (partner != NULL) >= BATCH:
                 apply_batch(&batch, front, block, worker)
-            continue
-        for a in range(count):
-            column, multiplier = column_of(front, block, map[a]), l[a] * factors.d[j]
-            for b in range(a, count):
-                column[map[b]] -= multiplier * l[b]  # the lower triangle of l d l'
+            if partner:
+                add_to_batch(&batch, partner, map, count, factors.d[j - 1], factors.e[j - 1])
+            add_to_batch(&batch, l, map, count, factors.d[j], 0)
+        elif partner:
+            subtract_two(front, block, map, count, partner, l, factors.d + j - 1, factors.e[j - 1])
+        else:
+            subtract_one(front, block, map, count, l, factors.d[j])
     apply_batch(&batch, front, block, worker)
     pop_to(stack, map)
     return True

@@ -47,6 +47,7 @@ cdef class SparseFactorization(DirectFactorization):
     cdef double* scale
     cdef double* scale_work
     cdef off first_nnz  # 0 before the first run
+    cdef bint searches  # for pivots: above the fixed level, unless its pivots are replayed
     cdef bint is_reordered  # the plan is for the pivot sequence of earlier values
 
     cdef SparsePlan first_plan(self, Team team):
@@ -66,16 +67,38 @@ cdef class SparseFactorization(DirectFactorization):
             balance(self.matrix, self.scale, team)
         return self.planner.paired(partner, team)
 
-    cdef int order_by_last_pivots(self, Team team) except -1:
+    cdef bint adopt_last_pivots(self, bint as_fixed, Team team) except -1:
+        """Plan for their sequence. False if that has too much fill."""
         cdef Tree tree = new_tree(self.n)
         cdef idx j
         tree.paired = <char*>tree.pool.take(self.n, 1)
         for j in range(self.n):
             tree.order[j], tree.paired[j] = self.factors.perm[j], self.factors.e[j] != 0
         tree.grow(self.matrix, self.nnz, team)
-        cdef SparsePlan plan = plan_fronts(self.matrix, tree, False, team)
-        if plan.entries <= REUSED_FILL * self.first_nnz:
-            self.plan, self.is_reordered = plan, True
+        for j in range(self.n):
+            if tree.paired[j]:  # inverse(pivot) mixes the two columns, so both have all their rows
+                tree.below[j] = tree.below[j + 1] + 1
+        cdef SparsePlan plan = plan_fronts(self.matrix, tree, as_fixed, team)
+        if plan.entries > REUSED_FILL * self.first_nnz:
+            return False
+        self.plan, self.is_reordered = plan, True
+        return True
+
+    cdef int order_by_last_pivots(self, Team team) except -1:
+        return self.adopt_last_pivots(False, team)
+
+    cdef int replay_pivots(self, Team team) except -1:
+        """Without a search there is no need for a scale, but to judge the 2x2 pivots."""
+        cdef double* ratios = self.scale_work
+        cdef idx j
+        if not self.searches:
+            return 0
+        self.replayable = self.adopt_last_pivots(True, team)
+        if self.replayable:
+            for j in range(self.n):
+                if self.plan.paired[j]:
+                    ratios[j] = self.scale[self.plan.order[j + 1]] / self.scale[self.plan.order[j]]
+            self.searches, self.scale, self.audit.pair_ratios = False, NULL, ratios
         return 0
 
     cdef double delay_budget(self, bint has_old_matching) noexcept:
@@ -96,15 +119,14 @@ cdef class SparseFactorization(DirectFactorization):
                          NEGLIGIBLE, NOT_WORTH_DELAY if self.pivoting.level == EQUILIBRATED else 0)
 
     cdef Evidence run(self, bint has_old_matching, Team team) except *:
-        cdef bint pivots = self.pivoting.level > FIXED
         cdef Evidence evidence
         team.engage(self.plan.flops)
         if (self.numeric is None or self.numeric.plan is not self.plan
                 or self.numeric.threads != team.size):
             self.numeric = self.factors = None
-            self.numeric = new_multifrontal(self.plan, pivots, team.size)
+            self.numeric = new_multifrontal(self.plan, self.searches, team.size)
             self.factors = self.numeric.factors
-        if pivots:
+        if self.searches:
             between_passes(team)
             with nogil:
                 equilibrate(self.matrix, self.audit.inherited, self.scale, self.scale_work, team)
@@ -112,7 +134,7 @@ cdef class SparseFactorization(DirectFactorization):
             self.numeric.delay_budget = self.delay_budget(has_old_matching)
         evidence = self.numeric.factor(self.matrix.values, self.scale, team)
         self.delayed = self.numeric.delayed
-        return self.finish(0 if pivots else -1, team) if evidence == SOUND else evidence
+        return self.finish(0 if self.searches else -1, team) if evidence == SOUND else evidence
 
     cdef Evidence factor(self, Team team) except *:
         cdef Evidence evidence
@@ -134,19 +156,26 @@ cdef class SparseFactorization(DirectFactorization):
             return evidence
         if evidence != SOUND or self.nnz > REUSED_FILL * self.first_nnz:
             return STALE
-        # An earlier matrix's matching may not decide the rank of this one.
-        return STALE if has_old_matching and (self.zero or self.margin < SAFE_MARGIN) else SOUND
+        # An earlier matrix's matching or pivots may not decide the rank of this one.
+        if (has_old_matching or self.replays()) and (self.zero or self.margin < SAFE_MARGIN):
+            return STALE
+        return SOUND
+
+    cdef bint replays(self) noexcept:
+        return self.pivoting.level > FIXED and not self.searches
 
     cdef bint declare_zeros(self, Team team) except -1:
         """That is sound where L is bounded and K scaled."""
         cdef double size = STRICT_ZERO_SIZE if self.pivoting.strict else ZERO_SIZE
-        return self.pivoting.level > FIXED and self.finish(size, team) == SOUND
+        return self.searches and self.finish(size, team) == SOUND
 
     cdef Evidence cause_of(self, Evidence symptom) noexcept:
+        if self.replays():
+            return STALE
         return GROWTH if self.zero else symptom  # what the zero pivots dropped
 
     cdef bint is_stable(self) except -1:
-        if self.pivoting.level == FIXED:
+        if not self.searches:
             return self.growth(self.matrix) <= STABLE_GROWTH
         return self.pivoting.strict or self.audit.dropped <= STABLE_DROP
 
@@ -172,4 +201,7 @@ cdef Factorization new_sparse(Matrix K, Planner planner, Pivoting pivoting,
     cdef SparseFactorization self = SparseFactorization.__new__(SparseFactorization)
     self.pool, self.n, self.matrix = Pool.__new__(Pool), K.n, K
     self.planner, self.pivoting, self.audit.inherited = planner, pivoting, inherited
+    self.searches = pivoting.level > FIXED
+    # A threshold that the user or the strict rung sets must hold for every K.
+    self.replayable = self.searches and pivoting.threshold < 0 and not pivoting.strict
     return self

@@ -4,14 +4,14 @@ With pivoting, a column that finds no pivot in its front is *delayed* to the par
 """
 
 cimport cython
-from libc.string cimport memcpy
+from libc.string cimport memchr, memcpy, memset
 
 from blockldl._analysis.symbolic.plan cimport Layout
 from blockldl._analysis.symbolic.schedule cimport plan_subtrees
 from blockldl._factors.front cimport Front
 from blockldl._factors.storage cimport new_factors
 from blockldl._kernels.trapezoid cimport trapezoid_size
-from blockldl._numeric.dense.fixed cimport factor_fixed
+from blockldl._numeric.dense.fixed cimport factor_fixed, factor_with_pairs
 from blockldl._numeric.dense.threshold cimport factor_threshold
 from blockldl._numeric.dense.update cimport scratch_size, subtract_outer
 from blockldl._numeric.factorization cimport BREAKDOWN, DELAYS, KEPT_WORKSPACE, SOUND
@@ -95,6 +95,8 @@ cdef class Multifrontal:
             memcpy(front.rows + delayed_in, layout.rows, layout.height * sizeof(idx))
         else:
             front.rows, front.d = layout.rows, self.factors.d + layout.first
+            if self.plan.paired and memchr(self.plan.paired + layout.first, True, layout.width):
+                front.e = self.factors.e + layout.first
         front.values = <double*>push(&region.factors,
                                      <off>front.width * front.height * sizeof(double))
         own.block = <double*>push(stack, trapezoid_size(size) * sizeof(double))
@@ -104,13 +106,16 @@ cdef class Multifrontal:
         """Factor the fully summed columns. Return how many went, or -1 to stop."""
         cdef Front* front = &self.factors.fronts[f]
         cdef idx pivots = front.width
-        if not self.pivots:
-            if not factor_fixed(front, worker, False):
-                pivots = -1
-        else:
+        if self.pivots:
             pivots = factor_threshold(front, self.test, worker)
             if self.plan.fronts[f].parent < 0 and pivots < front.width:
                 pivots = -1  # only overflow leaves a root without a pivot
+        elif front.e:
+            if not factor_with_pairs(front, self.plan.paired + self.plan.fronts[f].first, 0,
+                                     front.width, worker):
+                pivots = -1
+        elif not factor_fixed(front, worker, False):
+            pivots = -1
         if pivots < 0:
             self.evidence = BREAKDOWN
         return pivots
@@ -256,7 +261,7 @@ cdef class Multifrontal:
                     self.column_scale[t] = scale[self.plan.order[t]]
             if not factor_thin(self.plan, values, self.factors, team):
                 self.evidence = BREAKDOWN
-            if self.plan.front_count:
+            if self.plan.front_count and self.evidence == SOUND:
                 self.factor_fronts(team)
             if self.pivots and self.evidence == SOUND and not (self.out_of_memory or team.stopped):
                 between_passes(team)
@@ -273,7 +278,7 @@ cdef class Multifrontal:
 
 cdef Multifrontal new_multifrontal(SparsePlan plan, bint pivots, int threads):
     cdef Multifrontal self = Multifrontal.__new__(Multifrontal)
-    cdef Factors factors = new_factors(plan.n, plan.front_count, pivots)
+    cdef Factors factors = new_factors(plan.n, plan.front_count, pivots or plan.paired != NULL)
     cdef Pool pool = Pool.__new__(Pool)
     cdef Schedule* schedule = &self.schedule
     cdef idx t, side
@@ -288,6 +293,8 @@ cdef Multifrontal new_multifrontal(SparsePlan plan, bint pivots, int threads):
     if pivots:
         factors.perm, self.renumbered = pool.indices(plan.n), pool.indices(plan.n)
         self.column_scale = pool.reals(plan.n)
+    elif plan.paired:
+        memset(factors.e, 0, plan.n * sizeof(double))
 
     self.threads = threads
     plan_subtrees(plan, self.threads, schedule, pool)
