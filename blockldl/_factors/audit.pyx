@@ -93,7 +93,8 @@ cdef inline bint is_pair_noise(Audit* job, double* first, double* second, off st
         return is_noise(job, coupling, noise)
     # The determinant over |b|, and half of what the errors in a, c and both b do to that.
     a, c = d[0] / coupling, d[1] / coupling
-    return is_noise(job, coupling * fabs(a * c - 1), noise + (fabs(c) * upper + fabs(a) * lower) / 2)
+    noise += (fabs(c) * upper + fabs(a) * lower) / 2
+    return is_noise(job, coupling * fabs(a * c - 1), noise)
 
 
 cdef inline double inherited_mass(Factors factors, Audit* job, off j) noexcept nogil:
@@ -249,7 +250,8 @@ cdef void audit_pivots(Front* front, Audit* job, double* local) noexcept nogil:
             coupling, own = fabs(front.e[j]) if front.e else 0, weights + (j - strip) * LANES
             size = 1 if coupling == 0 else 2
             if size == 2:
-                if is_pair_noise(job, local + j, local + j + 1, ld, first + j, d + j, coupling, own):
+                if is_pair_noise(job, local + j, local + j + 1, ld, first + j, d + j, coupling,
+                                 own):
                     d[j] = d[j + 1] = front.e[j] = 0
             elif is_noise(job, fabs(d[j]), finish_row(local + j, ld, first + j, fabs(d[j]), own)):
                 d[j] = 0

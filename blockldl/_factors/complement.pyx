@@ -162,7 +162,7 @@ cdef class Sweep:
         if node < self.factors.thin:
             if self.node_of[node] != node:
                 return 0
-            if node and self.node_of[node - 1] == node:  # a pair, whose columns end in the same rows
+            if node and self.node_of[node - 1] == node:  # a pair: its columns end in the same rows
                 first, width = node - 1, 2
             rows = self.factors.thin_rows + self.factors.thin_start[node]
             below = <idx>(self.factors.thin_start[node + 1] - self.factors.thin_start[node])

@@ -32,7 +32,8 @@ cdef struct Inverting:
     Signs signs[MOST_RANGES]
 
 
-cdef inline Signs invert_singles(const double* d, double* inverse, off first, off last) noexcept nogil:
+cdef inline Signs invert_singles(const double* d, double* inverse, off first,
+                                 off last) noexcept nogil:
     cdef Signs signs = Signs(0, 0, 0, False)
     cdef off j
     for j in range(first, last):

@@ -111,7 +111,8 @@ cdef void panel(Matrix K, Residual* job, idx first, idx last) noexcept nogil:
         for position in range(first, last):
             j = row_at(job, position)
             for c in range(k):
-                kernels.dot_and_bound(depth, K.values + K.start[j] + top, gathered + c * depth, sums)
+                kernels.dot_and_bound(depth, K.values + K.start[j] + top, gathered + c * depth,
+                                      sums)
                 job.result[j * k + c] -= sums[0]
                 if job.bound:
                     job.bound[j * k + c] += sums[1]

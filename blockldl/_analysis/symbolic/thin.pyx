@@ -17,7 +17,8 @@ cdef enum:
     FEW_TO_SORT = 24  # rows that plain insertion sorts the fastest
 
 
-cdef idx* assign_groups(Tree tree, Supernodes* found, idx* group_of, Pool scratch) except NULL nogil:
+cdef idx* assign_groups(Tree tree, Supernodes* found, idx* group_of,
+                        Pool scratch) except NULL nogil:
     """Line the trees up by the front above them, and cut the line into groups. Return the sizes of
     the groups, from index 2 on. Behind a large tree, some are empty."""
     cdef idx* sizes = scratch.filled(found.thin // GROUP_COLUMNS + 3, 0)
