@@ -6,14 +6,13 @@ reach it, and hands the rest of its rows on to the node that holds the first of 
 """
 
 cimport cython
-from cpython.mem cimport PyMem_RawFree
 from libc.math cimport fabs
 from libc.string cimport memcpy, memset
 
 from blockldl._factors.front cimport Front
 from blockldl._factors.solve_front cimport forward_many
 from blockldl._kernels.dispatch cimport kernels
-from blockldl._runtime.memory cimport Pool, allocate
+from blockldl._runtime.memory cimport Pool, allocate, deallocate
 from blockldl._runtime.types cimport idx, off
 
 
@@ -56,7 +55,7 @@ cdef class Sweep:
         while self.waiting[node]:
             given = self.waiting[node]
             self.waiting[node] = given.next
-            PyMem_RawFree(given)
+            deallocate(given)
 
     cdef inline void activate(self, const idx* columns, idx count) noexcept nogil:
         """Give each of these columns a slot in the node in hand, unless it has one."""

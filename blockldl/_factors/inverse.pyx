@@ -5,7 +5,6 @@ it on to its children. Thin columns follow last, one by one.
 """
 
 cimport cython
-from cpython.mem cimport PyMem_RawFree
 from libc.math cimport NAN
 from libc.string cimport memset
 
@@ -13,7 +12,7 @@ from blockldl._factors.front cimport Front
 from blockldl._factors.inverse_front cimport invert_front, scratch_size
 from blockldl._kernels.dispatch cimport kernels
 from blockldl._matrix.storage cimport first_at_least
-from blockldl._runtime.memory cimport Pool, allocate
+from blockldl._runtime.memory cimport Pool, allocate, deallocate
 from blockldl._runtime.team cimport Job, Worker, poll_now_and_then
 from blockldl._runtime.types cimport idx, off
 
@@ -46,7 +45,7 @@ cdef class Inversion(Job):
     def __dealloc__(self):
         cdef idx f
         for f in range(self.count):
-            PyMem_RawFree(self.squares[f])
+            deallocate(self.squares[f])
 
     cdef int pass_down(self, idx child, Front* front, const double* z,
                        int thread) except -1 nogil:
@@ -117,7 +116,7 @@ cdef class Inversion(Job):
             node = self.next_below[node]
         for t in range(front.height):
             place[front.rows[t]] = -1
-        PyMem_RawFree(z)
+        deallocate(z)
         self.squares[f] = NULL
         return self.team.poll() if f & 63 == 0 else 0
 

@@ -1,12 +1,11 @@
 """L, D, the permutation and the scaling, in the one form that every factorization leaves."""
 
 cimport cython
-from cpython.mem cimport PyMem_RawFree
 from libc.math cimport INFINITY, fabs
 from libc.string cimport memcpy, memset
 
 from blockldl._runtime.arrays cimport data_of
-from blockldl._runtime.memory cimport allocate
+from blockldl._runtime.memory cimport allocate, deallocate
 from blockldl._runtime.ranges cimport MOST_RANGES, run_in_ranges
 
 import numpy as np
@@ -148,7 +147,7 @@ cdef class Factors:
                     rows[count], depths[count] = self.perm[self.fronts[f].rows[j]], depth
                     count, depth = count + 1, depth + 1
             depth_below[f] = depth
-        PyMem_RawFree(depth_below)
+        deallocate(depth_below)
         return count
 
     cdef idx* positions(self, Pool pool) except NULL nogil:

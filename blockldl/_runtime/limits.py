@@ -88,6 +88,19 @@ def memory_limit() -> float:
         return math.inf
 
 
+def has_huge_pages() -> bool:
+    """Whether Linux grants this process pages of 2 MiB on request."""
+    settings = Path("/sys/kernel/mm/transparent_hugepage")
+    try:
+        return (
+            "[never]" not in (settings / "enabled").read_text()
+            and _limit_in(settings / "hpage_pmd_size") == 2**21
+            and "THP_enabled:\t0" not in Path("/proc/self/status").read_text(errors="replace")
+        )
+    except OSError:
+        return False
+
+
 @functools.cache
 def _quota() -> int | None:
     try:

@@ -8,6 +8,7 @@ cdef class Pool:
     cdef off slab_left
 
     cdef void* take(self, off count, off size) except NULL nogil
+    cdef void free_all(self, bint for_good) noexcept nogil
     cdef void clear(self) noexcept nogil
     cdef void give_back(self) noexcept nogil
     cdef void* carve(self, off bytes) except NULL nogil
@@ -34,17 +35,16 @@ cdef struct Store:
     Chunk* current
     off bytes
     off expected  # size of the first chunk
-    bint filled  # nearly all of it is written, so huge pages waste nothing
 
 
 cdef void* allocate(off count, off size) except NULL nogil
+cdef void deallocate(void* memory) noexcept nogil
 cdef void* push(Store* store, off bytes) noexcept nogil
 cdef idx* push_indices(Store* store, off count) except NULL nogil
 cdef void pop_to(Store* store, void* address) noexcept nogil
 cdef void rewind(Store* store) noexcept nogil
 cdef void release(Store* store) noexcept nogil
 cdef void give_back(Store* store) noexcept nogil
-cdef bint has_room(double bytes) noexcept nogil
 cdef int require_room(double bytes) except -1 nogil
 cdef bint has_room_for_blas() noexcept nogil
 cpdef bint could_allocate(double bytes) except -1

@@ -5,25 +5,60 @@ from cpython.mem cimport PyMem_RawFree, PyMem_RawMalloc
 from libc.stdint cimport uintptr_t
 from libc.string cimport memset
 
-from blockldl._runtime.limits import memory_limit
+from blockldl._runtime.limits import has_huge_pages, memory_limit
 
 
 cdef extern from "blockldl/_runtime/platform.h" nogil:
-    void prefer_huge_pages(void* block, size_t bytes)
     void return_pages(void* block, size_t bytes)
     bint can_allocate(size_t bytes)
     const bint BLOCKLDL_CHECKS
+
+cdef extern from "blockldl/_runtime/arena.h" nogil:
+    bint open_arena()
+    void* arena_take(size_t bytes)
+    bint arena_free(void* memory)
+
+cdef extern from "Python.h" nogil:
+    ctypedef struct PyMemAllocatorEx:
+        void* ctx
+    const int PYMEM_DOMAIN_RAW
+    void PyMem_GetAllocator(int domain, PyMemAllocatorEx* allocator)
 
 cdef enum:
     LINE = 64  # bytes of a cache line
     HEADER = 16  # bytes: a link and a size, which also keeps malloc's alignment
     SLAB = 1008  # bytes that small arrays share; malloc's fast lists still serve this size
+    # Bytes. malloc mostly has smaller blocks at hand, in pages that it has used (benchmark: real).
+    WORTH_HUGE_PAGES = 1 << 17
 
 # Bytes; no size computed from it overflows.
 cdef off LARGEST = (<off>1) << (60 if sizeof(size_t) == 8 else 30)
 cdef double WORTH_ASKING = 1e7  # bytes of factors that take far longer than a system call
 cdef double WORTH_LIMITS = 1e8  # ... and as reading the control groups' files
 cdef double BLAS_BUFFER = 34 * 2**20  # bytes: 32 MiB in NumPy's and SciPy's wheels, and a margin
+
+cdef bint uses_arena = not BLOCKLDL_CHECKS and has_huge_pages() and open_arena()
+
+
+cdef inline void* take_block(off bytes) noexcept nogil:
+    """NULL when memory has run out. A hook such as tracemalloc's gets to see every block."""
+    cdef PyMemAllocatorEx allocator
+    cdef void* block = NULL
+    if bytes >= WORTH_HUGE_PAGES and uses_arena:
+        PyMem_GetAllocator(PYMEM_DOMAIN_RAW, &allocator)
+        if not allocator.ctx:
+            block = arena_take(bytes)
+    return block if block else PyMem_RawMalloc(bytes)
+
+
+cdef inline void free_block(void* block, off bytes, bint for_good) noexcept nogil:
+    """for_good takes its pages from malloc, which would keep them for this thread."""
+    if bytes >= WORTH_HUGE_PAGES:
+        if uses_arena and arena_free(block):
+            return
+        if for_good:
+            return_pages(block, bytes)
+    PyMem_RawFree(block)
 
 
 cdef inline char* next_line(char* address) noexcept nogil:
@@ -42,36 +77,35 @@ cdef class Pool:
     def __dealloc__(self):
         self.clear()
 
-    cdef void clear(self) noexcept nogil:
+    cdef void free_all(self, bint for_good) noexcept nogil:
         cdef void* block
         self.bytes = self.slab_left = 0
         while self.newest:
             block = self.newest
             self.newest = (<void**>block)[0]
-            PyMem_RawFree(block)
+            free_block(block, (<off*>block)[1], for_good)
+
+    cdef void clear(self) noexcept nogil:
+        self.free_all(False)
 
     cdef void give_back(self) noexcept nogil:
-        """clear(), for what a helper thread took: malloc would keep it for that thread alone."""
-        cdef void* block = self.newest
-        while block:
-            return_pages(<char*>block + HEADER, (<off*>block)[1])
-            block = (<void**>block)[0]
-        self.clear()
+        """clear(), for what a helper thread took."""
+        self.free_all(True)
 
     cdef void* take(self, off count, off size) except NULL nogil:
-        cdef off bytes = count * size
+        cdef off bytes = count * size, padded = 0
         # To a cache line, where that wastes at most 3%.
         cdef bint aligned = bytes >= 2048 and not BLOCKLDL_CHECKS
         cdef char* block = NULL
         if 0 <= count and <double>count * size <= SLAB // 4 and not BLOCKLDL_CHECKS:
             return self.carve(bytes)
         if count >= 0 and <double>count * size < LARGEST:
-            block = <char*>PyMem_RawMalloc(bytes + HEADER + aligned * LINE)
+            padded = bytes + HEADER + aligned * LINE
+            block = <char*>take_block(padded)
         if not block:
             raise_memory_error(<double>count * size)
-        prefer_huge_pages(block, bytes)
         # The header: the block before, and the size.
-        (<void**>block)[0], (<off*>block)[1] = self.newest, bytes
+        (<void**>block)[0], (<off*>block)[1] = self.newest, padded
         self.newest = block
         self.bytes += bytes
         return next_line(block + HEADER) if aligned else block + HEADER
@@ -112,12 +146,23 @@ cdef class Pool:
 
 
 cdef void* allocate(off count, off size) except NULL nogil:
-    """For blocks that come and go in no order. The caller frees them with PyMem_RawFree."""
-    cdef void* block = PyMem_RawMalloc(count * size) if <double>count * size < LARGEST else NULL
+    """For blocks that come and go in no order. The caller frees them with deallocate()."""
+    cdef char* block = NULL
+    if <double>count * size < LARGEST:
+        block = <char*>take_block(count * size + HEADER)
     if not block:
         raise_memory_error(<double>count * size)
-    prefer_huge_pages(block, count * size)
-    return block
+    (<off*>block)[0] = count * size + HEADER
+    return block + HEADER
+
+
+cdef void deallocate(void* memory) noexcept nogil:
+    if memory:
+        free_block(<char*>memory - HEADER, (<off*>(<char*>memory - HEADER))[0], False)
+
+
+cdef inline off chunk_bytes(off capacity) noexcept nogil:
+    return sizeof(Chunk) + capacity + (not BLOCKLDL_CHECKS) * LINE
 
 
 cdef Chunk* new_chunk(Store* store, off bytes) noexcept nogil:
@@ -127,9 +172,8 @@ cdef Chunk* new_chunk(Store* store, off bytes) noexcept nogil:
     if BLOCKLDL_CHECKS:
         capacity = bytes
     if capacity < LARGEST:
-        chunk = <Chunk*>PyMem_RawMalloc(sizeof(Chunk) + capacity + (not BLOCKLDL_CHECKS) * LINE)
+        chunk = <Chunk*>take_block(chunk_bytes(capacity))
     if chunk:
-        prefer_huge_pages(chunk, capacity * store.filled)
         chunk.data = <char*>(chunk + 1) if BLOCKLDL_CHECKS else next_line(<char*>(chunk + 1))
         chunk.next, chunk.previous = NULL, store.current
         chunk.capacity, chunk.used = capacity, 0
@@ -179,23 +223,23 @@ cdef void rewind(Store* store) noexcept nogil:
         pop_to(store, store.first.data)
 
 
-cdef void release(Store* store) noexcept nogil:
+cdef void free_chunks(Store* store, bint for_good) noexcept nogil:
     cdef Chunk* chunk
     while store.first:
         chunk = store.first
         store.first = chunk.next
-        PyMem_RawFree(chunk)
+        free_block(chunk, chunk_bytes(chunk.capacity), for_good)
     store.current = NULL
     store.bytes = 0
 
 
+cdef void release(Store* store) noexcept nogil:
+    free_chunks(store, False)
+
+
 cdef void give_back(Store* store) noexcept nogil:
     """release(), for workspace that must not add to a later peak of resident memory."""
-    cdef Chunk* chunk = store.first
-    while chunk:
-        return_pages(chunk.data, chunk.capacity)
-        chunk = chunk.next
-    release(store)
+    free_chunks(store, True)
 
 
 cdef bint has_room(double bytes) noexcept nogil:

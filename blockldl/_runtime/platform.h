@@ -18,16 +18,6 @@
 #include <windows.h>
 #endif
 
-/* Faulting in a large block 4 KiB at a time costs more than filling it. */
-static inline void prefer_huge_pages(void *block, size_t bytes) {
-#ifdef MADV_HUGEPAGE
-    if (bytes >= (size_t)1 << 22) {
-        uintptr_t skip = 4096 - (uintptr_t)block % 4096;
-        madvise((char *)block + skip, bytes - skip, MADV_HUGEPAGE);
-    }
-#endif
-}
-
 /* malloc may keep a freed block resident. This lets the system have its pages. */
 static inline void return_pages(void *block, size_t bytes) {
 #if defined(__linux__) && defined(MADV_DONTNEED)

@@ -23,11 +23,12 @@ from blockldl._runtime.memory cimport (
     give_back, lack_of_memory, pop_to, push, release, require_room_for_factors, rewind,
 )
 from blockldl._runtime.team cimport between_passes
+from blockldl._runtime.types cimport MAX_INDEX
 
 # Stacks are kept for the next run, which spares their page faults, only while they are this small.
 cdef double KEPT_SHARE = 0.05  # of L, beyond KEPT_WORKSPACE (benchmark: memory)
 # Doubles; a larger contribution then goes back once it is used (benchmark: memory).
-cdef off LARGEST_STACKED = 1 << 20
+cdef off LARGEST_STACKED = 1 << 17
 
 
 cdef double planned_bytes(Multifrontal numeric) noexcept:
@@ -137,7 +138,9 @@ cdef class Multifrontal:
         cdef bint is_subtree_root = (subtree_of[f] >= 0
                                      and f == self.schedule.subtrees[subtree_of[f]].last)
         if is_subtree_root or trapezoid_size(size) > self.largest_stacked:  # not on a stack
-            stack, own.store.filled = &own.store, True
+            stack = &own.store
+            # With its map, and one for its elements: a second chunk would be far too large.
+            stack.expected = (trapezoid_size(size) + layout.height + 2) * sizeof(double)
             rewind(stack)
         while child >= 0:
             job.delayed_in += self.contributions[child].delayed
@@ -306,18 +309,17 @@ cdef Multifrontal new_multifrontal(SparsePlan plan, bint pivots, int threads):
     for t in range(schedule.count):
         self.regions[t].factors.expected = schedule.subtrees[t].entries * sizeof(double)
     self.regions[schedule.count].factors.expected = schedule.top_entries * sizeof(double)
-    for t in range(schedule.count + 1):
-        self.regions[t].factors.filled = True
     self.workspaces = <Workspace*>pool.cleared(self.threads, sizeof(Workspace))
     for t in range(self.threads):
         self.workspaces[t].local = pool.indices(plan.n - plan.thin)
-        for side in range(2):
-            self.workspaces[t].stacks[side].expected = schedule.stack_bytes[side]
-            self.workspaces[t].stacks[side].filled = True
     self.contributions = <Contribution*>pool.cleared(plan.front_count, sizeof(Contribution))
     self.scratch_size = scratch_size(schedule.tallest)
     self.scratch_pool = Pool.__new__(Pool)
     self.releases_workspace = (threads * (schedule.stack_bytes[0] + schedule.stack_bytes[1])
                                > KEPT_WORKSPACE + KEPT_SHARE * plan.entries * sizeof(double))
-    self.largest_stacked = LARGEST_STACKED if self.releases_workspace else <off>plan.n * plan.n
+    self.largest_stacked = LARGEST_STACKED if self.releases_workspace else MAX_INDEX
+    for t in range(self.threads):
+        for side in range(2):
+            self.workspaces[t].stacks[side].expected = min(
+                schedule.stack_bytes[side], self.largest_stacked * <off>sizeof(double))
     return self
