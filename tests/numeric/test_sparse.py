@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from checks import assert_right, assert_solves
+from checks import assert_right, assert_solves, bare_residual
 from matrices import (
     barrier,
     dense_indefinite,
@@ -17,13 +17,6 @@ from matrices import (
 )
 
 import blockldl
-
-
-def bare_residual(F, K, columns):
-    """Refinement would hide a wrong kernel."""
-    b = np.random.default_rng(1).standard_normal((K.shape[0], columns))
-    x = F.solve(b, refine=0)
-    return abs(K @ x - b).max() / (abs(K).max() * abs(x).max())
 
 
 @pytest.mark.parametrize("ordering", ["auto", "amd", "dissection", "metis", "natural", "given"])
@@ -73,6 +66,20 @@ def test_subtrees_are_solved_side_by_side(threads, shift, threshold):
     F = blockldl.ldl(K, threads=threads, pivot_threshold=threshold)
     assert F.nnz > 6e5  # where one right-hand side is worth several threads
     assert bare_residual(F, K, 1) < 1e-10
+
+
+@pytest.mark.parametrize("threads", [1, 2, 3, 7])
+def test_thin_columns_in_many_groups_share_their_wide_rows(instruction_set, rng, threads):
+    """Short chains, each tied to two nodes of a mesh."""
+    chains, mesh = sp.kron(sp.eye_array(12_000), grid_laplacian(6, 1)), grid_laplacian(12)
+    ends = np.flatnonzero(np.resize([1, 0, 0, 0, 0, 1], 72_000))
+    nodes = (ends // 6 + ends % 2) % 144
+    ties = sp.coo_array((rng.uniform(1, 2, 24_000), (nodes, ends)), shape=(144, 72_000))
+    K = saddle(chains, ties, mesh)
+    F = blockldl.ldl(K, threads=threads)
+    assert (F.info.pivoting, F.inertia) == ("fixed", (72_000, 144, 0))
+    for columns in (1, 2, 3, 4):
+        assert bare_residual(F, K, columns) < 1e-13
 
 
 @pytest.mark.parametrize("threshold", [None, 0.3])

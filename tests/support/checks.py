@@ -15,6 +15,13 @@ def backward_error(K, x, b):
     return np.max(row_errors(K, x, b), initial=0)
 
 
+def bare_residual(F, K, columns):
+    """Refinement would hide a wrong kernel."""
+    b = np.random.default_rng(1).standard_normal((K.shape[0], columns))
+    x = F.solve(b, refine=0)
+    return abs(K @ x - b).max() / (abs(K).max() * abs(x).max())
+
+
 def assert_solves(F, K, columns=None, seed=0):
     n = K.shape[0]
     b = np.random.default_rng(seed).standard_normal(n if columns is None else (n, columns))
