@@ -1,4 +1,4 @@
-"""The suites: five generated here, and three of public systems from a data folder."""
+"""The suites: five generated here, and four of public systems from a data folder."""
 
 import argparse
 import re
@@ -18,7 +18,7 @@ Shapes = list[tuple[int, int]]  # variables and constraints of each block
 Makers = dict[str, Callable[[], Any]]
 
 GENERATED = ("paper", "blocks", "regularized", "large")
-FOLDERS = {"maros": "maros-meszaros", "sqd": "sqd", "nlp": "nlp"}
+FOLDERS = {"real": "real", "maros": "maros-meszaros", "sqd": "sqd", "nlp": "nlp"}
 
 EQUAL_BLOCKS: dict[str, Shapes] = {
     f"{count}x({n // count}x{m // count})": [(n // count, m // count)] * count
@@ -75,6 +75,11 @@ def _interior_point_kkt(path: Path) -> Any:
     return matrices.saddle(H, rows[:m], sp.diags_array(terms[:m]))
 
 
+def _from_lower_triangle(path: Path) -> Any:
+    stored = sp.load_npz(path)
+    return sp.tril(stored) + sp.tril(stored, -1).T
+
+
 def _makers(suite: str, data: Path | None) -> Makers:
     if suite == "paper":
         shapes = EQUAL_BLOCKS | UNEQUAL_BLOCKS
@@ -96,9 +101,8 @@ def _makers(suite: str, data: Path | None) -> Makers:
         }
     if data is None:
         raise SystemExit(f"the suite {suite} needs --data")
-    pattern, read = (
-        ("*.mat", _interior_point_kkt) if suite == "maros" else ("*.mtx*", scipy.io.mmread)
-    )
+    readers = {"real": ("*.npz", _from_lower_triangle), "maros": ("*.mat", _interior_point_kkt)}
+    pattern, read = readers.get(suite, ("*.mtx*", scipy.io.mmread))
     paths = sorted((data / FOLDERS[suite]).glob(pattern))
     if not paths:
         raise SystemExit(f"there is no {data / FOLDERS[suite] / pattern}")
@@ -134,7 +138,7 @@ def selection_parser(description: str | None) -> argparse.ArgumentParser:
 
 def selected(options: argparse.Namespace) -> Iterator[tuple[str, Makers]]:
     """Each chosen suite with a maker for each of its chosen cases."""
-    for suite in options.suites or [*GENERATED, *(FOLDERS if options.data else ())]:
+    for suite in options.suites or [*(FOLDERS if options.data else ()), *GENERATED]:
         makers = _makers(suite, options.data)
         if chosen := {name: makers[name] for name in makers if re.search(options.match, name)}:
             yield suite, chosen

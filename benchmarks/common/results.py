@@ -14,3 +14,11 @@ def ratios(results: Results, rivals: list[str], phase: int) -> dict[str, float]:
         if times and isinstance(row["blockldl"], list):
             found[case] = row["blockldl"][phase] / min(times)
     return found
+
+
+def programs(names: list[str]) -> dict[str, list[str]]:
+    """The names of each program's settings. In each case, its best one counts."""
+    settings: dict[str, list[str]] = {}
+    for name in names:
+        settings.setdefault(name.partition("-")[0], []).append(name)
+    return settings

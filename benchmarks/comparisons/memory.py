@@ -10,9 +10,8 @@ from common.resident import peak_bytes
 
 def main() -> None:
     parser = selection_parser(__doc__)
-    parser.add_argument(
-        "--peer", choices=INSTALLED, default="MUMPS" if "MUMPS" in INSTALLED else "SuperLU"
-    )
+    usual = "MUMPS-metis" if "MUMPS-metis" in INSTALLED else "SuperLU"
+    parser.add_argument("--peer", choices=INSTALLED, default=usual)
     parser.add_argument("--timeout", type=float, default=60, help="seconds a solver and case")
     options = parser.parse_args()
     headings = ["case", "order", "K", "blockldl", options.peer, "over K", f"over {options.peer}"]

@@ -2,7 +2,8 @@
 
 cold: analyze, factor and solve. warm: refactor and solve. An answer counts once its componentwise
 backward error is at most 1e-12. A peer may take five steps of refinement to get there, and is
-charged for their solves only. Singular cases are left out.
+charged for their solves only. Singular cases are left out. Of a program's settings, the best in
+each case counts.
 """
 
 import json
@@ -17,7 +18,7 @@ from checks import backward_error
 from common.harness import Table, fastest, isolated
 from common.peers import INSTALLED
 from common.problems import Makers, right_hand_side, selected, selection_parser, tidy
-from common.results import NOT_RUN, Results, ratios
+from common.results import NOT_RUN, Results, programs, ratios
 
 import blockldl
 
@@ -68,7 +69,7 @@ def summarize(suite: str, results: Results, names: list[str]) -> None:
     peers = names[1:]
     title = f"{suite}: blockldl solved {solved(names[:1])}; its time over each peer's"
     table = Table(title, ["peer", "solved", "cold", "warm", "worst cold", "worst warm"])
-    for label, group in {"the fastest of each case": peers, **{n: [n] for n in peers}}.items():
+    for label, group in {"the fastest of each case": peers, **programs(peers)}.items():
         phases = [list(ratios(results, group, phase).values()) for phase in (0, 1)]
         figures = [*map(geometric_mean, phases), *map(max, phases)] if phases[0] else ["-"] * 4
         table.row(label, solved(group), *figures)

@@ -55,6 +55,14 @@ def fixed_order(K, str ordering):
     return None if tree is None else list_of(tree.order, tree.n)
 
 
+def fixed_tree(K, str ordering):
+    """With that order, each column's parent and its entries below the diagonal."""
+    cdef Matrix matrix = matrix_of(K)
+    cdef Tree tree = order_for_fixed_pivots(matrix, find_zeros(matrix, matrix.values), ordering,
+                                            new_team(1))
+    return list_of(tree.parent, tree.n), list_of(tree.below, tree.n)
+
+
 def elimination_tree(K, double expected_entries):
     """In K's own order: each column's parent, and its entries below the diagonal.
 

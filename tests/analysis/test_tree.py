@@ -6,10 +6,10 @@ import scipy.sparse as sp
 from elimination import dominant, pattern_of_l
 from hypothesis import given
 from hypothesis import strategies as st
-from matrices import paper_kkt, random_sparse
+from matrices import full_rank_constraints, paper_kkt, random_sparse, saddle
 
 import blockldl
-from blockldl._driver.stages import elimination_tree, fixed_order
+from blockldl._driver.stages import elimination_tree, fixed_order, fixed_tree
 
 seeds = st.integers(0, 2**32 - 1)
 
@@ -30,6 +30,44 @@ def test_parents_and_counts(expected_entries, seed):
     parent, counts = elimination_tree(K, expected_entries)
     assert parent == np.where(below.any(axis=0), below.argmax(axis=0), -1).tolist()
     assert counts == below.sum(axis=0).tolist()
+
+
+def with_long_rows(seed, count, length):
+    rng = np.random.default_rng(seed)
+    pattern = sp.lil_array(random_sparse(400, 400, 1, rng))
+    for row in range(count):
+        pattern[row, rng.choice(400, length, replace=False)] = 1
+    return dominant(pattern)
+
+
+def tightly_constrained(seed):
+    rng = np.random.default_rng(seed)
+    return saddle(sp.eye_array(80), full_rank_constraints(75, 80, rng))
+
+
+@pytest.mark.parametrize(
+    ("make", "is_exact"),
+    [
+        (random_graph, True),
+        (tightly_constrained, True),
+        (lambda seed: with_long_rows(seed, 4, 90), True),
+        (lambda seed: with_long_rows(seed, 3, 250), False),
+    ],
+    ids=["any graph", "rows that wait", "heavy rows", "dense rows"],
+)
+@given(seeds)
+def test_minimum_degree_leaves_an_assembly_tree(make, is_exact, seed):
+    """Each column passes its rows on to its parent. Only dense rows may be padding."""
+    K = make(seed)
+    order, (parent, counts) = fixed_order(K, "amd"), fixed_tree(K, "amd")
+    rows = np.tril((K.toarray() != 0)[np.ix_(order, order)], -1)
+    for column, above in enumerate(parent):
+        assert column < above <= rows[:, column].argmax() if counts[column] else above == -1
+        if above >= 0:
+            rows[above + 1 :, above] |= rows[above + 1 :, column]
+    assert counts == rows.sum(axis=0).tolist()
+    padding = rows ^ np.tril(pattern_of_l(K, order), -1)
+    assert not padding[: None if is_exact else -3].any()
 
 
 @pytest.mark.parametrize("ordering", ["natural", "amd", "dissection"])

@@ -108,8 +108,13 @@ cdef inline idx collect(State* s, const idx* source, idx count, idx* target) noe
     return size
 
 
-cdef inline void form_element(State* s, Node* pivot) noexcept nogil:
+cdef inline void absorb(Node* element, idx p) noexcept nogil:
+    element.mark, element.length, element.next = 0, 0, p
+
+
+cdef inline void form_element(State* s, idx p) noexcept nogil:
     """Lp = p's variables and those of its elements. With no elements it fits in p's own list."""
+    cdef Node* pivot = &s.graph.nodes[p]
     cdef idx* lists = s.graph.lists
     cdef idx* own = lists + pivot.start
     cdef idx t, size = 0, start = s.graph.used if pivot.elements else pivot.start
@@ -117,7 +122,7 @@ cdef inline void form_element(State* s, Node* pivot) noexcept nogil:
     for t in range(pivot.elements):
         element = &s.graph.nodes[own[t]]
         size += collect(s, lists + element.start, element.length, lists + start + size)
-        element.mark = element.length = 0  # absorbed into p
+        absorb(element, p)
     size += collect(s, own + pivot.elements, pivot.length - pivot.elements, lists + start + size)
     if pivot.elements:
         s.graph.used += size
@@ -159,8 +164,8 @@ cdef inline bint prune(State* s, idx i, idx p, uint32_t buckets) noexcept nogil:
             size += 1
             degree += outside
             key += j
-        else:  # wholly within Lp: absorbed
-            nodes[j].mark = nodes[j].length = 0
+        else:  # wholly within Lp
+            absorb(&nodes[j], p)
     elements = size
     # The variables outside Lp. Whether one stays is too hard to predict for a branch.
     for t in range(node.elements, node.length):
@@ -225,7 +230,7 @@ cdef void eliminate(Graph* K, State* s, idx p) noexcept nogil:
     # Lp may not fit.
     if pivot.elements and s.graph.capacity - s.graph.used < min(s.graph.live, K.n):
         compact(&s.graph, K.n)
-    form_element(s, pivot)
+    form_element(s, p)
     members, count = s.graph.lists + pivot.start, pivot.length
     s.work += count
     measure_elements(s, members, count)
@@ -238,7 +243,8 @@ cdef void eliminate(Graph* K, State* s, idx p) noexcept nogil:
             append_all(K, s, i)
             s.graph.live += nodes[i].weight
             nodes[i].weight = nodes[i].length = 0
-    count_fill(&s.graph.fill, live - s.graph.live, size)
+    pivot.previous = live - s.graph.live
+    count_fill(&s.graph.fill, pivot.previous, size)
     s.stamp += s.largest_element  # past every mark of measure_elements
     s.largest_element = max(s.largest_element, size)
     for t in range(count):  # each hash chain, once
@@ -382,9 +388,28 @@ cdef int append_the_rest(Quotient* graph, Pool pool) except -1 nogil:
     return 0
 
 
-cdef int minimum_degree(Graph* K, idx interior, Waits waits, idx* order, Fill* fill, Pool pool,
-                        Team team) except -1 nogil:
-    """Order the nodes below interior. The others only count in their degrees."""
+cdef void sketch_tree(Quotient* graph, Tree tree) noexcept nogil:
+    """An element is the pattern of its pivot's column, and its parent is the pivot that absorbed
+    it. The rows that were eliminated together form a chain."""
+    cdef Node* element
+    cdef idx j = 0, last
+    while j < graph.ordered:
+        element = &graph.nodes[graph.order[j]]
+        last = j + element.previous - 1
+        while j < last:
+            tree.parent[j], tree.below[j] = graph.order[j + 1], element.degree + last - j
+            j += 1
+        tree.parent[j], tree.below[j] = element.next if element.degree else -1, element.degree
+        j += 1
+    tree.sketched = graph.ordered
+
+
+cdef int minimum_degree(Graph* K, idx interior, Waits waits, idx* order, Fill* fill, Tree tree,
+                        Pool pool, Team team) except -1 nogil:
+    """Order the nodes below interior. The others only count in their degrees.
+
+    tree is None, or has this order. Each node must then be one row, and none on a boundary.
+    """
     cdef State s
     s.graph.order, s.graph.waits, s.graph.interior = order, waits, interior
     between_passes(team)
@@ -392,6 +417,8 @@ cdef int minimum_degree(Graph* K, idx interior, Waits waits, idx* order, Fill* f
     if s.graph.live:
         between_passes(team)
         eliminate_all(K, &s, pool, team)
+    if tree is not None and not s.graph.live:
+        sketch_tree(&s.graph, tree)
     if s.graph.ordered < interior:
         append_the_rest(&s.graph, pool)
     fill[0] = s.graph.fill

@@ -96,6 +96,7 @@ cdef class OrderSearch(Job):
 
     cdef idx* degree_order  # NULL until it is found
     cdef Fill fill  # that it predicts
+    cdef Tree by_degree  # holds that order, unless it is yet to be deferred or expanded
     cdef Dissection dissection  # if not None, the second task; else that is the constrained order
     cdef Tree constrained
 
@@ -125,12 +126,17 @@ cdef class OrderSearch(Job):
 
     cdef int find_minimum_degree(self) except -1:
         cdef Pool scratch = Pool.__new__(Pool)
-        if not self.degree_order:
+        if self.degree_order:
+            return 0
+        if self.zeros is None and not self.pairs:
+            self.by_degree = new_tree(self.graph.n)
+            self.degree_order = self.by_degree.order
+        else:
             self.degree_order = self.pool.indices(self.graph.n)
-            with nogil:
-                minimum_degree(&self.graph, self.graph.n, NO_WAITS, self.degree_order, &self.fill,
-                               scratch, self.team)
-                self.release(scratch)
+        with nogil:
+            minimum_degree(&self.graph, self.graph.n, NO_WAITS, self.degree_order, &self.fill,
+                           self.by_degree, scratch, self.team)
+            self.release(scratch)
         return 0
 
     cdef int find_constrained(self) except -1:
@@ -143,7 +149,7 @@ cdef class OrderSearch(Job):
         with nogil:
             if not find_waits(self.pattern, self.zeros, &waits, scratch):
                 return 0
-            minimum_degree(&self.graph, tree.n, waits, tree.order, &fill, scratch, self.team)
+            minimum_degree(&self.graph, tree.n, waits, tree.order, &fill, tree, scratch, self.team)
             self.release(scratch)
         tree.grow(self.pattern, fill.entries, self.team)
         self.constrained = tree
@@ -199,7 +205,10 @@ cdef class OrderSearch(Job):
             if cost_of(tree.flops, tree.entries) < degree_cost:
                 return tree
         self.dissection = None
-        return self.tree_of(self.degree_order, self.fill.entries)
+        if self.by_degree is None:
+            return self.tree_of(self.degree_order, self.fill.entries)
+        self.by_degree.grow(self.pattern, self.fill.entries, self.team)
+        return self.by_degree
 
     cdef Tree constrained_or_best(self, str ordering):
         """None if the zero diagonals rule out 1x1 pivots."""

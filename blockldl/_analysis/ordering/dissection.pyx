@@ -123,7 +123,7 @@ cdef class Dissection(Job):
         cdef Fill fill
         for i in range(count):
             leaf.weights[i], local[labels[i]] = whole.weights[labels[i]], -1
-        minimum_degree(&leaf, n, Waits(NULL, NULL, NULL), order, &fill, pool, self.team)
+        minimum_degree(&leaf, n, Waits(NULL, NULL, NULL), order, &fill, None, pool, self.team)
         for i in range(n):
             order[i] = labels[order[i]]
         pool.clear()

@@ -12,8 +12,8 @@ cdef struct Node:
     idx weight  # rows it stands for; 0 unless a live variable, negated while in the new element
     idx degree  # a variable's approximate external degree; an element's total weight
     idx mark  # 0 for an absorbed element
-    idx next
-    idx previous
+    idx next  # in a list of variables; of an absorbed element, the pivot that absorbed it
+    idx previous  # likewise; of an element, the number of rows that were eliminated with it
 
 
 # A zero diagonal is no pivot until neighbours have filled it. A row of level > 0 waits for its

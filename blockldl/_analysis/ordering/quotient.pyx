@@ -44,14 +44,14 @@ cdef void discount_dense_rows(Graph* K, Node* nodes) noexcept nogil:
         if nodes[i].start == DENSE:
             rows = neighbours(K, i)
             for t in range(list_length(K, i)):
-                nodes[rows[t]].degree -= 1
+                nodes[rows[t]].degree -= nodes[rows[t]].mark != GONE
 
 
 cdef void peel(Graph* K, Quotient* graph) noexcept nogil:
     """Eliminate rows with at most one neighbour: they cause no fill. The order is the queue."""
     cdef Node* nodes = graph.nodes
     cdef const idx* rows
-    cdef idx i, j, t, head = graph.ordered
+    cdef idx i, j, t, above, head = graph.ordered
     for i in range(K.n):
         if nodes[i].degree <= 1 and nodes[i].mark and not is_waiting(graph, i):
             nodes[i].mark = nodes[i].weight = 0
@@ -59,13 +59,16 @@ cdef void peel(Graph* K, Quotient* graph) noexcept nogil:
     while head < graph.ordered:  # taking a leaf can make its neighbour one
         i = graph.order[head]
         head += 1
-        rows = neighbours(K, i)
+        rows, nodes[i].previous, above = neighbours(K, i), 1, -1
         for t in range(list_length(K, i)):
             j = rows[t]
-            nodes[j].degree -= 1
-            if nodes[j].mark and nodes[j].degree <= 1 and not is_waiting(graph, j):
-                nodes[j].mark = nodes[j].weight = 0
-                append(K, graph, j)
+            above = j if (nodes[j].previous < 0) & (nodes[j].start != DENSE) else above
+        nodes[i].next, nodes[i].degree = above, above >= 0  # as an element that is absorbed at once
+        if above >= 0:
+            nodes[above].degree -= 1
+            if nodes[above].mark and nodes[above].degree <= 1 and not is_waiting(graph, above):
+                nodes[above].mark = nodes[above].weight = 0
+                append(K, graph, above)
 
 
 cdef inline bint is_obvious(Graph* K, Quotient* graph, idx i) noexcept nogil:
@@ -113,6 +116,7 @@ cdef void take_obvious(Graph* K, Quotient* graph) noexcept nogil:
                         other.length = max(other.length, nodes[i].degree)
                 count_fill(&graph.fill, nodes[i].weight, nodes[i].degree)
                 nodes[i].mark, nodes[i].weight, nodes[i].elements = ELEMENT, 0, 0
+                nodes[i].previous = 1
                 append(K, graph, i)
             i = nodes[i].next
 

@@ -11,6 +11,9 @@ cdef class Tree:
     cdef char* paired  # columns j and j + 1 belong in one front; NULL if none do
     cdef idx* parent  # -1 at a root
     cdef idx* below  # entries of L under the diagonal
+    # Before grow(), so many columns may have their parent, as a row of K, and their entries above
+    # the remaining rows.
+    cdef idx sketched
     cdef double flops
     cdef double entries
     cdef double fill_for_zeros  # entries over those without regard to zero diagonals; 0 if near 1

@@ -1,6 +1,9 @@
 """The elimination tree of an ordering, and the column counts of L.
 
 Row i of L is the *row subtree*: the paths from the entries of K's row i up to i.
+
+Minimum degree finds most of this on its way. It may hang a column under an earlier one than its
+first row, if that has all its rows too. Such an *assembly tree* serves as well.
 """
 
 cimport cython
@@ -22,7 +25,9 @@ cdef bint walk_row_subtrees(Pattern K, Tree tree, const idx* position, idx* seen
     cdef const idx* rows
     cdef idx i, j, t
     cdef off budget = LOW_FILL * <off>K.nnz
-    for i in range(K.n):
+    for j in range(tree.sketched):
+        parent[j], seen[j] = position[parent[j]] if parent[j] >= 0 else -1, j
+    for i in range(tree.sketched, K.n):
         fetch_ahead(K, tree.order, i)
         parent[i], below[i], seen[i] = -1, 0, i
         rows = column_rows(K, tree.order[i])
@@ -144,7 +149,7 @@ cdef class Tree:
         with nogil:
             for j in range(self.n):
                 position[self.order[j]] = j
-            if (expected > LOW_FILL * <double>K.nnz
+            if ((expected > LOW_FILL * <double>K.nnz and not self.sketched)
                     or not walk_row_subtrees(K, self, position, marks, team)):
                 column = scratch.indices(self.n)
                 find_parents(K, self, position, marks, column, team)
