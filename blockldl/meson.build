@@ -17,7 +17,7 @@ modules = {
     'search', 'solve', 'stage'],
   '_driver': ['analysis', 'factored', 'history', 'ladder', 'resumption', 'setup', 'solver', 'stages',
     'strategy', 'tail'],
-  '_queries': ['sweeps'],
+  '_queries': ['corrections', 'sweeps'],
   'backends': ['_ma97'],
   'mpi': ['_lockstep'],
 }

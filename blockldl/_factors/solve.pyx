@@ -69,6 +69,10 @@ cdef void permute(Factors factors, off first, off last, const double* source, do
         move_rows(factors, first, last, source, target, 1, back)
     elif k == 2:
         move_rows(factors, first, last, source, target, 2, back)
+    elif k == 3:
+        move_rows(factors, first, last, source, target, 3, back)
+    elif k == 4:
+        move_rows(factors, first, last, source, target, 4, back)
     else:
         move_rows(factors, first, last, source, target, k, back)
 

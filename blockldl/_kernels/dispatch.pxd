@@ -40,7 +40,9 @@ cdef extern from "blockldl/_kernels/kernels.h":
         void combine(idx m, idx n, double alpha, const double* a, off lda, const double* x,
                      off step, double* y) noexcept nogil
         void sparse_row(idx m, const double* a, const idx* rows, idx k, const double* x,
-                        double* result, double* bound) noexcept nogil
+                        const double* b, double* result, double* bound) noexcept nogil
+        double exact_row(idx m, const double* a, const idx* rows, const double* x, off step,
+                         double b) noexcept nogil
         void dot_and_bound(idx m, const double* a, const double* x, double* sums) noexcept nogil
         double largest(idx m, const double* x) noexcept nogil
         void magnitudes(idx m, const double* x, double* result) noexcept nogil

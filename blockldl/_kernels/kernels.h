@@ -65,9 +65,13 @@ typedef struct {
     /* y += alpha A x for x of stride step. */
     void (*combine)(index_t m, index_t n, double alpha, const double *a, offset_t lda,
                     const double *x, offset_t step, double *y);
-    /* For x with rows of length k: result -= a' x[rows] and, if given, bound += |a|' |x[rows]|. */
+    /* For x with rows of length k: result = b - a' x[rows] and, if given,
+     * bound = |b| + |a|' |x[rows]|. */
     void (*sparse_row)(index_t m, const double *a, const index_t *rows, index_t k, const double *x,
-                       double *result, double *bound);
+                       const double *b, double *result, double *bound);
+    /* b - a' x[rows * step] as if in twice the precision, then rounded. */
+    double (*exact_row)(index_t m, const double *a, const index_t *rows, const double *x,
+                        offset_t step, double b);
     /* sums = (a . x, |a| . |x|) */
     void (*dot_and_bound)(index_t m, const double *a, const double *x, double *sums);
     double (*largest)(index_t m, const double *x);

@@ -26,6 +26,7 @@ const Kernels TABLE = {
     .scale = scale,
     .combine = combine,
     .sparse_row = sparse_row,
+    .exact_row = exact_row,
     .dot_and_bound = dot_and_bound,
     .largest = largest,
     .magnitudes = magnitudes,

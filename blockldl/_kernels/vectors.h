@@ -26,16 +26,32 @@ static void combine(index_t m, index_t n, double alpha, const double *a, offset_
 }
 
 static void sparse_row(index_t m, const double *a, const index_t *rows, index_t k, const double *x,
-                       double *result, double *bound) {
+                       const double *b, double *result, double *bound) {
     EACH_VECTOR(c, 0, k,
-        vec sum = GET(result + c); vec size = splat(0);
+        vec sum = GET(b + c); vec size = magnitude(sum);
         for (index_t t = 0; t < m; t++) {
             const vec entry = GET(x + (offset_t)rows[t] * k + c);
             sum = mul_sub(splat(a[t]), entry, sum);
             size = add(size, magnitude(mul(splat(a[t]), entry)));
         }
         PUT(result + c, sum);
-        if (bound) PUT(bound + c, add(size, GET(bound + c))));
+        if (bound) PUT(bound + c, size));
+}
+
+/* After Ogita, Rump and Oishi. It is a kernel since fma is one instruction only in these sets. */
+static double exact_row(index_t m, const double *a, const index_t *rows, const double *x,
+                        offset_t step, double b) {
+    double total = b, lost = 0;
+    for (index_t t = 0; t < m; t++) {
+        const double unknown = x[rows[t] * step];
+        /* Written as a plain product, a compiler might fuse it into the sum below. */
+        const double term = fma(-a[t], unknown, 0);
+        const double rounded = total + term, absorbed = rounded - total;
+        /* What the product has rounded off, and what the sum has (Knuth). */
+        lost += fma(-a[t], unknown, -term) + ((total - (rounded - absorbed)) + (term - absorbed));
+        total = rounded;
+    }
+    return total + lost;
 }
 
 /* Two chains of additions hide each other's latency. a streams from memory, and x is in cache. */

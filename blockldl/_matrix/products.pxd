@@ -20,7 +20,6 @@ cdef struct Residual:
 
 
 cdef void residual(Matrix K, Residual* job, Team team) noexcept nogil
-cdef void exact_residual(Matrix K, const double* b, const double* x, double* result,
-                         off k) noexcept nogil
+cdef void exact_residual(Matrix K, Residual* job, Team team) noexcept nogil
 cdef void subtract_columns(Matrix K, const idx* columns, idx count, const double* x, double* result,
                            Team team) noexcept nogil

@@ -1,10 +1,12 @@
 """Residuals, with their componentwise bound in the same pass."""
 
-from libc.math cimport fabs, fma
+from libc.math cimport fabs
 from libc.string cimport memcpy, memset
 
 from blockldl._kernels.dispatch cimport kernels
-from blockldl._matrix.storage cimport column_length, column_rows, first_at_least, passes_in_parts
+from blockldl._matrix.storage cimport (
+    column_length, column_rows, first_at_least, passes_in_parts, split_columns,
+)
 
 cdef enum:
     # Entries from which a row repays unrolling, or a search for its like (benchmark: sqd).
@@ -88,10 +90,9 @@ cdef inline void start_row(Residual* job, off j) noexcept nogil:
 cdef void one_row_of_many(Matrix K, Residual* job, idx j, idx skipped) noexcept nogil:
     """The same for k vectors, without the row's first skipped entries."""
     cdef off k = job.k
-    start_row(job, j)
     kernels.sparse_row(column_length(K, j) - skipped, K.values + K.start[j] + skipped,
-                       column_rows(K, j) + skipped, job.k, job.x, job.result + j * k,
-                       job.bound + j * k if job.bound else NULL)
+                       column_rows(K, j) + skipped, job.k, job.x, job.b + j * k,
+                       job.result + j * k, job.bound + j * k if job.bound else NULL)
 
 
 cdef void panel(Matrix K, Residual* job, idx first, idx last) noexcept nogil:
@@ -230,11 +231,17 @@ cdef void rows_between(Matrix K, Residual* job, idx first, idx last) noexcept no
         first = end
 
 
+cdef inline idx first_of_part(Matrix K, Residual* job, idx part, idx parts) noexcept nogil:
+    if job.wanted:
+        return <idx>(<off>job.count * part // parts)
+    return min(split_columns(K, part, parts), job.count)
+
+
 cdef void residual_part(void* context, idx part, int thread) noexcept nogil:
     cdef Parts* parts = <Parts*>context
-    cdef off count = parts.job.count
-    rows_between(<Matrix>parts.matrix, parts.job, <idx>(count * part // parts.count),
-                 <idx>(count * (part + 1) // parts.count))
+    rows_between(<Matrix>parts.matrix, parts.job,
+                 first_of_part(<Matrix>parts.matrix, parts.job, part, parts.count),
+                 first_of_part(<Matrix>parts.matrix, parts.job, part + 1, parts.count))
 
 
 cdef void residual(Matrix K, Residual* job, Team team) noexcept nogil:
@@ -246,28 +253,24 @@ cdef void residual(Matrix K, Residual* job, Team team) noexcept nogil:
         team.run(residual_part, &parts, parts.count)
 
 
-cdef void exact_residual(Matrix K, const double* b, const double* x, double* result,
-                         off k) noexcept nogil:
-    """b - K x as if in twice the precision, then rounded (Ogita, Rump and Oishi)."""
-    cdef const idx* rows
-    cdef const double* values
-    cdef double total, lost, term, rounded, absorbed
-    cdef off j, c, t
-    for j in range(K.n):
-        rows, values = column_rows(K, j), K.values + K.start[j]
+cdef void exact_rows(Matrix K, Residual* job, idx part, idx parts) noexcept nogil:
+    cdef off j, c, k = job.k
+    for j in range(split_columns(K, part, parts), split_columns(K, part + 1, parts)):
         for c in range(k):
-            total, lost = b[j * k + c], 0
-            for t in range(column_length(K, j)):
-                # Written as a plain product, a compiler might fuse it into the sum below.
-                term = fma(-values[t], x[rows[t] * k + c], 0)
-                # What the product has rounded off.
-                lost += fma(-values[t], x[rows[t] * k + c], -term)
-                rounded = total + term
-                absorbed = rounded - total
-                # What the sum has (Knuth).
-                lost += (total - (rounded - absorbed)) + (term - absorbed)
-                total = rounded
-            result[j * k + c] = total + lost
+            job.result[j * k + c] = kernels.exact_row(
+                column_length(K, j), K.values + K.start[j], column_rows(K, j), job.x + c, k,
+                job.b[j * k + c])
+
+
+cdef void exact_part(void* context, idx part, int thread) noexcept nogil:
+    cdef Parts* parts = <Parts*>context
+    exact_rows(<Matrix>parts.matrix, parts.job, part, parts.count)
+
+
+cdef void exact_residual(Matrix K, Residual* job, Team team) noexcept nogil:
+    """All rows as if in twice the precision, then rounded, and no bound."""
+    cdef Parts parts = Parts(<void*>K, job, passes_in_parts(K, team))
+    team.run(exact_part, &parts, parts.count)
 
 
 cdef struct Columns:

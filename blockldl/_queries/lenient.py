@@ -139,8 +139,12 @@ class Lenient:
         solver, first = self.solver, None
         if solver.signs is None and not ((self.single or transposed) and solver.is_unsymmetric):
             first = solver.solve(b, MAX_STEPS)
-            if first.accurate and not solver.zero and self._needs_no_polish(first):
-                return first.x
+            if first.accurate and not solver.zero:
+                if self._needs_no_polish(first):
+                    return first.x
+                if not solver.is_unsymmetric:
+                    self._polished(solver, real_columns(right_hand_side(b, solver.n)), real_columns(first.x))
+                    return first.x
         return self._by_columns(b, transposed, first)
 
     def solve_sparse(self, b: Any) -> Any:

@@ -10,23 +10,15 @@ from scipy.sparse.linalg import LinearOperator, gmres
 
 from blockldl._driver.recovery import MAX_STEPS
 from blockldl._driver.solver import Solver
-from blockldl._queries.sweeps import exact_residual_of
+from blockldl._queries.corrections import FAST_RATIO, correct_while_fast, correction
 from blockldl._runtime.annotations import Floats
 from blockldl._runtime.memory import require_room_for_blas
 from blockldl._runtime.tolerances import FORWARD_GOAL
 
-_CONVERGED = 1e-14  # the forward error at which to stop: some dozens of rounding units
-_FAST = 0.1  # the ratio of two corrections up to which plain steps are kept up
-_STEPS = 14  # enough at that ratio
 _KRYLOV_SIZE = 40  # a beam of 20,000 elements has 20 pivots of noise
 _KRYLOV_GAIN = 1e-6  # of one run: the solves inside it have about half the digits
 _RESTARTS = 3  # one more than FORWARD_GOAL needs at that gain
 _PROBE_LUCK = 30  # how much larger the error may be for another b
-
-
-def _correction(solver: Solver, b: Floats, x: Floats) -> Floats:
-    step: Floats = solver.solve(exact_residual_of(solver, b, x), 0).x
-    return step
 
 
 def _relative(step: Floats, x: Floats) -> Floats:
@@ -41,13 +33,13 @@ def _error_on_probe(solver: Solver, steps: int) -> tuple[float, float]:
     """The forward error for a random b, and the estimate that came with the solution."""
     b = np.random.default_rng(0).standard_normal((solver.n, 1))
     solution = solver.solve(b, steps)
-    error = _relative(_correction(solver, b, solution.x), solution.x)[0]
+    error = _relative(correction(solver, b, solution.x), solution.x)[0]
     return float(error), solution.forward_error
 
 
 def resolves_pivots(solver: Solver) -> bool:
     """Whether even the smallest pivots are K's own to a digit, and not the factors' noise."""
-    return _error_on_probe(solver, 0)[0] <= _FAST
+    return _error_on_probe(solver, 0)[0] <= FAST_RATIO
 
 
 def harmless_estimate(solver: Solver) -> float:
@@ -64,14 +56,14 @@ def _by_gmres(solver: Solver, b: Floats, x: Floats) -> Floats | None:
     """For one column. None if it does not converge, as when K is exactly singular."""
     zero, first = np.zeros(solver.n), x
     operator = LinearOperator(
-        (solver.n, solver.n), lambda v: -_correction(solver, zero, v), dtype=np.float64
+        (solver.n, solver.n), lambda v: -correction(solver, zero, v), dtype=np.float64
     )
     require_room_for_blas(_KRYLOV_SIZE * x.nbytes)
-    step = _correction(solver, b, x)
+    step = correction(solver, b, x)
     for _ in range(_RESTARTS):
         with np.errstate(all="ignore"):
             x = x + gmres(operator, step, rtol=_KRYLOV_GAIN, restart=_KRYLOV_SIZE, maxiter=1)[0]
-        step = _correction(solver, b, x)
+        step = correction(solver, b, x)
         # Beside the first x too, or growing along a null vector would count as converging.
         if max(_relative(step, x), _relative(step, first)) <= FORWARD_GOAL:
             return x
@@ -80,21 +72,7 @@ def _by_gmres(solver: Solver, b: Floats, x: Floats) -> Floats | None:
 
 def polish(solver: Solver, b: Floats, x: Floats) -> bool:
     """Improve the columns of x in place. False if one does not converge, which stays as it was."""
-    latest, previous = x.copy(), np.full(x.shape[1], np.inf)
-    active, slow = np.arange(x.shape[1]), np.zeros(x.shape[1], bool)
-    for _ in range(_STEPS):
-        step = _correction(solver, b[:, active], latest[:, active])
-        size = _relative(step, latest[:, active])
-        latest[:, active] += step
-        # The error that is left is about this step's times the ratio of the last two.
-        ratio = size / np.minimum(previous[active], 1)
-        done = size * np.minimum(ratio, 1) <= _CONVERGED
-        slow[active], previous[active] = ~done, size
-        active = active[~done & (ratio <= _FAST)]
-        if not len(active):
-            break
-    x[:, ~slow] = latest[:, ~slow]
-    for column in np.flatnonzero(slow):
+    for column in correct_while_fast(solver, b, x):
         if (better := _by_gmres(solver, b[:, column], x[:, column])) is None:
             return False
         x[:, column] = better

@@ -1,4 +1,4 @@
-"""Python's way to the compiled passes over a Solver's K, or over its tree of fronts."""
+"""Python's way to the compiled passes over a Solver's tree of fronts."""
 
 from libc.math cimport sqrt
 
@@ -7,8 +7,7 @@ from blockldl._factors.complement cimport Complement, form_complement
 from blockldl._factors.inverse cimport select_inverse, sum_recurrence_terms
 from blockldl._factors.solve cimport back_substitute, solve_workspace
 from blockldl._factors.storage cimport Factors
-from blockldl._matrix.products cimport exact_residual
-from blockldl._matrix.storage cimport Csc, Matrix
+from blockldl._matrix.storage cimport Csc
 from blockldl._numeric.factorization cimport Factorization
 from blockldl._runtime.arrays cimport data_of
 from blockldl._runtime.memory cimport Pool
@@ -93,22 +92,3 @@ def complement_of(Solver solver not None, border, weights):
         solver.readers -= 1
         team.close()
     return (product + product.T) / 2, mass, multipliers
-
-
-def exact_residual_of(Solver solver not None, b, x):
-    """b - K x in twice the precision, for real vectors or matrices as tall as K."""
-    solver.current()
-    cdef Matrix K = solver.matrix.unsymmetric or solver.matrix
-    b, x = np.ascontiguousarray(b, np.float64), np.ascontiguousarray(x, np.float64)
-    if b.shape != x.shape or len(b) != K.n:
-        raise ValueError(f"b and x must have one shape, with {K.n} rows")
-    result = np.empty_like(b)
-    cdef const double* given = <double*>data_of(b)
-    cdef const double* unknowns = <double*>data_of(x)
-    cdef double* residual = <double*>data_of(result)
-    cdef off columns = b.size // max(K.n, 1)
-    solver.readers += 1
-    with nogil:
-        exact_residual(K, given, unknowns, residual, columns)
-    solver.readers -= 1
-    return result

@@ -80,12 +80,13 @@ cdef class Chunks(Job):
 
 
 cdef idx chunk_width(System system, off count, Team team) except -1:
-    """Whole vectors of the kernels, and a chunk for each thread."""
+    """Whole vectors of the kernels, and a chunk for each thread. Too few columns to fill two
+    vectors stay together, and the threads share their rows."""
     cdef double rows = max(system.n, 1)
     system.agree_on_largest(&rows, 1)
     cdef off within_memory = max(CHUNK_DOUBLES // <off>rows, <off>VECTOR)
     cdef off per_thread = (count + team.size - 1) // team.size
-    per_thread = (per_thread + VECTOR - 1) // VECTOR * VECTOR
+    per_thread = count if count < 2 * VECTOR else (per_thread + VECTOR - 1) // VECTOR * VECTOR
     return <idx>min(count, <off>MAX_VECTORS, within_memory, per_thread)
 
 

@@ -8,7 +8,7 @@
 #include "blockldl/_kernels/kernels.h"
 #include "blockldl/_runtime/platform.h"
 
-enum { LD = 277, CELLS = LD * LD, KERNEL_COUNT = 22 };
+enum { LD = 277, CELLS = LD * LD, KERNEL_COUNT = 23 };
 
 static double a[CELLS], d[LD], e[LD], start[CELLS], results[2][CELLS];
 static double work[PACKED_DEPTH * (LD + PACKED_MARGIN)];
@@ -36,13 +36,14 @@ static void run(const Kernels *k, int which, int m, int n, double *c) {
     case 11: k->axpy(m, 3, a, c); break;
     case 12: k->scale(m, 3, c); break;
     case 13: k->combine(m, n, 3, a, LD, d, 1, c); break;
-    case 14: k->sparse_row(m, d, map, n, a, c, c + LD); break;
+    case 14: k->sparse_row(m, d, map, n, a, d, c, c + LD); break;
     case 15: k->dot_and_bound(m, a, d, c); break;
     case 16: c[0] = k->largest(m, a); break;
     case 17: k->magnitudes(m, a, c); break;
     case 18: c[0] = k->identical(m, a, a, 1) + 2 * k->identical(m, a, a, LD); break;
     case 19: k->forward_thin(thin, m, 5 * n, n, c); break;
     case 20: k->backward_thin(thin, n, c); break;
+    case 21: c[0] = k->exact_row(m, d, map, a, n, 1); break;
     default: k->reduce_rows(n, m, c + 1, LD, a, 0.1, e, c + CELLS - LD, c + CELLS - 2 * LD);
     }
 }
