@@ -143,7 +143,9 @@ class Lenient:
                 if self._needs_no_polish(first):
                     return first.x
                 if not solver.is_unsymmetric:
-                    self._polished(solver, real_columns(right_hand_side(b, solver.n)), real_columns(first.x))
+                    self._polished(
+                        solver, real_columns(right_hand_side(b, solver.n)), real_columns(first.x)
+                    )
                     return first.x
         return self._by_columns(b, transposed, first)
 

@@ -22,6 +22,10 @@ cdef enum:
     PATIENCE = 2  # steps that gain nothing: noise can move to other rows once before it goes
     MEASURED_ROWS = 64  # at a time: all their vectors then stay in the first cache
 
+# Of the columns. If no more need a correction, copying them out costs less than correcting all
+# (benchmark: many_columns).
+cdef double WORTH_NARROWING = 0.67
+
 
 # How one right-hand side is doing.
 cdef struct Progress:
@@ -196,37 +200,27 @@ cdef off refinement_workspace(System system, idx k) noexcept nogil:
     return 3 * <off>system.n * k + system.workspace(k)
 
 
-cdef int refine(System system, Refinement* job, double* work, Pool spare, Team team,
-                Team caller, int thread) except -1 nogil:
-    """Leave each column's best iterate in job.x.
-
-    spare provides the memory for weighing rows. With None they are not weighed, and nothing is
-    allocated. team shares the arithmetic, and caller is asked for Ctrl-C; either may be None.
-    """
+cdef int iterate(System system, Refinement* job, Residual r, double* errors, Pool spare, Team team,
+                 Team caller, int thread) except -1 nogil:
+    """Go on from job.x, with its errors and its residual, which starts the workspace."""
     cdef off c, k = job.k, size = <off>system.n * job.k
+    cdef double* work = r.result
     cdef double* second = work + 2 * size  # the iterates take turns in it and in job.x
     cdef double* best = job.x
     cdef Correcting update = Correcting(NULL, work + size, job.x)
     cdef double* solve_work = work + 3 * size
-    cdef Residual r = Residual(NULL, system.n, job.k, job.b, job.x, work, work + size,
-                               k > FEW_VECTORS)
     cdef Neighbours near = Neighbours(NULL, NULL, NULL, NULL)
     cdef Progress progress[MAX_VECTORS]
-    cdef double errors[MAX_VECTORS]
     cdef double distances[MAX_VECTORS]
     cdef double suspect[MAX_VECTORS]
     cdef bint is_best[MAX_VECTORS]
     cdef bint unfinished, any_by_rows
     cdef double expected
     cdef int step
-    system.solve(job.b, job.x, job.k, solve_work, team)
-    if job.steps == 0:
-        return 0
     for c in range(k):
         job.verdicts[c], progress[c] = Verdict(INFINITY, False), Progress(INFINITY, PATIENCE, False)
         suspect[c] = 0
     for step in range(job.steps + 1):
-        take_residual(system, &r, job.goal, errors, team)
         if system.zero:
             screen_redundant_rows(system, &job.zeros, &r, suspect)
 
@@ -265,6 +259,58 @@ cdef int refine(System system, Refinement* job, double* work, Pool spare, Team t
         update.x, update.result = r.x, second if best == job.x else job.x
         run_in_ranges(correct_range, &update, size, team)
         r.x = update.result
+        take_residual(system, &r, job.goal, errors, team)
     if best != job.x:
         memcpy(job.x, best, size * sizeof(double))
+    return 0
+
+
+cdef double* pick_columns(idx n, idx k, const idx* columns, idx count, const double* source,
+                          double* target) noexcept nogil:
+    """target may overlap source, if it does not start later."""
+    cdef off i, c
+    for i in range(n):
+        for c in range(count):
+            target[i * count + c] = source[i * k + columns[c]]
+    return target
+
+
+cdef int refine(System system, Refinement* job, double* work, Pool spare, Team team,
+                Team caller, int thread) except -1 nogil:
+    """Leave each column's best iterate in job.x.
+
+    spare provides the memory for weighing rows, and for going on with a few columns alone. With
+    None neither is done, and nothing is allocated. team shares the arithmetic, and caller is asked
+    for Ctrl-C; either may be None.
+    """
+    cdef idx n = system.n, k = job.k, count = 0
+    cdef off i, c, size = <off>n * k
+    cdef Residual r = Residual(NULL, n, k, job.b, job.x, work, work + size, k > FEW_VECTORS)
+    cdef double errors[MAX_VECTORS]
+    cdef idx unfinished[MAX_VECTORS]
+    cdef Verdict verdicts[MAX_VECTORS]
+    cdef Refinement rest = job[0]
+    system.solve(job.b, job.x, k, work + 3 * size, team)
+    if job.steps == 0:
+        return 0
+    take_residual(system, &r, job.goal, errors, team)
+    for c in range(k):
+        job.verdicts[c], unfinished[count] = Verdict(errors[c], False), <idx>c
+        count += errors[c] > job.goal
+    if count == 0 or count > WORTH_NARROWING * k or spare is None or system.zero:
+        return iterate(system, job, r, errors, spare, team, caller, thread)
+
+    size, rest.k, rest.verdicts = <off>n * count, count, verdicts
+    rest.b = pick_columns(n, k, unfinished, count, job.b, spare.reals(size))
+    rest.x = pick_columns(n, k, unfinished, count, job.x, spare.reals(size))
+    pick_columns(n, k, unfinished, count, r.result, work)
+    pick_columns(n, k, unfinished, count, r.bound, work + size)
+    pick_columns(1, k, unfinished, count, errors, errors)
+    r = Residual(NULL, n, count, rest.b, rest.x, work, work + size, False)
+    iterate(system, &rest, r, errors, spare, team, caller, thread)
+    for c in range(count):
+        job.verdicts[unfinished[c]] = verdicts[c]
+    for i in range(n):
+        for c in range(count):
+            job.x[i * k + unfinished[c]] = rest.x[i * count + c]
     return 0

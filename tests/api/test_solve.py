@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 import scipy.sparse.linalg as spla
-from checks import assert_solves, backward_error
+from checks import assert_solves, backward_error, row_errors
 from matrices import chain_kkt, grid_laplacian, indefinite, paper_kkt, redundant, shuffled
 from scipy.linalg import LinAlgWarning
 
@@ -118,3 +118,16 @@ def test_shift_invert_eigenvalues(rng):
     found = spla.eigsh(K, 3, sigma=0.3, OPinv=spla.LinearOperator(F.shape, F, dtype=F.dtype))[0]
     values = np.linalg.eigvalsh(K.toarray())
     np.testing.assert_allclose(found, np.sort(values[np.argsort(abs(values - 0.3))[:3]]))
+
+
+@pytest.mark.parametrize("hard", [[0], [4], [1, 3], [0, 2, 4], [0, 1, 2, 3, 4]])
+def test_only_some_columns_need_refinement(rng, hard):
+    """Fixed pivots have much growth in the first part of K, and none in the second."""
+    K = sp.csc_array(sp.block_diag([[[1e-9, 1, 1], [1, 0.7, 0.2], [1, 0.2, 0.3]], np.eye(4) + 1]))
+    F, b = blockldl.ldl(K, ordering="natural"), rng.standard_normal((7, 5))
+    b[:3, np.setdiff1d(range(5), hard)] = 0
+    assert (
+        np.flatnonzero(row_errors(K, F.solve(b, refine=0), b).max(axis=0) > 1e-12).tolist() == hard
+    )
+    assert backward_error(K, F.solve(b), b) <= 1e-12
+    assert F.info.pivoting == "fixed"
