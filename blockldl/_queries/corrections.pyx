@@ -71,7 +71,8 @@ def correct_while_fast(Solver solver not None, b, x):
         chosen = active if len(active) < len(latest) else slice(None)
         steps = np.ascontiguousarray(correction(solver, b[:, chosen], latest[chosen].T).T)
         for place, column in enumerate(active):
-            size = add_step(len(x), <double*>data_of(steps[place]), <double*>data_of(latest[column]))
+            size = add_step(len(x), <double*>data_of(steps[place]),
+                            <double*>data_of(latest[column]))
             ratio = size / min(previous.pop(column), 1.0)
             # The error that is left is about this step's times the ratio of the last two.
             if size * min(ratio, 1.0) <= CONVERGED:
