@@ -54,7 +54,13 @@ cdef class Planner:
         return self.tree is not None
 
     cdef SparsePlan fixed(self, Team team):
-        if self.fixed_plan is None and self.has_order(team):
+        """None where the order leaves rows without a pivot. With fewer zeros it may not."""
+        if not self.has_order(team):
+            return None
+        if self.tree.starved and self.zeros.covers(self.ordered_for, self.pattern):
+            logger.info("%d zero diagonals have no pivot in this order", self.tree.starved)
+            return None
+        if self.fixed_plan is None:
             self.fixed_plan = plan_fronts(self.pattern, self.tree, True, team)
         return self.fixed_plan
 

@@ -29,8 +29,10 @@ cdef SparsePlan paired_by_pattern(Planner planner, Team team):
 
 
 cdef Cost sparse_cost(Planner planner, bint pivots, Team team) except *:
-    cdef SparsePlan plan = planner.pivoting(team) if pivots else planner.fixed(team)
+    cdef SparsePlan plan = None if pivots else planner.fixed(team)
     cdef off f, stored
+    if plan is None:
+        plan = planner.pivoting(team)
     if plan is None:
         plan = paired_by_pattern(planner, team)
     stored = plan.thin_start[plan.thin]

@@ -105,6 +105,18 @@ def test_a_grounded_network_needs_no_pivoting(ordering, seed):
     assert (F.info.pivoting, F.inertia) == ("fixed", (arcs, rank, 0))
 
 
+def test_an_order_that_starves_a_row_is_not_factored_without_pivoting(log):
+    """Two zero diagonals that only touch each other need a 2x2 pivot, whatever the values."""
+    K = saddle(grid_laplacian(30) + sp.eye_array(900), sp.eye_array(900).tocsr()[::3])
+    K = sp.block_diag([K, [[0, 1], [1, 0]]], format="csc")
+    F = blockldl.ldl(K, method="sparse")
+    assert (F.info.pivoting, F.inertia) == ("equilibrated", (901, 301, 0))
+    assert "2 zero diagonals have no pivot in this order" in log.text
+    assert "pivot is zero" not in log.text
+    F.refactor(K + sp.diags_array(np.arange(1202) >= 1200, dtype=float) / 2)
+    assert (F.info.pivoting, F.inertia) == ("fixed", (901, 301, 0))
+
+
 def test_zero_diagonals_cause_little_fill():
     H = sp.block_diag([grid_laplacian(50), sp.eye_array(2500)])
     K = saddle(H, sp.hstack([grid_laplacian(50), grid_laplacian(50) + 9 * sp.eye_array(2500)]))

@@ -92,7 +92,6 @@ cdef class OrderSearch(Job):
     cdef Graph graph
     cdef Team team
     cdef Pool pool
-    cdef idx unserved  # by the latest deferral
 
     cdef idx* degree_order  # NULL until it is found
     cdef Fill fill  # that it predicts
@@ -113,7 +112,7 @@ cdef class OrderSearch(Job):
         else:
             memcpy(tree.order, order, tree.n * sizeof(idx))
         if self.zeros is not None:
-            self.unserved = defer_zero_diagonals(self.pattern, self.zeros, tree.order, self.team)
+            defer_zero_diagonals(self.pattern, self.zeros, tree, self.team)
         tree.grow(self.pattern, entries, self.team)
         return tree
 
@@ -254,7 +253,7 @@ cdef Tree order_for_fixed_pivots(Pattern K, Zeros zeros, object ordering, Team t
         tree = search.constrained_or_best(ordering) if may_constrain else None
     else:
         tree = search.best(ordering)
-        if may_constrain and search.unserved > 1 + FEW_UNSERVED * zeros.count:
+        if may_constrain and tree.unserved > 1 + FEW_UNSERVED * zeros.count:
             search.find_constrained()
             if (search.constrained is None
                     or search.constrained.entries <= CONSTRAINED_FILL * tree.entries):

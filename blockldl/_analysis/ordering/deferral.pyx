@@ -11,7 +11,7 @@ from blockldl._matrix.storage cimport column_length, column_rows, fetch_ahead, f
 from blockldl._matrix.zeros cimport is_entry
 from blockldl._runtime.memory cimport Pool
 from blockldl._runtime.team cimport poll_now_and_then
-from blockldl._runtime.types cimport off
+from blockldl._runtime.types cimport idx, off
 
 cdef enum:
     NONE = -1
@@ -40,6 +40,7 @@ cdef struct Classes:
     idx ordered
     idx* tried_at  # by waiting row: how many were ordered when it last looked for a pivot
     idx* reached  # room for one column
+    char* has_spare  # by root: a neighbour that has served no row, though it may cancel
 
 
 cdef inline idx root_of(idx* heir, idx i) noexcept nogil:
@@ -109,10 +110,12 @@ cdef void try_row(Pattern K, Zeros zeros, Classes* c, idx i) noexcept nogil:
         server, c.first[i] = c.offered[c.first[i]], c.following[c.first[i]]
         if c.state[server] == OFFERED:  # if it cannot serve now, it never will
             c.state[server], heir = SPENT, heir_by(K, zeros, c, server, i)
+            c.has_spare[i] |= heir == UNDECIDED
     if heir == UNDECIDED:
         c.state[i], c.tried_at[i] = WAITING, c.ordered
         return
     c.heir[i] = heir
+    c.has_spare[heir] |= c.has_spare[i]
     if heir != K.n and c.first[i] != NONE:
         extend(c, heir, c.first[i], c.last[i])  # the unused offers pass to the heir
     eliminate(K, zeros, c, i)
@@ -136,9 +139,10 @@ cdef void insert_unserved(Classes* c, idx n) noexcept nogil:
             c.order[end] = c.order[t - 1]
 
 
-cdef idx defer_zero_diagonals(Pattern K, Zeros zeros, idx* order, Team team) except -1:
-    """Change order in place. Return how many rows found no pivot: each then follows the last
-    neighbour of its class."""
+cdef int defer_zero_diagonals(Pattern K, Zeros zeros, Tree tree, Team team) except -1:
+    """Change tree.order in place. A row that finds no pivot follows the last neighbour of its
+    class. The tree counts those."""
+    cdef idx* order = tree.order
     cdef Pool pool = Pool.__new__(Pool)
     cdef idx i, t
     cdef off offers = 0
@@ -147,7 +151,8 @@ cdef idx defer_zero_diagonals(Pattern K, Zeros zeros, idx* order, Team team) exc
     cdef Classes c = Classes(<char*>pool.cleared(K.n, 1), pool.indices(K.n + 1),
                              pool.filled(K.n, NONE), pool.indices(K.n), pool.indices(offers),
                              pool.indices(offers), 0, pool.indices(K.n), 0, order, 0,
-                             pool.indices(K.n), pool.indices(K.n))
+                             pool.indices(K.n), pool.indices(K.n),
+                             <char*>pool.cleared(K.n + 1, 1))
     with nogil:
         for i in range(K.n + 1):
             c.heir[i] = i
@@ -161,6 +166,9 @@ cdef idx defer_zero_diagonals(Pattern K, Zeros zeros, idx* order, Team team) exc
                 c.woken_count -= 1
                 try_row(K, zeros, &c, c.woken[c.woken_count])
             poll_now_and_then(team, t)
-        if c.ordered < K.n:
+        tree.unserved = K.n - c.ordered
+        if tree.unserved:
+            for i in range(K.n):
+                tree.starved += c.state[i] == WAITING and not c.has_spare[i]
             insert_unserved(&c, K.n)
-    return K.n - c.ordered
+    return 0

@@ -17,6 +17,8 @@ cdef class Tree:
     cdef double flops
     cdef double entries
     cdef double fill_for_zeros  # entries over those without regard to zero diagonals; 0 if near 1
+    cdef idx unserved  # zero diagonals whose pivots may cancel
+    cdef idx starved  # ... and of those, the ones whose neighbours all serve other rows
 
     cdef int grow(self, Pattern K, double expected, Team team) except -1
 

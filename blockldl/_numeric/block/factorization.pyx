@@ -64,7 +64,7 @@ cdef class BlockFactorization(Factorization):
             self.stage.weigh_tail(self.tail_mass)
         self.reduction.form(NULL if self.dense_tail is None else self.dense_tail.values, team)
         evidence = self.tail.factor(team)
-        if evidence != SOUND:  # a tail with no order of 1x1 pivots needs what cures delays
+        if evidence != SOUND:  # a tail that 1x1 pivots cannot serve needs what cures delays
             return DELAYS if evidence == UNFIT else evidence
         self.count()
         if self.inexact:
