@@ -1,11 +1,13 @@
 """Symmetric scalings, in powers of two so that they round nothing."""
 
 from libc.math cimport fabs, frexp, ldexp, log2, round
+from libc.string cimport memcpy
 
 from blockldl._matrix.storage cimport column_length, column_rows
 from blockldl._runtime.memory cimport Pool
+from blockldl._runtime.ranges cimport MOST_RANGES, run_in_ranges
 from blockldl._runtime.team cimport between_passes
-from blockldl._runtime.types cimport idx
+from blockldl._runtime.types cimport idx, off
 
 cdef enum:
     MAX_PASSES = 12  # each halves the exponents that are still off
@@ -15,6 +17,43 @@ cdef enum:
 cdef double BALANCED_ENOUGH = 0.01
 
 
+cdef struct Equilibration:
+    void* matrix
+    const double* floor
+    const double* scale
+    double* improved
+    bint changed[MOST_RANGES]
+
+
+cdef bint improve_rows(Matrix K, Equilibration* job, off first, off last) noexcept nogil:
+    """Return whether any of their scales has changed."""
+    cdef double largest, highest = ldexp(1, MAX_EXPONENT)
+    cdef const double* scale = job.scale
+    cdef const idx* rows
+    cdef const double* values
+    cdef off j, t
+    cdef int exponent
+    cdef bint changed = False
+    for j in range(first, last):
+        rows, values = column_rows(K, j), K.values + K.start[j]
+        largest = job.floor[j] * scale[j] if job.floor else 0
+        for t in range(column_length(K, j)):
+            largest = max(largest, fabs(values[t]) * scale[rows[t]])
+        largest *= scale[j]  # of row j of S K S
+        job.improved[j] = scale[j]
+        if largest >= 4 or 0 < largest <= 0.25:
+            # Divide by its square root, to a power of two.
+            frexp(min(largest, 1e300), &exponent)
+            job.improved[j] = min(max(ldexp(scale[j], -(exponent >> 1)), 1 / highest), highest)
+            changed = True
+    return changed
+
+
+cdef void improve_range(void* context, off first, off last, idx part) noexcept nogil:
+    cdef Equilibration* job = <Equilibration*>context
+    job.changed[part] = improve_rows(<Matrix>job.matrix, job, first, last)
+
+
 cdef int equilibrate(Matrix K, const double* floor, double* scale, double* work,
                      Team team) except -1 nogil:
     """Improve scale until the largest entry in each row of S K S is between 1/4 and 4 (Ruiz).
@@ -22,32 +61,20 @@ cdef int equilibrate(Matrix K, const double* floor, double* scale, double* work,
     floor, if not NULL, counts as a diagonal: it keeps a row of rounding errors small. Without a
     team it cannot be interrupted.
     """
-    cdef double largest, highest = ldexp(1, MAX_EXPONENT)
-    cdef const idx* rows
-    cdef const double* values
-    cdef idx j, t
-    cdef int exponent
+    cdef Equilibration job
+    cdef idx part, parts
     cdef bint changed
+    job.matrix, job.floor, job.scale, job.improved = <void*>K, floor, scale, work
     for _ in range(MAX_PASSES):
-        changed = False
-        for j in range(K.n):
-            rows, values = column_rows(K, j), K.values + K.start[j]
-            largest = floor[j] * scale[j] if floor else 0
-            for t in range(column_length(K, j)):
-                largest = max(largest, fabs(values[t]) * scale[rows[t]])
-            largest *= scale[j]  # of row j of S K S
-            work[j] = scale[j]
-            if largest >= 4 or 0 < largest <= 0.25:
-                # Divide by its square root, to a power of two.
-                frexp(min(largest, 1e300), &exponent)
-                work[j] = min(max(ldexp(scale[j], -(exponent >> 1)), 1 / highest), highest)
-                changed = True
+        parts, changed = run_in_ranges(improve_range, &job, K.n, team), False
         if team is not None:
             between_passes(team)
+            team.check()
+        for part in range(parts):
+            changed |= job.changed[part]
         if not changed:
             break
-        for j in range(K.n):
-            scale[j] = work[j]
+        memcpy(scale, work, K.n * sizeof(double))
     return 0
 
 

@@ -58,7 +58,7 @@ cdef class Multifrontal:
     cdef void factor_range(self, idx subtree, int thread) noexcept nogil
     cdef int factor_fronts(self, Team team) except -1 nogil
     cdef void release_stacks(self) noexcept nogil
-    cdef void number_pivots(self) noexcept nogil
+    cdef void number_pivots(self, Team team) noexcept nogil
 
 
 cdef Multifrontal new_multifrontal(SparsePlan plan, bint pivots, int threads)

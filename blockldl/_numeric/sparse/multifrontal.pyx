@@ -22,6 +22,7 @@ from blockldl._numeric.sparse.thin cimport factor_thin
 from blockldl._runtime.memory cimport (
     give_back, lack_of_memory, pop_to, push, release, require_room_for_factors, rewind,
 )
+from blockldl._runtime.ranges cimport run_in_ranges
 from blockldl._runtime.team cimport between_passes
 from blockldl._runtime.types cimport MAX_INDEX
 
@@ -235,7 +236,7 @@ cdef class Multifrontal:
                 give_back(&self.workspaces[t].stacks[0])
                 give_back(&self.workspaces[t].stacks[1])
 
-    cdef void number_pivots(self) noexcept nogil:
+    cdef void number_pivots(self, Team team) noexcept nogil:
         """Rename the rows, which still go by the analysis's columns, in the order eliminated."""
         cdef idx f, t, column = 0
         cdef Front* front
@@ -247,10 +248,7 @@ cdef class Multifrontal:
                 self.factors.d[column + t], self.factors.e[column + t] = front.d[t], front.e[t]
             front.d, front.e = self.factors.d + column, self.factors.e + column
             column += front.width
-        for f in range(self.plan.front_count):
-            front = &self.factors.fronts[f]
-            for t in range(front.height):
-                front.rows[t] = self.renumbered[front.rows[t]]
+        run_in_ranges(rename_rows, <void*>self, self.plan.front_count, team)
 
     cdef Evidence factor(self, const double* values, double* scale, Team team) except *:
         """Pivoting needs a scale. The team has self.threads. The pivots are not yet inverted."""
@@ -268,7 +266,7 @@ cdef class Multifrontal:
                 self.factor_fronts(team)
             if self.pivots and self.evidence == SOUND and not (self.out_of_memory or team.stopped):
                 between_passes(team)
-                self.number_pivots()
+                self.number_pivots(team)
         between_passes(team)
         team.check()
         if self.out_of_memory:
@@ -277,6 +275,15 @@ cdef class Multifrontal:
         for t in range(self.schedule.count + 1):
             self.delayed += self.regions[t].delayed
         return self.evidence
+
+
+cdef void rename_rows(void* numeric, off first, off last, idx part) noexcept nogil:
+    cdef const idx* renumbered = (<Multifrontal>numeric).renumbered
+    cdef Front* fronts = (<Multifrontal>numeric).factors.fronts
+    cdef off f, t
+    for f in range(first, last):
+        for t in range(fronts[f].height):
+            fronts[f].rows[t] = renumbered[fronts[f].rows[t]]
 
 
 cdef Multifrontal new_multifrontal(SparsePlan plan, bint pivots, int threads):
