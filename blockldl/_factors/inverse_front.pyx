@@ -55,7 +55,7 @@ cdef void form_below(void* context, idx index, int thread) noexcept nogil:
     if s.below >= WORTH_PACKING and s.width >= SMALL_PANEL:
         kernels.schur_packed(count, s.width, s.below, u + s.width + top, u, s.ld, s.ones,
                              NULL, False, target, s.ld, False,
-                             s.worker.scratch + thread * scratch_size() + 2 * TRIANGLE)
+                             s.worker.scratch + thread * s.worker.scratch_size + 2 * TRIANGLE)
     else:
         kernels.multiply(count, s.width, s.below, -1, u + s.width + top, s.ld, u, s.ld, 1, target,
                          s.ld)
@@ -83,7 +83,7 @@ cdef void invert_panel(Front* front, idx first, idx width, const double* d, cons
                        double* z, const double* ones, Worker* worker) noexcept nogil:
     cdef off i, j, ld = front.height
     cdef const double* l = front.values + first * (ld + 1)
-    cdef double* transposed = worker.scratch + worker.thread * scratch_size()
+    cdef double* transposed = worker.scratch + worker.thread * worker.scratch_size
     cdef double* scaled = transposed + TRIANGLE  # that times inverse(D)
     cdef Step s = Step(l + width, z + first * (ld + 1), transposed, ld, width,
                        front.height - first - width, ones, worker)

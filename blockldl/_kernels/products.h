@@ -10,8 +10,9 @@ typedef struct {
     offset_t lda, step_k, step_n, ldc;
 } Product;
 
-/* A tile of C held in registers. vectors, full and span are constants in each expansion. The vectors
- * from full on have the lanes last; columns from n up to span repeat column n - 1 and are not stored. */
+/* A tile of C held in registers. vectors, full and span are constants in each expansion. The
+ * vectors from full on have the lanes last. Columns from n up to span repeat column n - 1, and are
+ * not stored. */
 INLINE void tile(const int vectors, const int full, const int span, mask last, index_t n,
                  const Product *p, const double *a, const double *b, double *c) {
     vec sum[TILE_COLUMNS][3];

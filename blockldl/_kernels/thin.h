@@ -40,7 +40,8 @@ INLINE void backward_few(const int k, Columns l, double *y) {
         double sum[3];
         UNROLL for (int c = 0; c < k; c++) sum[c] = y[j * k + c];
         for (offset_t t = l.start[j + 1] - 1; t >= l.start[j]; t--)
-            UNROLL for (int c = 0; c < k; c++) sum[c] -= l.values[t] * y[(offset_t)l.rows[t] * k + c];
+            UNROLL for (int c = 0; c < k; c++)
+                sum[c] -= l.values[t] * y[(offset_t)l.rows[t] * k + c];
         UNROLL for (int c = 0; c < k; c++) y[j * k + c] = sum[c];
     }
 }

@@ -93,7 +93,8 @@ static void keep_as_spare(char *page) {
 
 /* With room for a block of that size. NULL if the system refuses. */
 static Region *new_region(size_t size) {
-    size = size + BLOCK_HEADER > REGION ? (size + BLOCK_HEADER + HUGE_PAGE - 1) & -HUGE_PAGE : REGION;
+    size += BLOCK_HEADER;
+    size = size > REGION ? (size + HUGE_PAGE - 1) & -HUGE_PAGE : REGION;
     char *mapping = mmap(NULL, size + HUGE_PAGE, PROT_READ | PROT_WRITE,
                          MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     if (mapping == MAP_FAILED) return NULL;

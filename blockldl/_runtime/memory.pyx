@@ -1,4 +1,7 @@
-"""The two usual owners of raw memory: a Pool frees all at once, a Store is a growing stack."""
+"""The two usual owners of raw memory: a Pool frees all at once, a Store is a growing stack.
+
+Both take large blocks from arena.h, and the rest from Python's raw allocator.
+"""
 
 cimport cython
 from cpython.mem cimport PyMem_RawFree, PyMem_RawMalloc
