@@ -6,7 +6,7 @@ postorder: columns of equal length then follow each other, so their loops are we
 """
 
 from libc.stdint cimport uint32_t
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from blockldl._analysis.symbolic.plan cimport Layout, closes_pair, opens_pair
 from blockldl._matrix.storage cimport column_length, column_rows, fetch_ahead, first_at_least
@@ -15,6 +15,8 @@ cdef enum:
     GROUP_COLUMNS = 2048  # with their entries they fill half a second cache (benchmark: real)
     LONGEST_SCAN = 16  # rows; a search in a longer column bisects, or it would be quadratic
     FEW_TO_SORT = 24  # rows that plain insertion sorts the fastest
+    FEW_TO_INSERT = 8  # rows whose insertions cost less than a scan (benchmark: sqd)
+    SCANNED_PER_ROW = 4  # steps of a scan: less than one mispredicted comparison (benchmark: sqd)
 
 
 cdef idx* assign_groups(Tree tree, Supernodes* found, idx* group_of,
@@ -105,18 +107,42 @@ cdef inline void insert_all(idx* rows, idx count, idx gap) noexcept nogil:
 
 
 cdef inline void sort_rows(idx* rows, idx count) noexcept nogil:
-    """Shell's method. Long columns mostly come sorted."""
-    cdef idx t, gap = count
-    cdef bint is_sorted = True
+    """Shell's method."""
+    cdef idx gap = count
     if count > FEW_TO_SORT:
-        for t in range(1, count):
-            is_sorted &= rows[t - 1] < rows[t]
-        if is_sorted:
-            return
         while gap > 4:
             gap = gap // 9 * 4 + gap % 9 // 2 | 1  # odd gaps in the ratio 9 : 4 (Tokuda)
             insert_all(rows, count, gap)
     insert_all(rows, count, 1)
+
+
+cdef inline bint is_listed(idx row, idx first, idx end, const idx* places) noexcept nogil:
+    return <uint32_t>(places[row] - first) < <uint32_t>(end - first)
+
+
+cdef inline void sort_column(idx* rows, idx first, idx end, const idx* places) noexcept nogil:
+    """Sort rows[first:end]. A long column's rows mostly lie close together, below its last one.
+    Those are read off places, with no comparison, and only the others are sorted."""
+    cdef idx t, row, last = 0, below, unsorted = first
+    cdef bint is_sorted = True
+    if end - first <= FEW_TO_INSERT:
+        sort_rows(rows + first, end - first)
+        return
+    for t in range(first + 1, end):
+        is_sorted &= rows[t - 1] < rows[t]
+    if is_sorted:
+        return
+    for t in range(first, end):
+        last = max(last, rows[t])
+    below = <idx>max(last - SCANNED_PER_ROW * <off>(end - first), -1)
+    for t in range(first, end):
+        rows[unsorted] = rows[t]
+        unsorted += rows[t] <= below
+    t = unsorted
+    for row in range(below + 1, last + 1):
+        rows[t] = row
+        t += is_listed(row, first, end, places)
+    sort_rows(rows + first, unsorted - first)
 
 
 cdef inline idx gather_entries(Pattern K, idx row, idx column, const idx* position,
@@ -132,7 +158,7 @@ cdef inline idx gather_entries(Pattern K, idx row, idx column, const idx* positi
 
 cdef inline idx note_row(idx row, idx first, idx end, idx* rows, idx* places) noexcept nogil:
     """Append it to rows[first:end], unless it is there. Return the new end."""
-    if <uint32_t>(places[row] - first) < <uint32_t>(end - first):
+    if is_listed(row, first, end, places):
         return end
     rows[end], places[row] = row, end
     return end + 1
@@ -156,7 +182,7 @@ cdef inline void unite_rows(SparsePlan s, Listing* listing, idx opening, idx j,
                     if rows[a] > j:
                         end = note_row(rows[a], first, end, rows, places)
             child = listing.sibling[child]
-    sort_rows(rows + first, end - first)
+    sort_column(rows, first, end, places)
 
 
 cdef inline void place_entries(SparsePlan s, idx j, const Entry* entries, idx count, idx zero,
@@ -169,6 +195,19 @@ cdef inline void place_entries(SparsePlan s, idx j, const Entry* entries, idx co
         s.entry_source[places[entries[t].row]] = entries[t].source
 
 
+cdef inline void insert_entries(const Entry* entries, idx count, idx* rows,
+                                idx* sources) noexcept nogil:
+    """A short column without fill is just K's entries, sorted."""
+    cdef idx t, at
+    cdef Entry entry
+    for t in range(count):
+        entry, at = entries[t], t
+        while at and rows[at - 1] > entry.row:
+            rows[at], sources[at] = rows[at - 1], sources[at - 1]
+            at -= 1
+        rows[at], sources[at] = entry.row, entry.source
+
+
 cdef void list_group(Pattern K, SparsePlan s, Listing* listing, idx group,
                      int thread) noexcept nogil:
     """List the rows of its columns, and count its targets into target_start[group + 1]."""
@@ -178,22 +217,28 @@ cdef void list_group(Pattern K, SparsePlan s, Listing* listing, idx group,
     cdef Entry* entries = listing.entries + thread * entry_room(listing)
     cdef idx j, count, before = 0  # entries of a pair's first column
     cdef off a, end, targets = 0
+    cdef bint is_large = s.group_count > 1  # or else K is in cache
     for j in range(s.group_start[group], s.group_start[group + 1]):
-        fetch_ahead(K, s.order, j)
+        if is_large:
+            fetch_ahead(K, s.order, j)
         s.pivot_source[j], listing.first_wide_row[j] = K.diagonal[s.order[j]], -1
         count = gather_entries(K, s.order[j], j, listing.position, entries + before)
         if opens_pair(s, j):
             before = count
             continue
-        unite_rows(s, listing, j - closes_pair(s, j), j, entries, before + count, places)
         a, end = start[j], start[j + 1]
         if closes_pair(s, j):
+            unite_rows(s, listing, j - 1, j, entries, before + count, places)
             rows[start[j - 1]] = j
-            for a in range(start[j], end):
-                rows[a - (end - start[j])] = rows[a]
+            memcpy(rows + start[j - 1] + 1, rows + a, (end - a) * sizeof(idx))
             place_entries(s, j - 1, entries, before, K.nnz, places)
-        place_entries(s, j, entries + before, count, K.nnz, places)
-        a, before = start[j], 0
+            place_entries(s, j, entries + before, count, K.nnz, places)
+            before = 0
+        elif count == end - a and count <= FEW_TO_INSERT:
+            insert_entries(entries, count, rows + a, s.entry_source + a)
+        else:
+            unite_rows(s, listing, j, j, entries, count, places)
+            place_entries(s, j, entries, count, K.nnz, places)
         while a < end and rows[a] < s.thin:
             a += 1
             targets += end - a  # one for each later entry of the column
