@@ -16,6 +16,7 @@ cdef enum:
     # Entries that are zeroed and then summed while they are in cache (benchmark: peak).
     PART = 1 << 15
     BATCH = 32  # thin columns in one matrix product: enough for it to be packed (benchmark: maros)
+    SHORT = 3  # rows of an element whose loops would cost more than its arithmetic (benchmark: sqd)
 
 
 cdef inline double* column_of(Front* front, double* block, off j) noexcept nogil:
@@ -153,6 +154,16 @@ cdef inline void subtract_one(Front* front, double* block, const idx* map, idx c
             column[map[b]] -= multiplier * l[b]
 
 
+cdef inline void subtract_short(Front* front, double* block, const idx* local, const idx* rows,
+                                idx count, const double* l, double d) noexcept nogil:
+    """The same for a constant count, so that no loop is left. local numbers the rows."""
+    cdef idx map[SHORT]
+    cdef idx a
+    for a in range(count):
+        map[a] = local[rows[a]]
+    subtract_one(front, block, map, count, l, d)
+
+
 cdef inline void subtract_two(Front* front, double* block, const idx* map, idx count,
                               const double* x, const double* y, const double* d,
                               double e) noexcept nogil:
@@ -178,6 +189,8 @@ cdef bint assemble_elements(Assembly* job, SparsePlan s, Factors factors, Store*
     cdef double couplings[BATCH]
     cdef Front batch = Front(NULL, NULL, &pivots[0], NULL, front.height, 0)
     cdef idx* map = <idx*>push(stack, front.height * sizeof(idx))
+    cdef const idx* local = job.local - s.thin  # by the rows of L
+    cdef const idx* rows
     cdef const double* l
     cdef const double* partner  # the same rows of the column before, if the two are a pair
     cdef idx t, j, a, count
@@ -193,8 +206,17 @@ cdef bint assemble_elements(Assembly* job, SparsePlan s, Factors factors, Store*
             first += 1
         l, count = factors.thin_values + first, <idx>(s.thin_start[j + 1] - first)
         partner = factors.thin_values + s.thin_start[j] - count if closes_pair(s, j) else NULL
+        rows = s.thin_rows + first
+        if count <= SHORT and not partner:
+            if count == 1:
+                subtract_short(front, block, local, rows, 1, l, factors.d[j])
+            elif count == 2:
+                subtract_short(front, block, local, rows, 2, l, factors.d[j])
+            else:
+                subtract_short(front, block, local, rows, 3, l, factors.d[j])
+            continue
         for a in range(count):
-            map[a] = job.local[s.thin_rows[first + a] - s.thin]
+            map[a] = local[rows[a]]
         # From a fifth of the rows on, the zeros of a dense product cost less than scalar code.
         if count >= 8 and 5 * <off>count >= front.height:
             if not batch.values:
