@@ -77,6 +77,19 @@ cdef void permute(Factors factors, off first, off last, const double* source, do
         move_rows(factors, first, last, source, target, k, back)
 
 
+cdef inline void add_rows(Factors factors, off first, off last, const double* b, double* y,
+                          off k) noexcept nogil:
+    """y += P' S b, for these rows of L."""
+    cdef const idx* perm = factors.perm
+    cdef const double* scale = factors.scale
+    cdef double factor
+    cdef off j, c
+    for j in range(first, last):
+        factor = scale[perm[j]] if scale else 1
+        for c in range(k):
+            y[j * k + c] += b[perm[j] * k + c] * factor
+
+
 cdef inline Columns columns_of(Factors factors, idx group) noexcept nogil:
     return Columns(factors.group_start[group], factors.group_start[group + 1], factors.thin_start,
                    factors.thin_rows, factors.thin_values)
@@ -97,21 +110,19 @@ cdef void forward_share(Factors factors, Sweep* job, idx share) noexcept nogil:
 
 cdef void start_wide_rows(Factors factors, Sweep* job, off first, off last) noexcept nogil:
     """b, less what the thin columns take from it."""
-    cdef off j, c, share, k = job.k
+    cdef off c, share, shift, k = job.k
     cdef double* y = job.y
-    cdef const double* b
-    cdef double scale
     if not job.shares:
         permute(factors, first, last, job.b, y, k, False)
         return
-    for j in range(first, last):
-        b = job.b + factors.perm[j] * k
-        scale = factors.scale[factors.perm[j]] if factors.scale else 1
-        for c in range(k):
-            y[j * k + c] += b[c] * scale
+    if k == 1:  # as in permute
+        add_rows(factors, first, last, job.b, y, 1)
+    else:
+        add_rows(factors, first, last, job.b, y, k)
     for share in range(1, job.shares):
+        shift = share * job.share_size
         for c in range(first * k, last * k):
-            y[c] += y[c + share * job.share_size]
+            y[c] += y[c + shift]
 
 
 cdef inline void forward_and_divide(Factors factors, Front* front, Sweep* job, double* local,

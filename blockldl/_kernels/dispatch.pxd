@@ -45,6 +45,7 @@ cdef extern from "blockldl/_kernels/kernels.h":
                          double b) noexcept nogil
         void dot_and_bound(idx m, const double* a, const double* x, double* sums) noexcept nogil
         double largest(idx m, const double* x) noexcept nogil
+        bint is_within(idx m, const double* x, double ratio, const double* bound) noexcept nogil
         void magnitudes(idx m, const double* x, double* result) noexcept nogil
         bint identical(idx m, const double* x, const double* y, off step) noexcept nogil
         void reduce_rows(idx rows, idx columns, double* a, off ld, const double* l, double share,

@@ -75,6 +75,8 @@ typedef struct {
     /* sums = (a . x, |a| . |x|) */
     void (*dot_and_bound)(index_t m, const double *a, const double *x, double *sums);
     double (*largest)(index_t m, const double *x);
+    /* Whether every bound is finite, and no |x| is above ratio times its bound. */
+    int (*is_within)(index_t m, const double *x, double ratio, const double *bound);
     void (*magnitudes)(index_t m, const double *x, double *result);
     /* Whether x[i] == y[i * step] for all i, and all are finite. */
     int (*identical)(index_t m, const double *x, const double *y, offset_t step);

@@ -29,6 +29,7 @@ const Kernels TABLE = {
     .exact_row = exact_row,
     .dot_and_bound = dot_and_bound,
     .largest = largest,
+    .is_within = is_within,
     .magnitudes = magnitudes,
     .identical = identical,
     .reduce_rows = reduce_rows,

@@ -13,7 +13,7 @@ INLINE void forward_few(const int k, Columns l, index_t thin, offset_t shift, do
     for (offset_t j = l.first; j < l.last; j++) {
         double known[3];
         UNROLL for (int c = 0; c < k; c++) known[c] = y[j * k + c];
-        for (offset_t t = l.start[j]; t < l.start[j + 1]; t++) {
+        for (offset_t t = l.start[j], end = l.start[j + 1]; t < end; t++) {
             double *row = y + (offset_t)l.rows[t] * k + (shift & -(offset_t)(l.rows[t] >= thin));
             const double entry = l.values[t];
             UNROLL for (int c = 0; c < k; c++) row[c] -= entry * known[c];
@@ -31,7 +31,10 @@ static void forward_many(index_t k, Columns l, index_t thin, offset_t shift, dou
 }
 
 static void forward_thin(Columns l, index_t thin, offset_t shift, index_t k, double *y) {
-    WITH_FEW_VECTORS(forward_few, forward_many, l, thin, shift, y)
+    if (k == 1 && !shift) /* the usual case, in which no row needs a test */
+        forward_few(1, l, thin, 0, y);
+    else
+        WITH_FEW_VECTORS(forward_few, forward_many, l, thin, shift, y)
 }
 
 /* The nearest row was solved last, so it is read last. */

@@ -80,6 +80,14 @@ static double largest(index_t m, const double *x) {
     return max_of(larger(even, odd));
 }
 
+static int is_within(index_t m, const double *x, double ratio, const double *bound) {
+    vec excess = splat(0), zero = splat(0); /* Inf * 0 is NaN, which stays */
+    EACH_VECTOR(i, 0, m,
+        excess = larger(mul_sub(splat(ratio), GET(bound + i), magnitude(GET(x + i))), excess);
+        zero = add(zero, mul(GET(bound + i), splat(0))));
+    return max_of(excess) == 0 && sum_of(zero) == 0;
+}
+
 static void magnitudes(index_t m, const double *x, double *result) {
     EACH_VECTOR(i, 0, m, PUT(result + i, magnitude(GET(x + i))));
 }

@@ -62,6 +62,9 @@ cdef void measure_range(void* context, off first, off last, idx part) noexcept n
     for c in range(k):
         errors[c] = 0
     for top from first <= top < last by MEASURED_ROWS:
+        if k == 1 and top > first and kernels.is_within(
+                <idx>min(<off>MEASURED_ROWS, last - top), r.result + top, errors[0], r.bound + top):
+            continue  # no new worst, as is usual
         for c in range(k):
             worst, finite = errors[c], True
             for at from top * k + c <= at < min(top + MEASURED_ROWS, last) * k by k:
@@ -84,7 +87,7 @@ cdef void measure(idx n, Residual* r, double* errors, Team team) noexcept nogil:
 
 
 cdef void correct_range(void* context, off first, off last, idx part) noexcept nogil:
-    cdef Correcting* job = <Correcting*>context
+    cdef Correcting job = (<Correcting*>context)[0]  # a copy, which no store can change
     cdef off i
     for i in range(first, last):
         job.result[i] = job.x[i] + job.correction[i]  # x + inverse(M) (b - K x)

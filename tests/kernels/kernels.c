@@ -8,7 +8,7 @@
 #include "blockldl/_kernels/kernels.h"
 #include "blockldl/_runtime/platform.h"
 
-enum { LD = 277, CELLS = LD * LD, KERNEL_COUNT = 23 };
+enum { LD = 277, CELLS = LD * LD, KERNEL_COUNT = 24 };
 
 static double a[CELLS], d[LD], e[LD], start[CELLS], results[2][CELLS];
 static double work[PACKED_DEPTH * (LD + PACKED_MARGIN)];
@@ -44,6 +44,12 @@ static void run(const Kernels *k, int which, int m, int n, double *c) {
     case 19: k->forward_thin(thin, m, 5 * n, n, c); break;
     case 20: k->backward_thin(thin, n, c); break;
     case 21: c[0] = k->exact_row(m, d, map, a, n, 1); break;
+    case 22: /* the magnitudes of a lie below 0.05, and those of work here are 1 */
+        for (int t = 0; t < m; t++) work[t] = 1;
+        c[0] = k->is_within(m, a, 0.05, work) + 2 * k->is_within(m, a, 0.04, work);
+        work[n - 1] = INFINITY;
+        c[1] = k->is_within(m, a, 0.05, work);
+        break;
     default: k->reduce_rows(n, m, c + 1, LD, a, 0.1, e, c + CELLS - LD, c + CELLS - 2 * LD);
     }
 }
