@@ -3,7 +3,7 @@
  * The first touch of 2 MiB costs 10 to 20 times as much in pages of 4 KiB as in one huge page, and
  * that is up to a quarter of a cold solve. malloc cannot be asked for huge pages, and most of our
  * arrays are smaller than one. So they share *regions*, first fit. A page in which no block is left
- * goes back to the system, but for the last few.
+ * goes back to the system, but for a few spare ones.
  */
 #ifndef BLOCKLDL_ARENA_H
 #define BLOCKLDL_ARENA_H
@@ -19,7 +19,7 @@
 enum {
     HUGE_PAGE = 1 << 21,
     REGION = 64 * HUGE_PAGE, /* of address space, as a rule: each wastes about a page at its end */
-    SPARE_PAGES = 2,         /* so that a loop of short solves keeps its workspace */
+    SPARE_PAGES = 16,        /* a loop keeps its workspace, up to the size that malloc would */
     BLOCK_HEADER = 64        /* a cache line */
 };
 
@@ -76,10 +76,12 @@ static ptrdiff_t take_spare_pages(Pages pages) {
     return fresh;
 }
 
-static void release_spare_pages(void) {
-    for (int i = 0; i < SPARE_PAGES; i++) {
-        if (spare_pages[i]) madvise(spare_pages[i], HUGE_PAGE, MADV_DONTNEED);
+static void release_spare_pages(ptrdiff_t bytes) {
+    for (int i = 0; i < SPARE_PAGES && bytes > 0; i++) {
+        if (!spare_pages[i]) continue;
+        madvise(spare_pages[i], HUGE_PAGE, MADV_DONTNEED);
         spare_pages[i] = NULL;
+        bytes -= HUGE_PAGE;
     }
 }
 
@@ -123,7 +125,7 @@ static Block *fit_block(Region *region, size_t size) {
     *block = (Block){before->next, before, before->end + size};
     before->next = block->next->previous = block;
     /* Spare pages must not add to a new peak. */
-    if (take_spare_pages(own_pages(region, block)) > 0) release_spare_pages();
+    release_spare_pages(take_spare_pages(own_pages(region, block)));
     return block;
 }
 

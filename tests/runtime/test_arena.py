@@ -14,6 +14,8 @@ pytestmark = pytest.mark.skipif(
     reason="the arena is not in use",
 )
 
+SPARE_MEGABYTES = 32  # what docs/architecture.md says that the arena may keep
+
 PRELUDE = """
 import ctypes, hashlib, os, re, sys, threading
 if sys.argv[1:] == ["small pages"]:
@@ -79,8 +81,8 @@ print(resident_megabytes() - before)
 def test_memory_goes_back_to_the_system_from_between_other_factors():
     with_all, with_small_ones, with_none = map(float, printed_by(GIVES_BACK))
     assert with_all > 128  # more than one region
-    assert with_small_ones < 40
-    assert with_none < 8  # the spare pages, and the first region's own
+    assert with_small_ones < SPARE_MEGABYTES + 36
+    assert with_none < SPARE_MEGABYTES + 4  # and the first region's own page
 
 
 BITS = """
