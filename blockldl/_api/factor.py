@@ -52,6 +52,7 @@ class Info:
         Its order.
     pivoting : str
         In the tail: "fixed", "sytrf", "threshold", "equilibrated", "matched" or "strict".
+        Pivots that `Factor.refactor` replays keep the name of the search that found them.
     two_by_two : int
         The 2x2 pivots.
     delayed : int
