@@ -16,6 +16,8 @@
 #define NOMINMAX
 #endif
 #include <windows.h>
+#else
+#include <sched.h>
 #endif
 
 /* malloc may keep a freed block resident. This lets the system have its pages. */
@@ -47,6 +49,15 @@ static inline int can_allocate(size_t bytes) {
 #else
 #define prefetch(address) ((void)0)
 #endif
+
+/* Let any other thread that is ready have this core. */
+static inline void yield_core(void) {
+#ifdef _WIN32
+    SwitchToThread();
+#else
+    sched_yield();
+#endif
+}
 
 static inline double seconds_now(void) {
 #ifdef _WIN32

@@ -13,6 +13,7 @@ from blockldl._runtime.limits import default_threads
 
 cdef extern from "blockldl/_runtime/platform.h" nogil:
     double seconds_now()
+    void yield_core()
 
 cdef extern from "pythread.h" nogil:
     PyThread_type_lock new_lock "PyThread_allocate_lock"()
@@ -36,6 +37,7 @@ cdef bint spin_for(PyThread_type_lock lock) noexcept nogil:
     while not acquire(lock, False):
         if seconds_now() > deadline:
             return False
+        yield_core()  # on a busy machine, the thread that we wait for may need it
     return True
 
 
