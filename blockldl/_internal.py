@@ -4,7 +4,7 @@ It is private, and may change in any release. A change behind it needs no look a
 as long as these names keep their meaning. _internal.pxd is the same for their Cython modules.
 """
 
-from blockldl._api.options import Options, checked_options, checked_steps
+from blockldl._api.options import ORDERINGS, Options, checked_options, checked_steps
 from blockldl._driver.recovery import error_to_warn_of, recover
 from blockldl._driver.solver import Solver
 from blockldl._driver.tail import declare_zeros, factor_tail
@@ -29,7 +29,7 @@ from blockldl._verdicts.array_system import ArraySystem
 
 __all__ = [  # noqa: RUF022
     # Checking what the user gives.
-    "Options", "checked_options", "checked_steps", "checked_copy", "real_matrix",
+    "Options", "ORDERINGS", "checked_options", "checked_steps", "checked_copy", "real_matrix",
     "finite_right_hand_side", "real_columns", "COMPRESSED", "MAX_ORDER", "NotSymmetricError",
     # Factoring and solving, with no warning and no error of their own.
     "Solver", "recover",

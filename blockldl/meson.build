@@ -19,7 +19,7 @@ modules = {
   '_driver': ['analysis', 'factored', 'history', 'ladder', 'resumption', 'setup', 'solver', 'stages',
     'strategy', 'tail'],
   '_queries': ['corrections', 'sweeps'],
-  'backends': ['_ma97'],
+  'backends/_bridge': ['callbacks'],
   'mpi': ['_lockstep'],
 }
 

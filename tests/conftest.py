@@ -46,6 +46,12 @@ def casadi():
 
 
 @pytest.fixture
+def plain_memory():
+    if sys.platform != "linux" or "asan" in os.environ.get("LD_PRELOAD", ""):
+        pytest.skip("needs Linux's count of resident memory, which AddressSanitizer inflates")
+
+
+@pytest.fixture
 def ampl_library():
     if not pytest.importorskip("pyomo.contrib.pynumero.asl").AmplInterface.available():
         pytest.skip("Pyomo's libpynumero_ASL is not built: see docs/backends.md")

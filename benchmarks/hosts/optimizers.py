@@ -1,4 +1,4 @@
-"""Whole solves by each installed optimizer, with blockldl and with its default linear solver."""
+"""Whole solves by CVXOPT and by Pyomo's own interior-point method, with and without blockldl."""
 
 import argparse
 import runpy

@@ -12,7 +12,7 @@ from blockldl._driver.setup import Setup
 
 _TRIANGLES = ("lower", "upper")
 _METHODS = ("auto", "block", "sparse")
-_ORDERINGS = ("auto", "amd", "dissection", "metis", "natural")
+ORDERINGS = ("auto", "amd", "dissection", "metis", "natural")
 _MOST_STEPS = 1000  # refinement stalls long before, and the count must fit a C int
 
 
@@ -30,7 +30,7 @@ class Options(NamedTuple):
 def _permutation(ordering: Any) -> Any:
     order = np.asarray(ordering)
     if order.ndim != 1 or (order.size and order.dtype.kind not in "iu"):
-        raise ValueError(f"ordering must be one of {_ORDERINGS} or a 1-D permutation of integers")
+        raise ValueError(f"ordering must be one of {ORDERINGS} or a 1-D permutation of integers")
     if not np.array_equal(np.sort(order), np.arange(len(order))):
         raise ValueError("ordering is not a permutation: it must hold each of 0, ..., n - 1 once")
     return order.astype(np.int32)
@@ -45,8 +45,8 @@ def checked_options(
         raise ValueError(f"method must be one of {_METHODS}, not {method!r}")
     if not isinstance(ordering, str):
         ordering = _permutation(ordering)
-    elif ordering not in _ORDERINGS:
-        raise ValueError(f"ordering must be one of {_ORDERINGS} or a permutation, not {ordering!r}")
+    elif ordering not in ORDERINGS:
+        raise ValueError(f"ordering must be one of {ORDERINGS} or a permutation, not {ordering!r}")
     elif ordering == "metis":
         metis.require()
     if pivot_threshold is not None:

@@ -1,28 +1,25 @@
-"""blockldl as Ipopt's linear solver, loaded at run time through its ``ma97`` convention."""
+"""blockldl as Ipopt's linear solver, loaded at run time through its ``ma97`` convention.
 
-import threading
+``python -m blockldl.backends.ipopt`` prints the options for a shell or AMPL.
+"""
+
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Literal
 
 from blockldl._internal import Integers, checked_options
-from blockldl.backends import _ma97
+from blockldl.backends._bridge import libraries, packing, server
 
 __all__ = ["options"]
 
-_FIRST_NUMBER = 8  # Ipopt's default for ma97_nemin, which carries the number
 
-_numbers: dict[Any, int] = {}
-_lock = threading.Lock()
-
-
-def _number_of(*given: Any) -> int:
-    checked = checked_options(None, *given)
-    order = checked.ordering
-    key = checked._replace(ordering=order if isinstance(order, str) else order.tobytes())
-    with _lock:
-        number = _numbers.setdefault(key, _FIRST_NUMBER + len(_numbers))
-        _ma97.options_by_number[number] = checked
-    return number
+def _loading_options() -> dict[str, str]:
+    return {
+        "linear_solver": "ma97",
+        "hsllib": libraries.narrow_name(libraries.loaded_library("blockldl_ipopt")),
+        "ma97_order": "amd",  # any but those for which Ipopt analyzes twice, or never
+        "ma97_scaling": "none",
+        "linear_system_scaling": "none",
+    }
 
 
 def options(
@@ -31,24 +28,36 @@ def options(
     ordering: str | Sequence[int] | Integers = "auto",
     pivot_threshold: float | None = None,
     threads: int | None = None,
-) -> dict[str, str | int]:
-    """The options that make Ipopt 3.14 solve with blockldl, in this process.
+) -> dict[str, str | int | float]:
+    """The options that make Ipopt 3.14 solve with blockldl.
+
+    ``pyomo.SolverFactory("ipopt").solve(model, options=options())``
 
     ``casadi.nlpsol("s", "ipopt", nlp, {"ipopt": options()})``
 
-    The arguments are those of `blockldl.ldl`. Ipopt's banner will say ``ma97``, but no HSL code
-    is involved.
+    They serve in any process on this machine, and for Ipopt as a separate program. The arguments
+    are those of `blockldl.ldl`. Ipopt's banner will say ``ma97``, but no HSL code is involved.
     """
     if method == "block":  # type: ignore[comparison-overlap]
         raise ValueError('method="block" would reject a regularized step: use "auto" or "sparse"')
-    return {
-        "linear_solver": "ma97",
-        "hsllib": _ma97.__file__,
-        "ma97_order": "amd",  # any but those for which Ipopt analyzes twice, or never
-        "ma97_scaling": "none",
-        "ma97_nemin": _number_of(method, ordering, pivot_threshold, threads),
-        "linear_system_scaling": "none",
+    checked = checked_options(None, method, ordering, pivot_threshold, threads)
+    result: dict[str, str | int | float] = {
+        **_loading_options(),
+        "ma97_nemin": packing.packed_choices(checked),
+        "ma97_print_level": packing.caller_number(),
     }
+    if checked.pivot_threshold is not None:
+        result["ma97_small"] = checked.pivot_threshold
+    server.listen()
+    return result
 
 
-_number_of("auto", "auto", None, None)
+def _as_one_line() -> str:
+    pairs = _loading_options().items()
+    return " ".join(
+        f'{key}="{value}"' if " " in value else f"{key}={value}" for key, value in pairs
+    )
+
+
+if __name__ == "__main__":
+    print(_as_one_line())

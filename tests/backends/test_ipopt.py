@@ -2,16 +2,17 @@
 
 import gc
 import os
-import subprocess
-import sys
+import pickle
 from concurrent.futures import ThreadPoolExecutor
 from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 import pytest
+from processes import INTERRUPT_AT_FIRST_RECORD, growth_in_megabytes, words_printed_by
 
-from blockldl.backends import _ma97, ipopt
+from blockldl.backends import ipopt
+from blockldl.backends._bridge import callbacks, libraries, packing
 
 ca = pytest.importorskip("casadi")
 QUIET = {"print_level": 0, "sb": "yes"}
@@ -67,12 +68,12 @@ def test_options_reach_the_solver(casadi, log):
 def test_an_error_becomes_a_status_and_a_log_record(casadi, log, options):
     misuse = {} if options else {"ma97_nemin": 10**6}
     assert solve("nonconvex", ipopt.options(**options) | misuse)[0] != "Solve_Succeeded"
-    assert "Ipopt's linear solver failed" in log.text
+    assert "linear solver failed" in log.text
 
 
 def test_repeated_solves_threads_and_release(casadi):
     gc.collect()
-    before, (nlp, arguments) = _ma97.live_handles(), model("nonconvex")
+    before, (nlp, arguments) = callbacks.live_handles(), model("nonconvex")
     solvers = [solver_of(nlp, ipopt.options()) for _ in range(3)]
 
     def repeat(solver):
@@ -80,32 +81,74 @@ def test_repeated_solves_threads_and_release(casadi):
 
     with ThreadPoolExecutor(3) as pool:
         assert len(set.union(*pool.map(repeat, solvers))) == 1
-    assert _ma97.live_handles() <= before + len(solvers)
+    assert len(callbacks.live_handles() - before) <= len(solvers)
     solvers.clear()
     gc.collect()
-    assert _ma97.live_handles() == before
+    assert callbacks.live_handles() <= before
 
 
-def run_script(code):
-    command = [sys.executable, "-c", code]
-    run = subprocess.run(command, cwd=Path(__file__).parent, capture_output=True, timeout=300)
-    assert run.returncode == 0, run.stderr
-    return run.stdout.decode().split()
+@pytest.mark.usefixtures("plain_memory")
+def test_a_thousand_solves_leave_nothing(casadi):
+    nlp, arguments = model("redundant", 10)
+    solver = solver_of(nlp, ipopt.options())
+    assert growth_in_megabytes(lambda: solver(lbg=0, ubg=0, **arguments)) < 2
+
+
+@pytest.mark.parametrize(
+    "chosen",
+    [
+        {},
+        {"method": "sparse", "threads": 7},
+        {"ordering": "natural", "pivot_threshold": 0.0},
+        {"ordering": [2, 0, 1], "pivot_threshold": 0.125},
+    ],
+)
+def test_the_numbers_give_the_arguments_back(chosen):
+    options = ipopt.options(**chosen)
+    numbers = options["ma97_nemin"], options["ma97_print_level"], options.get("ma97_small", 1e-20)
+    defaults = {"method": "auto", "ordering": "auto", "pivot_threshold": None, "threads": None}
+    unpacked = packing.unpacked_options(packing.Settings(0, *numbers))
+    np.testing.assert_equal(unpacked._asdict(), {"triangle": None} | defaults | chosen)
+
+
+def test_a_library_that_cannot_load_raises_before_ipopt_would_crash():
+    with pytest.raises(OSError, match="libmissing"):
+        libraries.loaded_library("missing")
+
+
+def run_script(code, **keywords):
+    return words_printed_by(code, cwd=Path(__file__).parent, **keywords)
+
+
+WORKER = """
+import pickle, sys
+solver, arguments = pickle.load(sys.stdin.buffer)
+solver(lbg=0, ubg=0, **arguments)
+print(solver.stats()["return_status"], "blockldl" in sys.modules)
+"""
+
+
+@pytest.mark.parametrize("chosen", [{"threads": 1}, {"ordering": range(79)}])
+def test_a_pickled_solver_in_a_process_that_has_not_imported_us(casadi, chosen):
+    nlp, arguments = model("nonconvex")
+    pickled = pickle.dumps((solver_of(nlp, ipopt.options(**chosen)), arguments))
+    assert run_script(WORKER, input=pickled) == ["Solve_Succeeded", "True"]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs Unix sockets")
+@pytest.mark.parametrize("extra", [{}, {"ma97_print_level": 0}], ids=["caller", "helper"])
+def test_and_in_one_that_cannot(casadi, extra):
+    nlp, arguments = model("nonconvex")
+    options = ipopt.options() | {"hessian_approximation": "limited-memory"} | extra
+    pickled = pickle.dumps((solver_of(nlp, options), arguments))
+    unable = "import sys; sys.modules['blockldl.backends'] = None"
+    assert run_script(unable + WORKER, input=pickled)[0] == solve("nonconvex", options)[0]
 
 
 INTERRUPTED = """
-import logging, signal, test_ipopt
+import test_ipopt
 from blockldl.backends import ipopt
 
-class Interrupt(logging.Handler):
-    def emit(self, record):
-        logger.removeHandler(self)
-        signal.raise_signal(signal.SIGINT)
-
-signal.signal(signal.SIGINT, signal.default_int_handler)
-logger = logging.getLogger("blockldl")
-logger.setLevel("INFO")
-logger.addHandler(Interrupt())
 nlp, arguments = test_ipopt.model("nonconvex")
 solver = test_ipopt.solver_of(nlp, ipopt.options())
 try:
@@ -120,14 +163,19 @@ print(solver.stats()["return_status"])
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
 def test_interrupt_then_solve_again_and_exit_with_a_live_solver(casadi):
-    assert run_script(INTERRUPTED) == ["interrupted", "True", "Solve_Succeeded"]
+    assert run_script(INTERRUPT_AT_FIRST_RECORD + INTERRUPTED) == [
+        "interrupted",
+        "True",
+        "Solve_Succeeded",
+    ]
 
 
 # In a process of its own, since two builds of Ipopt clash.
 CYIPOPT = """
 import cyipopt, numpy as np
 from scipy.optimize import rosen, rosen_der
-from blockldl.backends import _ma97, ipopt
+from blockldl.backends import ipopt
+from blockldl.backends._bridge import callbacks
 
 ball = {"type": "ineq", "fun": lambda x: 2 - x @ x, "jac": lambda x: -2 * x}
 ours, theirs = (
@@ -144,7 +192,7 @@ class Bowl:
 problem = cyipopt.Problem(3, 1, Bowl(), cl=[3.0], cu=[3.0])
 for key, value in (ipopt.options() | {"print_level": 0, "sb": "yes"}).items():
     problem.add_option(key, value)
-print(np.allclose(problem.solve(np.zeros(3))[0], 1), _ma97.live_handles() > 0)
+print(np.allclose(problem.solve(np.zeros(3))[0], 1), bool(callbacks.live_handles()))
 """
 
 

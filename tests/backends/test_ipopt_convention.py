@@ -1,4 +1,4 @@
-"""What Ipopt is told. The test takes Ipopt's place, and calls the library as ma97.h has it."""
+"""What Ipopt is told. The test takes Ipopt's place, and calls the library as ma97.c has it."""
 
 import ctypes
 
@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from checks import backward_error
 from matrices import floating_grid, singular_with_large_pivots
 
-from blockldl.backends import _ma97, ipopt
+from blockldl.backends import ipopt
 
 SUCCESS, SINGULAR = 0, 7
 INT, LONG, DOUBLE = ctypes.c_int, ctypes.c_long, ctypes.c_double
@@ -40,8 +40,9 @@ class Report(ctypes.Structure):
 class Ipopt:
     def __init__(self, K, **options):
         lower = sp.csc_array(sp.tril(K))
-        self.library, self.values = ctypes.CDLL(_ma97.__file__), lower.data.astype(float)
-        self.control, self.report = Control(nemin=ipopt.options(**options)["ma97_nemin"]), Report()
+        options = ipopt.options(**options)
+        self.library, self.values = ctypes.CDLL(options["hsllib"]), lower.data.astype(float)
+        self.control, self.report = Control(nemin=options["ma97_nemin"]), Report()
         self.handle = ctypes.pointer(ctypes.c_void_p())
         self.state = ctypes.byref(self.control), ctypes.byref(self.report)
         start, rows = ((a + 1).astype(np.intc).ctypes for a in (lower.indptr, lower.indices))
@@ -64,25 +65,28 @@ class Ipopt:
         self.library.ma97_free_akeep_d(self.handle)
 
 
-def test_a_higher_threshold_brings_pivoting_and_refinement(log):
+def test_a_higher_threshold_brings_refinement(log):
     K, b = sp.csc_array([[1e-9, 1, 1], [1, 0.7, 0.2], [1, 0.2, 0.3]]), np.array([1.0, 2, 3])
     host = Ipopt(K, ordering="natural")
     for _ in range(2):
         assert host.factor(1e-8) == SUCCESS
         assert backward_error(K, host.solve(b), b) > 1e-10
     assert host.factor(1e-6) == SUCCESS
-    assert "more carefully" in log.text
-    assert backward_error(K, host.solve(b), b) <= 1e-15
+    assert backward_error(K, host.solve(b), b) <= 1e-12  # what a refined solve promises
+    assert "more carefully" not in log.text  # Ipopt may ask for no reason: pivoting awaits a stall
     assert (host.report.matrix_rank, host.report.num_neg) == (3, 1)
     assert np.isinf(host.solve(np.full(3, 1.7e308))).any()
     assert "stalled" in log.text  # only a refined solve is judged
 
 
-def test_a_zero_pivot_is_reported_as_singular():
-    host = Ipopt(floating_grid(3))
-    assert (host.factor(1e-8), host.report.matrix_rank) == (SINGULAR, 8)
+def test_a_zero_pivot_counts_as_negative_and_is_left_out():
+    K = floating_grid(3)
+    host, b = Ipopt(K), K @ np.arange(9.0) ** 2
+    assert (host.factor(1e-8), host.report.matrix_rank, host.report.num_neg) == (SUCCESS, 8, 1)
+    np.testing.assert_allclose(K @ host.solve(b), b, atol=1e-12)
 
 
-def test_so_is_an_uncertain_inertia_with_no_zero_pivot():
+def test_an_uncertain_inertia_is_singular_unless_ipopt_has_accepted_it():
     host = Ipopt(singular_with_large_pivots(60), ordering="natural")
     assert (host.factor(1e-8), host.report.matrix_rank) == (SINGULAR, 60)
+    assert host.factor(1e-6) == SUCCESS

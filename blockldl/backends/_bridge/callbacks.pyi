@@ -1,0 +1,3 @@
+server: object
+
+def live_handles() -> set[int]: ...

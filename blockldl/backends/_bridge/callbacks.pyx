@@ -1,0 +1,226 @@
+"""The server for an optimizer in this process: one session for each of its handles.
+
+No exception may cross into the optimizer. An error becomes a failure status and a log record.
+After Ctrl-C a session fails every call, which ends the solve. The interrupt is raised again once
+Python runs, and the session then serves again.
+"""
+
+from cpython.buffer cimport PyBUF_WRITE
+from cpython.exc cimport PyErr_CheckSignals, PyErr_SetObject
+from cpython.memoryview cimport PyMemoryView_FromMemory
+from cpython.pycapsule cimport PyCapsule_New
+from cpython.pythread cimport (
+    WAIT_LOCK, PyThread_acquire_lock, PyThread_allocate_lock, PyThread_release_lock,
+    PyThread_type_lock,
+)
+from cpython.ref cimport Py_DECREF, Py_INCREF
+from libc.stdint cimport int32_t, int64_t, intptr_t
+
+import atexit
+import itertools
+import os
+import time
+
+import numpy as np
+
+from blockldl.backends._bridge import sessions
+
+
+cdef extern from "blockldl/backends/_bridge/core.h":
+    const char* PROTOCOL
+
+    enum:
+        SUCCESS
+        FAILURE
+
+    ctypedef struct Settings:
+        int32_t host
+        int32_t choices
+        int64_t caller
+        double pivot_threshold
+
+    ctypedef struct Outcome:
+        int32_t status
+        int32_t negative
+        int32_t rank
+
+    ctypedef struct Server:
+        intptr_t (*open)(const Settings*, int, const int*, const int*) noexcept nogil
+        Outcome (*factor)(intptr_t, const double*, double) noexcept nogil
+        int (*solve)(intptr_t, int, int, double*) noexcept nogil
+        void (*close)(intptr_t) noexcept nogil
+
+cdef extern from "Python.h":
+    int Py_AddPendingCall(int (*function)(void*) noexcept, void* argument) nogil
+
+cdef dict open_sessions = {}
+cdef set interrupted = set()  # handles
+# Far from the small numbers and the addresses that an unset handle may hold.
+cdef object handles = itertools.count(0x5D1B0001, 2)
+
+# A thread that asks for the GIL once Python is shutting down is ended on the spot, and that aborts
+# a host in C++ or Rust. So calls pass a gate, which closes before then.
+cdef PyThread_type_lock gate = PyThread_allocate_lock()
+cdef bint is_closed = False
+cdef int calls_inside = 0
+cdef void* unraised = NULL  # an interrupt that a call has caught; it owns a reference
+
+
+cdef int raise_pending(void* error) noexcept:
+    interrupted.clear()
+    PyErr_SetObject(type(<object>error), <object>error)
+    Py_DECREF(<object>error)
+    return -1
+
+
+cdef bint enter() noexcept nogil:
+    global calls_inside
+    PyThread_acquire_lock(gate, WAIT_LOCK)
+    cdef bint admitted = not is_closed
+    calls_inside += admitted
+    PyThread_release_lock(gate)
+    return admitted
+
+
+cdef void leave() noexcept nogil:
+    """An interrupt is passed on only here. Any sooner, a finalizer could run and swallow it."""
+    global calls_inside, unraised
+    PyThread_acquire_lock(gate, WAIT_LOCK)
+    calls_inside -= 1
+    if unraised:
+        Py_AddPendingCall(raise_pending, unraised)
+        unraised = NULL
+    PyThread_release_lock(gate)
+
+
+@atexit.register
+def _close_gate():
+    global is_closed
+    PyThread_acquire_lock(gate, WAIT_LOCK)
+    is_closed = True
+    PyThread_release_lock(gate)
+    while calls_inside > 0:  # each is one factorization or solve
+        time.sleep(0.001)
+
+
+def _renew_gate():
+    """The threads that were inside do not exist in a forked child."""
+    global gate, calls_inside
+    gate, calls_inside = PyThread_allocate_lock(), 0
+
+
+cdef void report_failure(error, intptr_t handle) noexcept:
+    global unraised
+    if isinstance(error, Exception):
+        try:
+            sessions.log_failure(error)
+            return
+        except BaseException as interruption:
+            error = interruption
+    interrupted.add(handle)
+    error.__traceback__ = None  # its frames hold views of the host's arrays
+    Py_INCREF(error)
+    unraised = <void*>error
+
+
+cdef object view_of(const void* data, Py_ssize_t count, dtype):
+    """The host's own array. It must not outlive the call."""
+    cdef Py_ssize_t size = count * dtype.itemsize
+    if count < 0:
+        raise ValueError("the optimizer passed a negative size")
+    if count == 0:
+        return np.empty(0, dtype)
+    return np.frombuffer(PyMemoryView_FromMemory(<char*>data, size, PyBUF_WRITE), dtype)
+
+
+cdef object session_of(intptr_t handle):
+    PyErr_CheckSignals()
+    if handle not in open_sessions:
+        raise RuntimeError("the optimizer has no pattern: leave the options as options() sets them")
+    return open_sessions[handle]
+
+
+cdef intptr_t open_session(const Settings* given, int order, const int* start,
+                           const int* rows) noexcept with gil:
+    try:
+        settings = sessions.Settings(given.host, given.choices, given.caller, given.pivot_threshold)
+        starts = view_of(start, max(order, 0) + <Py_ssize_t>1, sessions.INDEX).copy()
+        indices = view_of(rows, starts[len(starts) - 1] - 1, sessions.INDEX).copy()
+        session = sessions.open_session(settings, starts, indices)
+        handle = next(handles)
+        open_sessions[handle] = session
+        return handle
+    except BaseException as error:
+        report_failure(error, 0)
+        return 0
+
+
+cdef Outcome factor_session(intptr_t handle, const double* values, double demand) noexcept with gil:
+    try:
+        if handle not in interrupted:
+            session = session_of(handle)
+            status, negative, rank = session.factor(view_of(values, session.entries, sessions.REAL),
+                                                    demand)
+            return Outcome(status, negative, rank)
+    except BaseException as error:
+        report_failure(error, handle)
+    return Outcome(FAILURE, 0, 0)
+
+
+cdef int solve_session(intptr_t handle, int order, int count, double* x) noexcept with gil:
+    try:
+        if handle not in interrupted:
+            session = session_of(handle)
+            session.solve(view_of(x, <Py_ssize_t>order * count, sessions.REAL).reshape(count, order))
+            return SUCCESS
+    except BaseException as error:
+        report_failure(error, handle)
+    return FAILURE
+
+
+cdef void close_session(intptr_t handle) noexcept with gil:
+    open_sessions.pop(handle, None)
+
+
+cdef intptr_t gated_open(const Settings* settings, int order, const int* start,
+                         const int* rows) noexcept nogil:
+    cdef intptr_t handle = 0
+    if enter():
+        handle = open_session(settings, order, start, rows)
+        leave()
+    return handle
+
+
+cdef Outcome gated_factor(intptr_t handle, const double* values, double demand) noexcept nogil:
+    cdef Outcome outcome = Outcome(FAILURE, 0, 0)
+    if enter():
+        outcome = factor_session(handle, values, demand)
+        leave()
+    return outcome
+
+
+cdef int gated_solve(intptr_t handle, int order, int count, double* x) noexcept nogil:
+    cdef int status = FAILURE
+    if enter():
+        status = solve_session(handle, order, count, x)
+        leave()
+    return status
+
+
+cdef void gated_close(intptr_t handle) noexcept nogil:
+    if enter():
+        close_session(handle)
+        leave()
+
+
+def live_handles():
+    return set(open_sessions)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_renew_gate)
+
+cdef Server table
+table.open, table.factor = gated_open, gated_factor
+table.solve, table.close = gated_solve, gated_close
+server = PyCapsule_New(&table, PROTOCOL, NULL)  # core.c asks for it

@@ -1,0 +1,124 @@
+"""One matrix of an optimizer's from step to step, and what each optimizer is told about it."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+import scipy.sparse as sp
+
+from blockldl._internal import (
+    Floats,
+    Integers,
+    Options,
+    Solver,
+    checked_options,
+    checked_steps,
+    logger,
+    recover,
+)
+from blockldl.backends._bridge.packing import Settings, unpacked_options
+
+__all__ = ["Settings"]
+
+# As in core.h.
+IPOPT, CLARABEL = 1, 2
+SUCCESS, FAILURE, SINGULAR = 0, 1, 2
+INDEX, REAL = np.dtype(np.intc), np.dtype(np.float64)
+
+Outcome = tuple[int, int, int]  # status, negative eigenvalues, rank
+
+
+def log_failure(error: Exception) -> None:
+    """The record holds no traceback object, whose frames would keep the host's arrays."""
+    logger.error("the optimizer's linear solver failed: %s: %s", type(error).__name__, str(error))
+
+
+def _both_triangles(start: Integers, rows: Integers) -> "sp.csc_array[np.intp]":
+    """The full pattern. Each entry's value is its place in the host's lower triangle."""
+    order, lengths = len(start) - 1, np.diff(start.astype(np.int64))
+    if start[0] != 1 or start[-1] != len(rows) + 1 or (lengths < 0).any():
+        raise ValueError("the optimizer's columns do not start in order")
+    row, column = rows - 1, np.repeat(np.arange(order, dtype=INDEX), lengths)
+    if ((row < column) | (row >= order)).any():
+        raise ValueError("the optimizer's matrix has a row outside its lower triangle")
+    below = np.flatnonzero(row != column)
+    index = np.r_[column[below], row], np.r_[row[below], column]
+    layout = sp.csc_array((np.r_[below, np.arange(len(row))], index), shape=(order, order))
+    layout.sum_duplicates()
+    if layout.nnz != len(index[0]):
+        raise ValueError("the optimizer's matrix has duplicate entries")
+    return layout
+
+
+class Session(ABC):
+    def __init__(self, options: Options, start: Integers, rows: Integers) -> None:
+        layout = _both_triangles(start, rows)
+        self.order, self.entries = len(start) - 1, len(rows)
+        self._source, self._matrix = layout.data, layout.astype(REAL)
+        self._solver = Solver(options.setup())
+        self._is_factored = False
+
+    def factor(self, values: Floats, demand: float) -> Outcome:
+        values.take(self._source, out=self._matrix.data, mode="clip")  # "raise" would copy twice
+        self._is_factored = False
+        self._solver.factor(self._matrix)
+        outcome = self._outcome(demand)
+        self._is_factored = True
+        return outcome
+
+    def solve(self, vectors: Floats) -> None:
+        """Replace each row by its solution."""
+        if not self._is_factored:
+            raise RuntimeError("the optimizer asked for a solve without factors")
+        vectors.T[:] = self._solution(vectors.T)
+
+    @abstractmethod
+    def _outcome(self, demand: float) -> Outcome: ...
+
+    @abstractmethod
+    def _solution(self, b: Floats) -> Floats: ...
+
+
+class IpoptSession(Session):
+    """Ipopt accepts a matrix that has one negative eigenvalue for each constraint.
+
+    It is told that the zero ones are negative. A redundant constraint then passes, and is left out
+    of the solves. A null vector among the variables is one too many, so Ipopt shifts the Hessian,
+    as it should. If the redundant rows disagree, Ipopt sees so in its residual. Told "singular",
+    it would shift the constraints' diagonal, and its steps would then miss them.
+    """
+
+    _demand = 0.0  # Ipopt's latest
+    _steps = 0  # none at first, since Ipopt refines on a larger system itself
+
+    def _outcome(self, demand: float) -> Outcome:
+        is_repeated, self._demand = 0 < self._demand < demand, demand
+        if is_repeated:
+            self._steps = checked_steps(None)
+        positive, negative, zero = self._solver.inertia()
+        # Ipopt has accepted a matrix that it repeats for more accuracy, and cannot take that back.
+        status = SUCCESS if self._solver.certain or is_repeated else SINGULAR
+        return status, negative + zero, positive + negative
+
+    def _solution(self, b: Floats) -> Floats:
+        solution = self._solver.solve(b, self._steps)
+        if not solution.accurate and np.isfinite(b).all():  # Ipopt judges what comes of it
+            recover(self._solver, b, self._steps, solution)
+        return solution.x
+
+
+class ClarabelSession(Session):
+    def _outcome(self, demand: float) -> Outcome:
+        positive, negative, _ = self._solver.inertia()
+        return SUCCESS, negative, positive + negative
+
+    def _solution(self, b: Floats) -> Floats:
+        return self._solver.solve(b, 0).x
+
+
+def open_session(settings: Settings, start: Integers, rows: Integers) -> Session:
+    if settings.host == IPOPT:
+        return IpoptSession(unpacked_options(settings), start, rows)
+    if settings.host == CLARABEL:
+        options = checked_options(None, "auto", "auto", None, settings.choices or None)
+        return ClarabelSession(options, start, rows)
+    raise ValueError(f"there is no optimizer number {settings.host}")

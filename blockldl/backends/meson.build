@@ -1,2 +1,0 @@
-py.extension_module('_ma97', translated[folder / '_ma97'], 'ma97.c', kwargs: extension,
-  subdir: 'blockldl' / folder)
