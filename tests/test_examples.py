@@ -2,6 +2,7 @@
 
 import re
 import runpy
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -38,9 +39,22 @@ def test_shift_invert():
     np.testing.assert_allclose(example["values"], np.sort(exact[np.argsort(abs(exact - 0.5))[:4]]))
 
 
-@pytest.mark.parametrize("name", ["cvxopt_qp", "cvxpy_socp"])
-def test_cone_solvers_agree_with_their_defaults(capsys, name):
-    pytest.importorskip(name.split("_")[0])
+@pytest.mark.parametrize(
+    ("name", "module"),
+    [
+        ("cvxopt_qp", "cvxopt"),
+        ("cvxpy_socp", "cvxpy"),
+        ("clarabel_cvxpy", "cvxpy"),
+        ("trust_constr_scipy", "scipy"),
+        pytest.param(
+            "ipopt_pyomo",
+            "pyomo",
+            marks=pytest.mark.skipif(not shutil.which("ipopt"), reason="needs the program ipopt"),
+        ),
+    ],
+)
+def test_optimizers_agree_with_their_defaults(capsys, name, module):
+    pytest.importorskip(module)
     run_example(name)
     ours, default = map(float, re.findall(r"optimal, objective (\S+)", capsys.readouterr().out))
     assert ours == pytest.approx(default, abs=2e-4)  # four decimals are printed
