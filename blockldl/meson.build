@@ -1,7 +1,7 @@
 modules = {
   '_runtime': ['memory', 'ranges', 'team', 'tolerances'],
   '_kernels': ['blas', 'dispatch'],
-  '_matrix': ['load', 'products', 'scaling', 'screen', 'storage', 'symmetry', 'zeros'],
+  '_matrix': ['gather', 'load', 'products', 'scaling', 'screen', 'storage', 'symmetry', 'zeros'],
   '_verdicts': ['array_system', 'columns', 'consistency', 'contraction', 'null_vectors',
     'projection', 'refine', 'system'],
   '_factors': ['audit', 'complement', 'inverse', 'inverse_front', 'solve', 'solve_front',

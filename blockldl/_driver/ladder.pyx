@@ -127,7 +127,8 @@ cdef class Climb:
                 and is_trusted(factored(self.matrix, self.factors), team))
 
     cdef bint has_true_zeros(self, Team team) except -1:
-        if self.factors.zero <= self.factors.surely_zero:
+        if (self.factors.zero <= self.factors.surely_zero
+                or self.factors.zero == self.settings.proven_zeros):
             return True
         return has_null_vectors(factored(self.matrix, self.factors), CONSISTENT, team)
 

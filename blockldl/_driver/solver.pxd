@@ -1,6 +1,6 @@
 from blockldl._driver.history cimport History
 from blockldl._driver.ladder cimport Climb
-from blockldl._driver.setup cimport Setup
+from blockldl._driver.setup cimport Settings, Setup
 from blockldl._driver.strategy cimport Strategy
 from blockldl._matrix.load cimport Loaded
 from blockldl._matrix.storage cimport Matrix
@@ -29,7 +29,8 @@ cdef class Solver:
     cdef Factorization current(self)
     cdef int adopt(self, Climb climb) except -1
     cdef Factorization switch_history(self, History history)
-    cdef int factor_loaded(self, Loaded loaded, History history, Team team) except -1
+    cdef int factor_loaded(self, Loaded loaded, History history, Settings settings,
+                           Team team) except -1
     cdef Climb climb_from(self, Strategy strategy)
     cdef bint improve(self, Evidence evidence, long long version) except -1
     cdef object read(self, method)

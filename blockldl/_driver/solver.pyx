@@ -14,6 +14,7 @@ from blockldl._driver.ladder cimport Climb, new_climb
 from blockldl._driver.resumption cimport CLIMBED, ON_LOWEST_RUNG, Resumption
 from blockldl._driver.setup cimport Settings, Setup
 from blockldl._driver.strategy cimport AFRESH, NO_ROUTE, SPARSE, Strategy, next_strategy
+from blockldl._matrix.gather cimport gather
 from blockldl._matrix.load cimport Loaded, Reading, load
 from blockldl._matrix.storage cimport Pattern, new_matrix
 from blockldl._matrix.zeros cimport find_zeros
@@ -74,8 +75,8 @@ cdef class Solver:
         self.factors, self.history = None, history
         return last if history.resumes_factors else None
 
-    cdef int factor_loaded(self, Loaded loaded, History history, Team team) except -1:
-        cdef Settings settings = self.setup.settings
+    cdef int factor_loaded(self, Loaded loaded, History history, Settings settings,
+                           Team team) except -1:
         cdef Resumption resumption = history.resumption
         cdef Factorization last = None
         # Fixed pivots on the lowest rung are a steady state already, and are spared the comparison.
@@ -112,7 +113,30 @@ cdef class Solver:
             loaded = load(K, reading, None if self.matrix is None else self.matrix.pattern, team)
             history = history_for(self.history, loaded.pattern, loaded.values, self.setup.ordering,
                                   self.setup.settings.forced)
-            self.factor_loaded(loaded, history, team)
+            self.factor_loaded(loaded, history, self.setup.settings, team)
+        finally:
+            self.version += 1
+            self.end_writing(team)
+
+    def factor_step(self, K, values, source):
+        """factor(K) for an optimizer's next step, after K.data = values[source].
+
+        The caller vouches that K's pattern is that of its earlier steps, and that source keeps it
+        symmetric. The optimizer checks each residual itself, and its redundant rows stay from step
+        to step. So the zero pivots are proven anew only when their number changes.
+        """
+        cdef Settings settings = self.setup.settings
+        cdef Team team = self.begin_writing()
+        cdef Loaded loaded = Loaded.__new__(Loaded)
+        try:
+            if gather(values, source, K.data, team) and self.factors is not None:
+                loaded.pattern, loaded.values = self.matrix.pattern, <double*>data_of(K.data)
+                settings.proven_zeros = self.factors.zero if self.certain else 0
+            else:
+                loaded = load(K, self.setup.reading, None, team)
+            history = history_for(self.history, loaded.pattern, loaded.values, self.setup.ordering,
+                                  settings.forced)
+            self.factor_loaded(loaded, history, settings, team)
         finally:
             self.version += 1
             self.end_writing(team)
@@ -133,7 +157,7 @@ cdef class Solver:
                 planner = new_planner(loaded.pattern, zeros, self.setup.ordering)
                 if must_fit or (same and analysis.planner.zeros.equals(zeros, loaded.pattern)):
                     planner.borrow_order(analysis.planner)
-            self.factor_loaded(loaded, new_history(planner), team)
+            self.factor_loaded(loaded, new_history(planner), self.setup.settings, team)
         finally:
             self.version += 1
             self.end_writing(team)

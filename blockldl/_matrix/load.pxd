@@ -1,6 +1,9 @@
 from blockldl._matrix.storage cimport Csc, Matrix, Pattern
 from blockldl._runtime.team cimport Team
 
+cdef enum:
+    FLOPS_PER_ENTRY = 40  # a pass over K takes as long as that many (benchmark: threads)
+
 
 cdef struct Reading:
     int triangle  # 0 for a full matrix, 1 to read the lower half, -1 the upper

@@ -27,9 +27,6 @@ cdef object csc_array = sp.csc_array, csc_matrix = sp.csc_matrix
 cdef object csr_array = sp.csr_array, csr_matrix = sp.csr_matrix
 cdef off max_order = MAX_ORDER, max_entries = MAX_ENTRIES
 
-cdef enum:
-    FLOPS_PER_ENTRY = 40  # a pass over K takes as long as that many (benchmark: threads)
-
 
 cdef inline int assign(Matrix K, const double* values, Team team) except -1:
     """A small matrix keeps the GIL: letting go of it takes as long as the pass."""

@@ -34,7 +34,8 @@ class Projections:
         self._factor: Factor | None = None
 
     def __call__(self, A: Any, method: str | None = None) -> Any:
-        if not sp.issparse(A) or method not in (None, "AugmentedSystem") or 0 in A.shape:
+        is_sparse: bool = sp.issparse(A)
+        if not is_sparse or method not in (None, "AugmentedSystem") or 0 in A.shape:
             return self._scipys(A, method)
         jacobian = sp.csr_array(A, dtype=np.float64)
         if not np.isfinite(jacobian.data).all():

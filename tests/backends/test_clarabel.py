@@ -1,4 +1,4 @@
-"""Clarabel through CVXPY and through its own interface, with its default solver as the reference."""
+"""Clarabel through CVXPY and through its own interface, beside its default solver."""
 
 import logging
 import os

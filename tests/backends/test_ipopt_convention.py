@@ -9,7 +9,7 @@ from matrices import floating_grid, singular_with_large_pivots
 
 from blockldl.backends import ipopt
 
-SUCCESS, SINGULAR = 0, 7
+SUCCESS, SINGULAR, FAILURE = 0, 7, -1
 INT, LONG, DOUBLE = ctypes.c_int, ctypes.c_long, ctypes.c_double
 
 
@@ -90,3 +90,14 @@ def test_an_uncertain_inertia_is_singular_unless_ipopt_has_accepted_it():
     host = Ipopt(singular_with_large_pivots(60), ordering="natural")
     assert (host.factor(1e-8), host.report.matrix_rank) == (SINGULAR, 60)
     assert host.factor(1e-6) == SUCCESS
+
+
+def test_the_rank_follows_the_values_from_step_to_step(log):
+    K = sp.csc_array(sp.block_diag([floating_grid(3)] * 2))
+    host, lower = Ipopt(K), sp.coo_array(sp.csc_array(sp.tril(K)))
+    for grounded, rank in (([], 16), ([], 16), ([0], 17), ([0, 9], 18), ([9], 17), ([], 16)):
+        host.values = lower.data + (np.isin(lower.row, grounded) & (lower.row == lower.col))
+        assert (host.factor(1e-8), host.report.matrix_rank) == (SUCCESS, rank)
+    host.values[3] = np.nan
+    assert host.factor(1e-8) == FAILURE
+    assert "finite" in log.text or "NaN" in log.text

@@ -171,7 +171,8 @@ cdef int solve_session(intptr_t handle, int order, int count, double* x) noexcep
     try:
         if handle not in interrupted:
             session = session_of(handle)
-            session.solve(view_of(x, <Py_ssize_t>order * count, sessions.REAL).reshape(count, order))
+            numbers = view_of(x, <Py_ssize_t>order * count, sessions.REAL)
+            session.solve(numbers.reshape(count, order))
             return SUCCESS
     except BaseException as error:
         report_failure(error, handle)

@@ -34,7 +34,7 @@ def log_failure(error: Exception) -> None:
 
 def _both_triangles(start: Integers, rows: Integers) -> "sp.csc_array[np.intp]":
     """The full pattern. Each entry's value is its place in the host's lower triangle."""
-    order, lengths = len(start) - 1, np.diff(start.astype(np.int64))
+    order, lengths = len(start) - 1, start[1:].astype(np.int64) - start[:-1]
     if start[0] != 1 or start[-1] != len(rows) + 1 or (lengths < 0).any():
         raise ValueError("the optimizer's columns do not start in order")
     row, column = rows - 1, np.repeat(np.arange(order, dtype=INDEX), lengths)
@@ -53,14 +53,13 @@ class Session(ABC):
     def __init__(self, options: Options, start: Integers, rows: Integers) -> None:
         layout = _both_triangles(start, rows)
         self.order, self.entries = len(start) - 1, len(rows)
-        self._source, self._matrix = layout.data, layout.astype(REAL)
+        self._source, self._matrix = layout.data.astype(np.int32), layout.astype(REAL)
         self._solver = Solver(options.setup())
         self._is_factored = False
 
     def factor(self, values: Floats, demand: float) -> Outcome:
-        values.take(self._source, out=self._matrix.data, mode="clip")  # "raise" would copy twice
         self._is_factored = False
-        self._solver.factor(self._matrix)
+        self._solver.factor_step(self._matrix, values, self._source)
         outcome = self._outcome(demand)
         self._is_factored = True
         return outcome
