@@ -10,6 +10,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from blockldl._kernels import dispatch
+from blockldl.backends._bridge import libraries
 
 SUPPORT = Path(__file__).with_name("support")
 # For the scripts that tests run in a process of their own.
@@ -43,6 +44,13 @@ def casadi():
     if "asan" in os.environ.get("LD_PRELOAD", ""):
         pytest.skip("CasADi loads its plugins with RTLD_DEEPBIND, which AddressSanitizer refuses")
     pytest.importorskip("casadi")
+
+
+@pytest.fixture
+def library_with_spaces(tmp_path, monkeypatch):
+    (folder := tmp_path / "my programs").mkdir()
+    copy = Path(shutil.copy(libraries.loaded_library("blockldl_ipopt"), folder))
+    monkeypatch.setattr(libraries, "loaded_library", lambda name: copy)
 
 
 @pytest.fixture

@@ -12,10 +12,26 @@ from blockldl.backends._bridge import libraries, packing, server
 __all__ = ["options"]
 
 
+class _PathWithSpaces(str):
+    """Ipopt splits a command line and an options file at spaces, and Pyomo quotes neither. So as
+    text this path brings its own quotes, while a host in this process takes it as it is."""
+
+    def __str__(self) -> str:
+        return '"' + self + '"'
+
+    def __format__(self, specification: str) -> str:
+        return format(str(self), specification)
+
+    def __contains__(self, part: object) -> bool:
+        """Pyomo would quote it once more in the environment if it saw a space."""
+        return part != " " and super().__contains__(str(part))
+
+
 def _loading_options() -> dict[str, str]:
+    path = libraries.narrow_name(libraries.loaded_library("blockldl_ipopt"))
     return {
         "linear_solver": "ma97",
-        "hsllib": libraries.narrow_name(libraries.loaded_library("blockldl_ipopt")),
+        "hsllib": _PathWithSpaces(path) if " " in path else path,
         "ma97_order": "amd",  # any but those for which Ipopt analyzes twice, or never
         "ma97_scaling": "none",
         "linear_system_scaling": "none",
@@ -52,12 +68,5 @@ def options(
     return result
 
 
-def _as_one_line() -> str:
-    pairs = _loading_options().items()
-    return " ".join(
-        f'{key}="{value}"' if " " in value else f"{key}={value}" for key, value in pairs
-    )
-
-
 if __name__ == "__main__":
-    print(_as_one_line())
+    print(*(f"{key}={value}" for key, value in _loading_options().items()))

@@ -54,6 +54,11 @@ def test_as_with_mumps(casadi, log, kind, extra):
     assert "failed" not in log.text
 
 
+@pytest.mark.usefixtures("casadi", "library_with_spaces")
+def test_from_a_folder_with_spaces():
+    assert solve("nonconvex", ipopt.options())[0] == "Solve_Succeeded"
+
+
 def test_options_reach_the_solver(casadi, log):
     assert solve("nonconvex", ipopt.options(method="sparse", threads=1))[0] == "Solve_Succeeded"
     assert "route:" not in log.text

@@ -77,6 +77,13 @@ def test_this_process_serves_pyomo(cost_by, log):
     eventually(lambda: not server._connections)
 
 
+@pytest.mark.usefixtures("library_with_spaces")
+@pytest.mark.parametrize("cost_by", [cost_by_classic_interface, cost_by_new_interface])
+def test_from_a_folder_with_spaces(cost_by, log):
+    assert cost_by(ipopt.options()) == pytest.approx(cost_by({}), rel=1e-8)
+    assert "route:" in log.text
+
+
 def test_options_cross_over(log):
     cost_by_classic_interface(ipopt.options(method="sparse", pivot_threshold=0.25, threads=1))
     assert "route:" not in log.text
