@@ -1,6 +1,6 @@
-"""Ipopt as a separate program: whole calls of Pyomo's solve, with blockldl and with MUMPS.
+"""Ipopt as a separate program: Pyomo's solve, with blockldl and with MUMPS.
 
-It needs ipopt on the PATH. The times include Pyomo's writing and reading of its files.
+It needs ipopt on the PATH. A whole call includes Pyomo's writing and reading of its files.
 """
 
 import argparse
@@ -19,11 +19,12 @@ from blockldl.backends import ipopt
 EXAMPLES = Path(__file__).parents[2] / "docs" / "examples"
 
 
-def solve(build: Callable[[], Any], extra: dict[str, Any], ours: bool) -> Ending:
+def solve(build: Callable[[], Any], extra: dict[str, Any], whole: bool, ours: bool) -> Ending:
     model, start = build(), time.perf_counter()
     options = ipopt.options() | extra if ours else {}
     result = pyo.SolverFactory("ipopt").solve(model, options=options)
-    return Ending(time.perf_counter() - start, result.solver.termination_condition, model.cost())
+    seconds = time.perf_counter() - start if whole else result.solver.time
+    return Ending(seconds, result.solver.termination_condition, model.cost())
 
 
 def main() -> None:
@@ -34,7 +35,10 @@ def main() -> None:
         "plate, 30,000 variables": partial(plate, 123),
         "steering, 30,000": partial(steering, 15_000),
     }
-    compare("Large models", [(name, partial(solve, build, {})) for name, build in large.items()])
+    for title, whole in (("Whole calls", True), ("The program alone", False)):
+        compare(title, [(name, partial(solve, build, {}, whole)) for name, build in large.items()])
     routes = {"served by its caller": {}, "served by a helper": {"ma97_print_level": 0}}
-    tiny = [(name, partial(solve, partial(plate, 2), extra)) for name, extra in routes.items()]
+    tiny = [
+        (name, partial(solve, partial(plate, 2), extra, True)) for name, extra in routes.items()
+    ]
     compare("A model of 8 variables", tiny)

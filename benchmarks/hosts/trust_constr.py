@@ -13,7 +13,8 @@ from scipy.optimize import Bounds, NonlinearConstraint, minimize
 
 from blockldl.backends import trust_constr
 
-MOST_STEPS = 30  # both take the same ones
+# Both take the same steps. At the default gtol, rounding would decide which test ends them.
+OPTIONS = {"maxiter": 30, "gtol": 1e-6}
 
 
 def steering(operator: Any, limit: float = np.inf) -> dict[str, Any]:
@@ -40,7 +41,7 @@ def steering(operator: Any, limit: float = np.inf) -> dict[str, Any]:
 
 def solve(arguments: dict[str, Any], ours: bool) -> Ending:
     method, start = trust_constr.method if ours else "trust-constr", time.perf_counter()
-    result = minimize(method=method, options={"maxiter": MOST_STEPS}, **arguments)
+    result = minimize(method=method, options=OPTIONS, **arguments)
     return Ending(time.perf_counter() - start, result.status, result.fun)
 
 
