@@ -13,7 +13,7 @@ myst_heading_anchors = 3
 default_role = "py:obj"
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
-autodoc_mock_imports = ["pyomo"]
+autodoc_mock_imports = ["clarabel", "pyomo"]
 napoleon_use_ivar = True
 
 
