@@ -23,7 +23,7 @@ import time
 
 import numpy as np
 
-from blockldl.backends._bridge import sessions
+from blockldl.backends._bridge import packing, sessions
 
 
 cdef extern from "blockldl/backends/_bridge/core.h":
@@ -143,7 +143,7 @@ cdef object session_of(intptr_t handle):
 cdef intptr_t open_session(const Settings* given, int order, const int* start,
                            const int* rows) noexcept with gil:
     try:
-        settings = sessions.Settings(given.host, given.choices, given.caller, given.pivot_threshold)
+        settings = packing.Settings(given.host, given.choices, given.caller, given.pivot_threshold)
         starts = view_of(start, max(order, 0) + <Py_ssize_t>1, sessions.INDEX).copy()
         indices = view_of(rows, starts[len(starts) - 1] - 1, sessions.INDEX).copy()
         session = sessions.open_session(settings, starts, indices)

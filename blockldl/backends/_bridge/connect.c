@@ -85,8 +85,9 @@ static int connect_to_caller(int64_t caller) {
     const socklen_t size = offsetof(struct sockaddr_un, sun_path) + 1 + length;
     const int end = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
     if (end < 0) return -1;
-    if (limit_waits(end, GREETING_SECONDS) && connect(end, (struct sockaddr *)&address, size) == 0 &&
-        is_same_user(end) && is_greeted(end) && limit_waits(end, 0))
+    if (limit_waits(end, GREETING_SECONDS) &&
+        connect(end, (struct sockaddr *)&address, size) == 0 && is_same_user(end) &&
+        is_greeted(end) && limit_waits(end, 0))
         return end;
     close(end);
     return -1;

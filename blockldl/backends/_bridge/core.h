@@ -10,8 +10,8 @@
 #define EXPORT __attribute__((visibility("default")))
 #endif
 
-/* sessions.py has the same numbers and structs. A change to them, to Server or to the messages of
- * remote.c needs a new number here, since the two sides may be of different releases. */
+/* The Python side has the same numbers and structs. A change to them, to Server or to the messages
+ * of remote.c needs a new number here, since the two sides may be of different releases. */
 #define PROTOCOL "blockldl bridge 1"
 
 enum { IPOPT = 1, CLARABEL = 2 };

@@ -114,7 +114,8 @@ static int solve(intptr_t handle, int order, int count, double *x) {
     if (!session || order != session->order || count < 1) return FAILURE;
     const Part part = {x, (size_t)order * count * sizeof *x};
     if (ask(session, (Request){SOLVE, order, count, 0}, &part, 1).status != SUCCESS) return FAILURE;
-    return receive_all(session->connection.socket, x, part.bytes) ? SUCCESS : give_up(session).status;
+    if (receive_all(session->connection.socket, x, part.bytes)) return SUCCESS;
+    return give_up(session).status;
 }
 #endif
 

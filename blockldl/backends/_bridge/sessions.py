@@ -17,8 +17,6 @@ from blockldl._internal import (
 )
 from blockldl.backends._bridge.packing import Settings, unpacked_options
 
-__all__ = ["Settings"]
-
 # As in core.h.
 IPOPT, CLARABEL = 1, 2
 SUCCESS, FAILURE, SINGULAR = 0, 1, 2
