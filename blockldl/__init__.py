@@ -13,7 +13,7 @@ from blockldl._api.drop_in import factorized, spsolve
 from blockldl._api.eqp import EQPResult, solve_eqp
 from blockldl._api.factor import Factor, Inertia, Info, ldl
 from blockldl._api.plan import Plan, analyze
-from blockldl._api.schur import schur
+from blockldl._api.schur import Schur, schur
 from blockldl._runtime.errors import SingularMatrixError
 
 __version__ = "0.1.0"
@@ -23,6 +23,7 @@ __all__ = [
     "Inertia",
     "Info",
     "Plan",
+    "Schur",
     "SingularMatrixError",
     "analyze",
     "factorized",

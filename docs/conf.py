@@ -1,7 +1,5 @@
 """The manual as a site: sphinx-build -W docs build/site"""
 
-from sphinx.addnodes import desc_addname
-
 project = "blockldl"
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme = "pydata_sphinx_theme"
@@ -15,14 +13,3 @@ autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 autodoc_mock_imports = ["clarabel", "pyomo"]
 napoleon_use_ivar = True
-
-
-def hide_private_paths(app, doctree):
-    """A class that is only ever returned, such as Schur, has no public path to show."""
-    for path in list(doctree.findall(desc_addname)):
-        if "._" in path.astext():
-            path.parent.remove(path)
-
-
-def setup(app):
-    app.connect("doctree-read", hide_private_paths)

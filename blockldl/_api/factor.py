@@ -263,7 +263,14 @@ class Factor:
         self._cache = None
 
     def __repr__(self) -> str:
-        return f"<blockldl.Factor of order {self._solver.n}>"
+        try:
+            inertia, info = tuple(self.inertia), self.info
+        except RuntimeError:
+            return f"<blockldl.Factor of order {self._solver.n}, whose last refactor failed>"
+        return (
+            f"<blockldl.Factor of order {self._solver.n}: inertia {inertia}, {info.method} route, "
+            f"{self.nnz:,} entries in L, {info.nbytes / 1e6:.3g} MB>"
+        )
 
 
 def _checked_pattern(pattern: Any, n: int) -> Any:

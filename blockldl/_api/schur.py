@@ -41,6 +41,7 @@ class Schur:
     """A partial factorization, from `schur`. With 1 for the eliminated rows and 2 for the kept,
     ``matrix`` is ``K22 - K21 inv(K11) K12``."""
 
+    __module__ = "blockldl"
     __slots__ = ("__weakref__", "_elimination", "_keep", "_options", "_order", "_solver")
 
     _options: Options
@@ -97,7 +98,7 @@ class Schur:
         raise TypeError("a partial factorization cannot be pickled: pickle K, or its matrix")
 
     def __repr__(self) -> str:
-        return f"<blockldl Schur complement of order {len(self._keep)}>"
+        return f"<blockldl.Schur of order {len(self._keep)}>"
 
 
 def schur(

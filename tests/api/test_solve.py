@@ -131,3 +131,8 @@ def test_only_some_columns_need_refinement(rng, hard):
     )
     assert backward_error(K, F.solve(b), b) <= 1e-12
     assert F.info.pivoting == "fixed"
+
+
+def test_the_repr_shows_inertia_route_and_size():
+    F = blockldl.ldl(np.diag([2.0, -1, 0, 3]), method="sparse")
+    assert "of order 4: inertia (2, 1, 1), sparse route, 4 entries in L" in repr(F)

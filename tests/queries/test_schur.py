@@ -85,3 +85,9 @@ def test_bad_vectors():
     ):
         with pytest.raises(ValueError, match=cause):
             call()
+
+
+def test_its_class_is_public():
+    S = blockldl.schur(np.eye(3), [0, 2])
+    assert type(S) is blockldl.Schur
+    assert repr(S) == "<blockldl.Schur of order 2>"
