@@ -139,14 +139,24 @@ def _keys(matrix: Any) -> Any:
     return np.repeat(np.arange(n, dtype=np.int64) * n, np.diff(matrix.indptr)) + matrix.indices
 
 
+def _covering_columns(rows: Integers, columns: Integers, n: int) -> tuple[Integers, Integers]:
+    """Each entry or its mirror, so that they lie in few columns. That is a vertex cover: all the
+    columns, all the rows, or of each entry's two ends the one that has more entries."""
+    degree = np.bincount(np.r_[rows, columns], minlength=n)
+    by_degree = np.where(degree[rows] > degree[columns], rows, columns)
+    chosen = min(columns, rows, by_degree, key=lambda ends: len(np.unique(ends)))
+    return np.where(chosen == columns, rows, columns), chosen
+
+
 def _fill_by_solves(solver: Solver, rows: Any, columns: Any) -> Floats:
-    if len(np.unique(rows)) < len(np.unique(columns)):
-        rows, columns = columns, rows
+    rows, columns = _covering_columns(rows, columns, solver.n)
     distinct, which = np.unique(columns, return_inverse=True)
     values, width = np.empty(len(rows)), checked.chunk_width(solver.n)
-    for first in range(0, len(distinct), width):
+    by_column = np.argsort(which, kind="stable")
+    start = np.searchsorted(which[by_column], np.arange(0, len(distinct) + width, width))
+    for chunk, first in enumerate(range(0, len(distinct), width)):
         units = _unit_columns(solver.n, distinct[first : first + width])
-        inside = (first <= which) & (which < first + width)
+        inside = by_column[start[chunk] : start[chunk + 1]]
         values[inside] = checked.solve(solver, units)[rows[inside], which[inside] - first]
     return values
 

@@ -17,6 +17,7 @@ from regular import REGULAR
 from scipy.linalg import LinAlgWarning
 
 import blockldl
+from blockldl._driver import checked
 
 
 @functools.cache
@@ -107,3 +108,19 @@ def test_empty_and_hollow(rng):
     K = sp.csc_array(hollow(40, rng)[0] + 9 * np.eye(40)[::-1])
     exact = np.diag(np.linalg.inv(K.toarray()))
     np.testing.assert_allclose(blockldl.ldl(K).inverse_diagonal(), exact, atol=1e-12)
+
+
+def test_a_few_rows_with_their_columns_take_a_few_solves(monkeypatch):
+    K, lines, widths = grid_laplacian(20), [0, 57, 399], []
+    wanted, solve = np.zeros(K.shape, bool), checked.solve
+    wanted[lines], wanted[:, lines] = True, True
+    F = blockldl.ldl(K)
+
+    def counted(solver, b):
+        widths.append(b.shape[1])
+        return solve(solver, b)
+
+    monkeypatch.setattr(checked, "solve", counted)
+    found = F.inverse_entries(wanted).toarray()
+    np.testing.assert_allclose(found, wanted * np.linalg.inv(K.toarray()), rtol=1e-11)
+    assert sum(widths) == len(lines)
