@@ -14,9 +14,9 @@ from blockldl._driver.checked import finish_solve, stabilize
 from blockldl._driver.recovery import MAX_STEPS
 from blockldl._driver.solver import Solver
 from blockldl._factors.explicit import Explicit, block_diagonal, log_abs_determinant
-from blockldl._matrix.convert import checked_copy
+from blockldl._matrix.convert import checked_copy, finite_right_hand_side
 from blockldl._queries import inverse
-from blockldl._queries.condition import reciprocal_condition
+from blockldl._queries.condition import error_bounds, reciprocal_condition
 from blockldl._queries.null_space import least_squares, null_space
 from blockldl._runtime.annotations import Floats, Integers, MatrixLike
 from blockldl._runtime.messages import warn_of_uncertain_inertia
@@ -100,7 +100,7 @@ class Factor:
         stalls, K is factored again more carefully; if that fails too, a ``LinAlgWarning`` gives
         the error reached. Two kinds of row are held to less: those whose terms all vanish beside
         their neighbours', and the redundant rows of a singular K. An ill-conditioned K can leave
-        ``x`` far from the exact solution all the same, with no warning: see `rcond`.
+        ``x`` far from the exact solution all the same, with no warning: see `error_bound`.
 
         The result is dense, of ``b``'s shape. ``F(b)`` is the same call.
 
@@ -175,6 +175,33 @@ class Factor:
     def rcond(self) -> float:
         """An estimate of ``1 / cond(K)`` in the 1-norm, from a few solves; 0 if K is singular."""
         return reciprocal_condition(self._solver)
+
+    def error_bound(self, x: MatrixLike, b: MatrixLike) -> float | Floats:
+        """How far ``x`` may be from the exact solution of ``K x = b``.
+
+        Like that of LAPACK's expert drivers, the bound rests on an estimated norm. It takes a few
+        solves for each column.
+
+        Parameters
+        ----------
+        x, b : vectors or matrices of one shape
+            ``x`` may come from any solver.
+
+        Returns
+        -------
+        float, or an array with one for each column
+            A bound on ``max|x - exact| / max|x|``. It is infinite if K is singular.
+        """
+        given = finite_right_hand_side(b, self._solver.n)
+        try:
+            solution = finite_right_hand_side(x, self._solver.n)
+        except ValueError:
+            raise ValueError(f"x must be finite, and have b's shape {given.shape}") from None
+        if solution.shape != given.shape:
+            raise ValueError(f"x must have b's shape {given.shape}, but has {solution.shape}")
+        if given.ndim == 2:
+            return error_bounds(self._solver, solution, given)
+        return float(error_bounds(self._solver, solution[:, None], given[:, None])[0])
 
     def null_space(self) -> Floats:
         """An orthonormal basis of K's null space, as ``inertia.zero`` dense columns."""

@@ -1,4 +1,4 @@
-"""An estimate of K's condition number in the 1-norm, from a few solves."""
+"""Estimates of K's condition number and of a solution's forward error, from a few solves."""
 
 from typing import Any
 
@@ -6,6 +6,8 @@ import numpy as np
 
 from blockldl._driver import checked
 from blockldl._driver.solver import Solver
+from blockldl._runtime.annotations import Floats
+from blockldl._runtime.errors import SingularMatrixError
 
 _MAX_STEPS = 4  # the ascent seldom takes more than two
 _LEAST_GAIN = 1.1  # of a step; the estimate is only good to a factor of 3 anyway
@@ -15,9 +17,12 @@ def one_norm(K: Any) -> float:
     return float(abs(K).sum(axis=1).max(initial=0))
 
 
-def inverse_norm(solver: Solver) -> float:
-    """A lower bound that is seldom off by 3: Hager's ascent, from three vectors at once."""
-    n = solver.n
+def inverse_norm(solver: Solver, weights: Floats) -> float:
+    """The 1-norm of diag(weights) inverse(K), which is the largest entry of |inverse(K)| weights.
+
+    It is a lower bound that is seldom off by 3: Hager's ascent, from three vectors at once.
+    """
+    n, weights = solver.n, weights[:, None]
     ramp = np.linspace(1, 2, n)
     signs = np.random.default_rng(0).choice([-1.0, 1.0], n)
     # Higham's alternating ramp catches the matrices on which the vector of ones fails.
@@ -25,13 +30,13 @@ def inverse_norm(solver: Solver) -> float:
     x /= abs(x).sum(axis=0)
     best = 0.0
     for _ in range(_MAX_STEPS):
-        y = checked.solve(solver, x)
+        y = weights * checked.solve(solver, x)
         reached = float(abs(y).sum(axis=0).max())
         if not reached > _LEAST_GAIN * best:
             return max(best, reached)
         best = reached
-        # The gradient of |inverse(K) x| in the 1-norm. The next x are its steepest unit vectors.
-        slope = abs(checked.solve(solver, np.where(y < 0, -1.0, 1.0))).max(axis=1)
+        # The gradient of |y| in the 1-norm. The next x are its steepest unit vectors.
+        slope = abs(checked.solve(solver, np.where(y < 0, -weights, weights))).max(axis=1)
         steepest = np.argpartition(-slope, min(2, n - 1))[:3]
         x = np.zeros((n, len(steepest)))
         x[steepest, np.arange(len(steepest))] = 1
@@ -41,4 +46,39 @@ def inverse_norm(solver: Solver) -> float:
 def reciprocal_condition(solver: Solver) -> float:
     if solver.zero or not solver.n:
         return float(not solver.zero)
-    return 1 / inverse_norm(solver) / one_norm(solver.copy_of_matrix())
+    return 1 / inverse_norm(solver, np.ones(solver.n)) / one_norm(solver.copy_of_matrix())
+
+
+def _error_bound_of_one(solver: Solver, K: Any, x: Any, b: Any) -> float:
+    """The error is inverse(K) r, for the exact residual r. A correction d takes most of that, and
+    what is left of r is known only in size: the residual of d, and the rounding of both residuals.
+    """
+    size = abs(x).max(initial=0)
+    if not size:
+        return np.inf if b.any() else 0.0
+    # The bound does not depend on the scale, and a power of two changes no digit.
+    exponent = -int(np.frexp(size)[1])
+    x, b = (np.ldexp(v.view(np.float64), exponent).view(v.dtype) for v in (x, b))
+    residual = b - K @ x
+    if not np.isfinite(residual).all():
+        return np.inf
+    correction = checked.solve(solver, residual)
+    terms = abs(K) @ (abs(x) + abs(correction)) + abs(b) + abs(residual)
+    rounding = np.finfo(float).eps * (np.diff(K.indptr) + 1) * terms  # twice the worst case
+    unknown = abs(residual - K @ correction) + rounding
+    if not np.isfinite(unknown).all():
+        return np.inf
+    return float((abs(correction).max() + inverse_norm(solver, unknown)) / abs(x).max())
+
+
+def error_bounds(solver: Solver, x: Any, b: Any) -> Floats:
+    """For each column of x and b, which are matrices of one shape."""
+    K, bounds = solver.copy_of_matrix(), np.full(x.shape[1], np.inf)
+    for column in range(len(bounds)):
+        own = (np.ascontiguousarray(v[:, column]) for v in (x, b))
+        try:
+            with np.errstate(over="ignore", invalid="ignore"):
+                bounds[column] = np.inf if solver.zero else _error_bound_of_one(solver, K, *own)
+        except SingularMatrixError:  # more careful pivots have found it so
+            break
+    return np.full_like(bounds, np.inf) if solver.zero else bounds
