@@ -21,6 +21,9 @@ from blockldl._internal import (
 from blockldl.mpi._input import Stack
 
 _MOST_PROMOTED = 2000  # for instability, in one round: a rank's part of the border is dense
+# An analysis and a factorization take as long for an entry of K as that many dense entries of the
+# border do (benchmark: ranks).
+_COST_OF_FINDING = 10
 _PROBES = 3  # as in _factors/audit.pyx
 
 
@@ -52,11 +55,15 @@ class Share:
     def __init__(self, options: Options) -> None:
         self.solver = Solver(options.setup())
         self.promoted: Integers = np.zeros(0, np.intp)
+        self._carried = 0  # the entries that they have added to the border, over all calls
 
     def load(self, stack: Stack) -> None:
-        """Promoted rows stay while the blocks keep their sizes, and with them the analysis."""
-        if len(self.promoted) and not np.array_equal(stack.start, self.stack.start):
-            self.promoted = self.promoted[:0]
+        """Promoted rows stay, and with them the analysis, until they have cost as much as finding
+        them again would. Their cause may have passed, and trying at most doubles their cost."""
+        self._carried += len(self.promoted) * (len(self.promoted) + 2 * stack.border.shape[1])
+        is_due = self._carried > _COST_OF_FINDING * (stack.K.nnz + stack.K.shape[0])
+        if len(self.promoted) and (is_due or not np.array_equal(stack.start, self.stack.start)):
+            self.promoted, self._carried = self.promoted[:0], 0
         self.stack = stack
 
     def _factor_rest(self) -> Any:

@@ -206,6 +206,19 @@ def promoted_rows_are_checked_for_symmetry():
             F.refactor(own([unsymmetric]), own(borders), corner)
 
 
+def the_border_shrinks_again():
+    def blocks(zero):
+        return [np.diag(2.0 * (np.arange(3) != zero))] * 600
+
+    borders, corner = [np.ones((1, 3))] * 600, np.eye(1)
+    F = mpi.ldl(own(blocks(0)), own(borders), corner)
+    assert len(F._ladder.share.promoted) == len(own(borders))
+    for _ in range(2):
+        F.refactor(own(blocks(-1)), own(borders), corner)
+    assert len(F._ladder.share.promoted) == 0
+    assert F.inertia == (1800, 1, 0)
+
+
 def the_last_resort():
     blocks, borders = [undecidable(), np.eye(2)], [np.zeros((1, 4)), np.ones((1, 2))]
     K = bordered(blocks, borders, np.eye(1))
