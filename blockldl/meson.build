@@ -18,7 +18,7 @@ modules = {
     'search', 'solve', 'stage'],
   '_driver': ['analysis', 'factored', 'history', 'ladder', 'resumption', 'setup', 'solver', 'stages',
     'strategy', 'tail'],
-  '_queries': ['corrections', 'sweeps'],
+  '_queries': ['corrections', 'dependencies', 'sweeps'],
   'backends/_bridge': ['callbacks'],
   'mpi': ['_lockstep'],
 }

@@ -92,10 +92,11 @@ def test_standard_errors():
     np.testing.assert_allclose(example["errors"], 0.01 * np.sqrt(np.diag(covariance)), rtol=1e-8)
 
 
-def test_redundant_constraints():
-    example = run_example("redundant")
-    rest = np.delete(example["A"].toarray(), example["redundant"], axis=0)
-    assert len(rest) == np.linalg.matrix_rank(rest) == 6
+def test_redundant_constraints(capsys):
+    dependencies = sorted(run_example("redundant")["dependencies"], key=len)
+    assert [len(rows) for rows in dependencies] == [2, 5]
+    assert all("contract" in name for name in dependencies[0])
+    assert "Rows 11, 12 contradict each other" in capsys.readouterr().out
 
 
 def test_hanging_chain(casadi):

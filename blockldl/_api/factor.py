@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, overload
 
 import numpy as np
 import scipy.sparse as sp
@@ -17,7 +17,8 @@ from blockldl._factors.explicit import Explicit, block_diagonal, log_abs_determi
 from blockldl._matrix.convert import checked_copy, finite_right_hand_side
 from blockldl._queries import inverse
 from blockldl._queries.condition import error_bounds, reciprocal_condition
-from blockldl._queries.null_space import least_squares, null_space
+from blockldl._queries.null_space import Projector, least_squares, null_space, projector
+from blockldl._queries.sparse_null_space import sparse_null_space
 from blockldl._runtime.annotations import Floats, Integers, MatrixLike
 from blockldl._runtime.messages import warn_of_uncertain_inertia
 
@@ -203,13 +204,26 @@ class Factor:
             return error_bounds(self._solver, solution, given)
         return float(error_bounds(self._solver, solution[:, None], given[:, None])[0])
 
-    def null_space(self) -> Floats:
-        """An orthonormal basis of K's null space, as ``inertia.zero`` dense columns."""
-        return self._null_space().copy()
+    @overload
+    def null_space(self, *, sparse: Literal[False] = False) -> Floats: ...
+    @overload
+    def null_space(self, *, sparse: Literal[True]) -> sp.csc_array: ...
+
+    def null_space(self, *, sparse: bool = False) -> Floats | sp.csc_array:
+        """A basis of K's null space, with ``inertia.zero`` columns.
+
+        Parameters
+        ----------
+        sparse : bool
+            By default the basis is dense and orthonormal. A sparse one is not orthonormal. The
+            entries of each of its columns name rows of K that depend on each other, with rounding
+            noise left out.
+        """
+        return self._sparse_null_space().copy() if sparse else self._null_space().copy()
 
     def lstsq(self, b: MatrixLike) -> NDArray[Any]:
         """The shortest ``x`` that minimizes ``|K x - b|``, for a vector or a matrix ``b``."""
-        x: NDArray[Any] = least_squares(self._solver, self._null_space, b)
+        x: NDArray[Any] = least_squares(self._solver, self._null_projector, b)
         return x
 
     def inverse_diagonal(self) -> Floats:
@@ -251,6 +265,17 @@ class Factor:
     def _null_space(self) -> Floats:
         basis: Floats = self._cached("null space", lambda: null_space(self._solver))
         return basis
+
+    def _sparse_null_space(self) -> sp.csc_array:
+        basis: sp.csc_array = self._cached("dependencies", lambda: sparse_null_space(self._solver))
+        return basis
+
+    def _null_projector(self) -> Projector:
+        def make() -> Projector:
+            return projector(self._solver, self._sparse_null_space(), self._null_space)
+
+        found: Projector = self._cached("projector", make)
+        return found
 
     def _with_tree(self) -> Solver:
         solver: Solver = self._cached("tree", lambda: inverse.fit_for_inversion(self._solver))

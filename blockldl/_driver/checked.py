@@ -2,8 +2,12 @@
 
 from typing import Any
 
+import numpy as np
+
+from blockldl._driver.contradiction import contradicting_rows
 from blockldl._driver.recovery import MAX_STEPS, recover
 from blockldl._driver.solver import Solver
+from blockldl._matrix.convert import finite_right_hand_side, real_columns
 from blockldl._runtime.messages import no_solution, warn_of_inaccuracy, warn_of_uncertain_inertia
 from blockldl._verdicts.columns import Solution
 
@@ -30,7 +34,10 @@ def finish_solve(solver: Solver, b: Any, steps: int, solution: Solution) -> None
     if error:
         warn_of_inaccuracy(error)
     if inconsistent.any():
-        raise no_solution(solver.n - solver.zero, solver.n)
+        column = np.argmax(inconsistent)
+        x, given = real_columns(solution.x), real_columns(finite_right_hand_side(b, solver.n))
+        rows = contradicting_rows(solver, x[:, column], given[:, column])
+        raise no_solution(solver.n - solver.zero, solver.n, rows.tolist())
 
 
 def solve(solver: Solver, b: Any) -> Any:

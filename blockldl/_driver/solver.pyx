@@ -277,6 +277,10 @@ cdef class Solver:
         return self.current().zero
 
     @property
+    def threads(self):
+        return self.setup.settings.threads or None
+
+    @property
     def margin(self):
         """The smallest ratio of a nonzero pivot to its rounding error."""
         return self.current().margin

@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 import scipy.linalg
+import scipy.sparse as sp
 
 from blockldl._driver import checked
 from blockldl._driver.recovery import MAX_STEPS
+from blockldl._driver.setup import Setup
 from blockldl._driver.solver import Solver
 from blockldl._matrix.convert import finite_right_hand_side, real_columns
-from blockldl._queries.condition import one_norm
+from blockldl._queries.condition import one_norm, reciprocal_condition
 from blockldl._runtime.annotations import Floats
 from blockldl._runtime.memory import require_room_for_blas
 from blockldl._runtime.messages import warn, warn_of_inaccuracy
@@ -18,6 +20,10 @@ from blockldl._runtime.tolerances import ALARMING, AT_ROUNDING
 
 _PROJECTIONS = 4  # one to start, and up to three that mend what orthogonalizing has magnified
 _QR_COPIES = 2  # of its matrix, that scipy.linalg.qr makes
+_WORTH_SPARSE = 0.2  # of a basis's entries: fuller products are faster as dense ones
+_LEAST_GRAM_RCOND = 1e-6  # a projection then gains ten digits, and it is done twice
+
+Projector = Callable[[Floats], Floats]  # onto the null space
 
 
 def null_space(solver: Solver) -> Floats:
@@ -47,18 +53,32 @@ def null_space(solver: Solver) -> Floats:
     return basis
 
 
-def least_squares(solver: Solver, null_space: Callable[[], Floats], b: Any) -> Any:
+def projector(solver: Solver, sparse_basis: Any, dense_basis: Callable[[], Floats]) -> Projector:
+    """N inverse(N' N) N' for the sparse basis N. The dense one serves where N is full, or
+    where N's columns are too nearly parallel."""
+    if sparse_basis.nnz < _WORTH_SPARSE * np.prod(sparse_basis.shape, dtype=float):
+        N = sparse_basis @ sp.diags_array(1 / abs(sparse_basis).max(axis=0).toarray().ravel())
+        N = N @ sp.diags_array(1 / np.sqrt(N.power(2).sum(axis=0)))
+        gram = Solver(Setup("lower", "sparse", "auto", None, solver.threads))
+        gram.factor(N.T @ N)
+        if gram.certain and reciprocal_condition(gram) >= _LEAST_GRAM_RCOND:
+            return lambda v: N @ gram.solve(N.T @ v, 0).x
+    basis = dense_basis()
+    return lambda v: basis @ (basis.T @ v)
+
+
+def least_squares(solver: Solver, projector: Callable[[], Projector], b: Any) -> Any:
     """K is symmetric, so its range is what is orthogonal to its null space."""
     if not solver.zero:
         return checked.solve(solver, b)
     given = finite_right_hand_side(b, solver.n)
     b = real_columns(given)
-    basis, K = null_space(), solver.copy_of_matrix()
+    null_part, K = projector(), solver.copy_of_matrix()
 
     def in_range(v: Floats) -> Floats:
         require_room_for_blas(2 * v.nbytes)
-        v = v - basis @ (basis.T @ v)
-        return v - basis @ (basis.T @ v)
+        v = v - null_part(v)
+        return v - null_part(v)
 
     reachable = in_range(b)
     x = in_range(solver.solve(reachable, MAX_STEPS).x)

@@ -2,10 +2,13 @@
 
 import sys
 import warnings
+from collections.abc import Sequence
 
 from scipy.linalg import LinAlgWarning
 
 from blockldl._runtime.errors import SingularMatrixError
+
+_NAMED_ROWS = 8  # that fit on a line
 
 
 def warn(message: str, category: type[Warning] = LinAlgWarning) -> None:
@@ -24,8 +27,15 @@ def warn_of_inaccuracy(error: float) -> None:
     warn(f"the solution may be inaccurate: its backward error is {error:.1e}")
 
 
-def no_solution(rank: int, order: int) -> SingularMatrixError:
+def _as_contradiction(rows: Sequence[int]) -> str:
+    if len(rows) <= 1:
+        return "".join(f". Row {row} of K is zero, but that of b is not" for row in rows)
+    named, others = ", ".join(map(str, rows[:_NAMED_ROWS])), len(rows) - _NAMED_ROWS
+    return f". Rows {named}{f' and {others} more' if others > 0 else ''} contradict each other"
+
+
+def no_solution(rank: int, order: int, rows: Sequence[int] = ()) -> SingularMatrixError:
     return SingularMatrixError(
         f"K is singular (rank {rank} of {order}), at least to working precision, and b is not in "
-        "its range: no solution exists"
+        f"its range: no solution exists{_as_contradiction(rows)}"
     )

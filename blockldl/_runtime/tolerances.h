@@ -46,6 +46,9 @@
 #define INVERSE_GOAL (FORWARD_GOAL / 10)
 /* Some hundred rounding units. No further step could gain much. */
 #define AT_ROUNDING 1e-13
+/* An entry of a null vector below this share of its rounding scale is left out. That changes K by
+ * a tenth of what AT_ROUNDING allows, yet is some fifty rounding units above typical noise. */
+#define NULL_NOISE (AT_ROUNDING / 10)
 /* Half of the digits. A result that is further off gives a warning. */
 #define ALARMING 1e-8
 /* Times the error that the rounding of K causes. Ordinary pivot growth costs as much. */

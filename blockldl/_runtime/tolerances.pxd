@@ -15,6 +15,7 @@ cdef extern from "blockldl/_runtime/tolerances.h" nogil:
     const double FORWARD_GOAL
     const double INVERSE_GOAL
     const double AT_ROUNDING
+    const double NULL_NOISE
     const double ALARMING
     const double TOLERATED_GROWTH
     const double CONSISTENT

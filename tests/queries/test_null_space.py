@@ -1,17 +1,23 @@
 """The null space and least squares, against eigenvectors."""
 
 import pickle
+import tracemalloc
 
 import numpy as np
 import pytest
 import scipy.linalg
+import scipy.sparse as sp
 from matrices import (
     FAMILIES,
+    floating_grid,
+    grid_laplacian,
     redundant,
     rescaled,
+    saddle,
 )
 
 import blockldl
+from blockldl._queries import sparse_null_space
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -31,6 +37,10 @@ def test_null_space_and_least_squares(family, size, seed):
     N = F.null_space()
     np.testing.assert_allclose(N.T @ N, np.eye(inertia[2]), atol=1e-13)
     assert scipy.linalg.subspace_angles(N, vectors[:, null]).max() <= tolerance
+    basis = F.null_space(sparse=True)
+    assert (basis.format, basis.shape) == ("csc", N.shape)
+    assert (abs(K @ basis.toarray()) <= 1e-12 * abs(K).max() * abs(basis.toarray()).max(0)).all()
+    assert np.linalg.matrix_rank(basis.toarray()) == inertia[2]
     b = np.c_[rng.standard_normal((len(dense), 2)), np.eye(len(dense))[-1], 0 * dense[0]]
     expected = vectors[:, rest] @ (vectors[:, rest].T @ b / values[rest, None])
     limit = tolerance * max(abs(expected).max(), 1)
@@ -48,3 +58,53 @@ def test_the_null_space_survives_bad_scaling(rng):
     N = blockldl.ldl(K).null_space()
     np.testing.assert_allclose(N.T @ N, np.eye(inertia[2]), atol=1e-13)
     assert abs(K @ N).max() <= 1e-13 * abs(K).max()
+
+
+def with_dependent_triples(count, rng):
+    """A connected model. Each third constraint is a combination of the two before it."""
+    n = 6 * count + 3
+    columns = (3 * np.arange(2 * count)[:, None] + np.arange(5)).ravel()
+    entries = rng.uniform(1, 2, 10 * count), (np.repeat(np.arange(2 * count), 5), columns)
+    combine = sp.kron(sp.eye_array(count), [[1, 0], [0, 1], [0.3, -1.7]])
+    return saddle(grid_laplacian(n, 1), combine @ sp.csr_array(entries, (2 * count, n))), n
+
+
+@pytest.mark.parametrize("decades", [0, 4])
+@pytest.mark.parametrize("by_solves", [False, True])
+def test_each_column_names_one_dependency(rng, monkeypatch, decades, by_solves):
+    K, n = with_dependent_triples(40, rng)
+    scale = sp.diags_array(10 ** rng.uniform(-decades, decades, K.shape[0]))
+    if by_solves:
+        monkeypatch.setattr(sparse_null_space, "PROMISED", -1)
+    else:
+        monkeypatch.delattr(sparse_null_space, "null_vectors_of")
+    basis = blockldl.ldl(scale @ K @ scale).null_space(sparse=True)
+    np.testing.assert_array_equal(basis.indices, n + np.arange(120))
+    weights = (scale @ basis).tocsc().sorted_indices().data.reshape(40, 3)
+    np.testing.assert_allclose(-weights / weights[:, 2:], np.tile([0.3, -1.7, -1], (40, 1)))
+
+
+def test_a_regular_matrix_has_an_empty_basis():
+    assert blockldl.ldl(np.eye(3)).null_space(sparse=True).shape == (3, 0)
+
+
+def test_least_squares_on_many_parts_holds_no_dense_basis(rng):
+    part = sp.block_diag([floating_grid(3), sp.csr_array((1, 1))], format="csc")
+    F, b = blockldl.ldl(sp.kron(sp.eye_array(1000), part, "csc")), rng.normal(size=(1000, 10))
+    tracemalloc.start()
+    x, peak = F.lstsq(b.ravel()), tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 16e6  # a tenth of a dense one
+    np.testing.assert_allclose(x.reshape(b.shape), b @ np.linalg.pinv(part.toarray(), 1e-10))
+
+
+def test_the_error_names_the_rows_that_contradict(rng):
+    K, n = with_dependent_triples(40, rng)
+    b = np.c_[K @ rng.normal(size=K.shape[0]), K @ np.ones(K.shape[0])]
+    b[n + 31, 1] += 1e-3
+    with pytest.raises(blockldl.SingularMatrixError, match=f"Rows {n + 30}, {n + 31}, {n + 32} c"):
+        blockldl.ldl(K).solve(b)
+    with pytest.raises(blockldl.SingularMatrixError, match=r"Rows 0, 1, .* 7 and 8 more"):
+        blockldl.ldl(floating_grid(4)).solve(1j * np.ones(16))
+    with pytest.raises(blockldl.SingularMatrixError, match="Row 1 of K is zero"):
+        blockldl.ldl(np.diag([1, 0, 0])).solve([1, 1, 0])
