@@ -12,3 +12,4 @@ cdef struct Complement:
 
 cdef int form_complement(Factors factors, Csc* border, int columns, Complement* result,
                          Team team) except -1
+cdef double sweep_seconds(Factors factors, Csc* border, int columns) except -1

@@ -15,6 +15,9 @@ from blockldl._kernels.dispatch cimport kernels
 from blockldl._runtime.memory cimport Pool, allocate, deallocate
 from blockldl._runtime.types cimport idx, off
 
+# For an entry of a node's product, and for a multiplication in it (benchmark: queries).
+cdef double SCATTER_SECONDS = 6e-10, PRODUCT_SECONDS = 8e-11
+
 
 # Rows of a right-hand side on their way up. One allocation holds it, its values and its columns.
 cdef struct Contribution:
@@ -208,3 +211,32 @@ cdef int form_complement(Factors factors, Csc* border, int columns, Complement* 
             if sweep.count and (node >= factors.thin or node & 63 == 0):
                 team.poll()
     return 0
+
+
+cdef double sweep_seconds(Factors factors, Csc* border, int columns) except -1:
+    """A prediction for form_complement. A column of B that reaches a node by several paths counts
+    once for each, so it errs on the high side."""
+    cdef Pool pool = Pool.__new__(Pool)
+    cdef idx nodes = factors.thin + factors.front_count, node, j, width, below, lowest
+    cdef const idx* node_of = factors.nodes(pool)
+    cdef double* reaching = <double*>pool.cleared(nodes, sizeof(double))
+    cdef const idx* rows
+    cdef double k, total = 0
+    for j in range(factors.n):
+        reaching[node_of[j]] += border.start[factors.perm[j] + 1] - border.start[factors.perm[j]]
+    for node in range(nodes):
+        if node < factors.thin:
+            width, rows = 1, factors.thin_rows + factors.thin_start[node]
+            below = <idx>(factors.thin_start[node + 1] - factors.thin_start[node])
+        else:
+            width = factors.fronts[node - factors.thin].width
+            rows = factors.fronts[node - factors.thin].rows + width
+            below = factors.fronts[node - factors.thin].height - width
+        k = min(reaching[node], <double>columns)
+        total += k * (k * SCATTER_SECONDS + width * (k + width + below) * PRODUCT_SECONDS)
+        if below and k:
+            lowest = rows[0]
+            for j in range(below):
+                lowest = min(lowest, rows[j])
+            reaching[node_of[lowest]] += k
+    return total

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from blockldl._driver import checked
 from blockldl._driver.solver import Solver
-from blockldl._queries.sweeps import complement_of
+from blockldl._queries.sweeps import complement_of, seconds_of_complement
 from blockldl._runtime.annotations import Floats, Integers
 from blockldl._runtime.errors import SingularMatrixError
 from blockldl._runtime.memory import require_room_for_blas
@@ -16,6 +16,11 @@ from blockldl._runtime.tolerances import PROMISED
 
 # Growth times this is an error that a sweep seldom stays below (benchmark: queries).
 _LUCKY_ROUNDING = 1e-18
+
+# Seconds, of which only the ratios matter (benchmark: queries). A refined solve of one column among
+# many, for a row and for an entry of L; a factorization, for an entry of L and for a flop.
+_SOLVE_PER_ROW, _SOLVE_PER_ENTRY = 2e-8, 5e-10
+_FACTOR_PER_ENTRY, _FACTOR_PER_FLOP = 5e-8, 5e-11
 
 
 def split(K: Any, keep: Integers) -> tuple[Integers, Any, Any, Any]:
@@ -57,9 +62,32 @@ def _by_sweep(solver: Solver, border: Any) -> Floats | None:
     return product if _is_accurate(solver, border, product) else None
 
 
+def _seconds_of_solves(solver: Solver, border: Any) -> float:
+    return float(
+        border.shape[1] * (solver.n * _SOLVE_PER_ROW + solver.entries() * _SOLVE_PER_ENTRY)
+    )
+
+
+def _seconds_of_a_tree(solver: Solver) -> float:
+    """To factor K again on the sparse route. Its flops are the sum of the squared column counts,
+    which is about this if the longest is some times the mean."""
+    entries = solver.entries()
+    return entries * (_FACTOR_PER_ENTRY + 2 * entries / max(solver.n, 1) * _FACTOR_PER_FLOP)
+
+
 def _product_with_inverse(solver: Solver, border: Any) -> Floats:
-    """B' inverse(K) B for a regular K."""
+    """B' inverse(K) B for a regular K, by a sweep or by solves, whichever is cheaper.
+
+    A sweep costs the square of the columns that reach a node, for each node. That is little in a
+    bushy tree, but along a chain most columns reach most nodes.
+    """
+    solves = _seconds_of_solves(solver, border)
     if not solver.has_tree:
+        other = solver.on_sparse_route() if _seconds_of_a_tree(solver) < solves else None
+        if other is None or other.zero or not other.certain:
+            return _by_solves(solver, border)
+        solver = other
+    if seconds_of_complement(solver, border) > solves:
         return _by_solves(solver, border)
     found = swept = None
     if solver.statistics()["growth"] * _LUCKY_ROUNDING <= PROMISED:

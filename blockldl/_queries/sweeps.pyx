@@ -3,7 +3,7 @@
 from libc.math cimport sqrt
 
 from blockldl._driver.solver cimport Solver
-from blockldl._factors.complement cimport Complement, form_complement
+from blockldl._factors.complement cimport Complement, form_complement, sweep_seconds
 from blockldl._factors.inverse cimport select_inverse, sum_recurrence_terms
 from blockldl._factors.solve cimport back_substitute, solve_workspace
 from blockldl._factors.storage cimport Factors
@@ -92,3 +92,11 @@ def complement_of(Solver solver not None, border, weights):
         solver.readers -= 1
         team.close()
     return (product + product.T) / 2, mass, multipliers
+
+
+def seconds_of_complement(Solver solver not None, border):
+    """What complement_of is expected to take."""
+    cdef Factors tree = tree_of(solver.current(), border.shape[0])
+    indptr = np.ascontiguousarray(border.indptr, np.int32)
+    cdef Csc rows = Csc(tree.n, <idx*>data_of(indptr), NULL, NULL)
+    return sweep_seconds(tree, &rows, border.shape[1])

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from checks import backward_error
-from matrices import grid_laplacian, paper_kkt, saddle
+from matrices import chain_kkt, grid_laplacian, paper_kkt, random_sparse, saddle
 from regular import REGULAR
 
 import blockldl
@@ -91,3 +91,25 @@ def test_its_class_is_public():
     S = blockldl.schur(np.eye(3), [0, 2])
     assert type(S) is blockldl.Schur
     assert repr(S) == "<blockldl.Schur of order 2>"
+
+
+def linked(K, kept, rng):
+    """With further rows, each of which touches three of K's."""
+    return saddle(K, random_sparse(kept, K.shape[0], 3, rng)), K.shape[0] + np.arange(kept)
+
+
+@pytest.mark.parametrize(
+    ("K", "kept", "unused"),
+    [
+        (grid_laplacian(1500, 1), 300, "_by_sweep"),
+        (chain_kkt(60, 10, 6), 2, "_by_sweep"),
+        (sp.block_diag([paper_kkt([(30, 12)])] * 40), 400, "_by_solves"),
+    ],
+    ids=["a chain", "blocks with few kept rows", "blocks with many"],
+)
+def test_the_cheaper_way_is_taken(monkeypatch, rng, K, kept, unused):
+    monkeypatch.delattr(f"blockldl._queries.complement.{unused}")
+    whole, keep = linked(K, kept, rng)
+    expected = dense_complement(whole, keep)[0]
+    found = blockldl.schur(whole, keep).matrix
+    np.testing.assert_allclose(found, expected, rtol=0, atol=1e-9 * abs(expected).max())
