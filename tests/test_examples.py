@@ -101,3 +101,9 @@ def test_redundant_constraints(capsys):
 
 def test_hanging_chain(casadi):
     assert run_example("ipopt_casadi")["sag"] == pytest.approx(0.7964, abs=1e-3)  # the catenary's
+
+
+def test_progress_bar(capsys):
+    pytest.importorskip("tqdm")
+    run_example("progress_bar")
+    assert re.search(r"done +100%", capsys.readouterr().err)

@@ -21,6 +21,7 @@ from blockldl._queries.null_space import Projector, least_squares, null_space, p
 from blockldl._queries.sparse_null_space import sparse_null_space
 from blockldl._runtime.annotations import Floats, Integers, MatrixLike
 from blockldl._runtime.messages import warn_of_uncertain_inertia
+from blockldl._runtime.progress import Progress, reporting_to
 
 _DEFAULTS = Options()
 _DEFAULT_SETUP = _DEFAULTS.setup()
@@ -123,14 +124,20 @@ class Factor:
 
     __call__ = solve
 
-    def refactor(self, K: MatrixLike) -> None:
+    def refactor(self, K: MatrixLike, *, progress: Progress | None = None) -> None:
         """Factor a new K with the same options, reusing the analysis if the pattern is the same.
 
         If K is rejected as input, the old factors stay. After any other failure the factor
         either is unchanged or raises until a later ``refactor`` succeeds.
+
+        `progress` is as in `ldl`.
         """
         self._cache = None
-        self._solver.factor(K)
+        if progress is None:  # entering a context would take as long as a tiny factorization
+            self._solver.factor(K)
+        else:
+            with reporting_to(progress):
+                self._solver.factor(K)
         if not self._solver.certain:
             warn_of_uncertain_inertia()
 
@@ -343,6 +350,7 @@ def ldl(
     ordering: str | Sequence[int] | Integers = "auto",
     pivot_threshold: float | None = None,
     threads: int | None = None,
+    progress: Progress | None = None,
 ) -> Factor:
     """Factor the real symmetric matrix K, which may be indefinite or singular.
 
@@ -368,6 +376,9 @@ def ldl(
         by default a fixed order is tried and checked first, then 0.01.
     threads : int
         By default, the processors available, within the usual thread-limit variables.
+    progress : function of a phase and a fraction
+        It is called on the caller's thread, about five times a second, and last with
+        ``("done", 1.0)``. An exception in it cancels the call, as Ctrl-C does.
 
     Raises
     ------
@@ -386,6 +397,9 @@ def ldl(
         factor._options = checked_options(triangle, method, ordering, pivot_threshold, threads)
         factor._solver = Solver(factor._options.setup())
     factor._cache = None
+    if progress is not None:
+        factor.refactor(K, progress=progress)
+        return factor
     factor._solver.factor(K)
     if not factor._solver.certain:
         warn_of_uncertain_inertia()

@@ -10,6 +10,7 @@ from blockldl._driver.setup import Setup
 from blockldl._driver.solver import Solver
 from blockldl._runtime.annotations import Integers, MatrixLike
 from blockldl._runtime.messages import warn_of_uncertain_inertia
+from blockldl._runtime.progress import Progress, reporting_to
 
 
 class Plan:
@@ -51,8 +52,10 @@ class Plan:
         """The predicted memory of one factor, with its copy of K and this plan."""
         return self._nbytes
 
-    def factor(self, K: MatrixLike) -> Factor:
+    def factor(self, K: MatrixLike, *, progress: Progress | None = None) -> Factor:
         """Factor K with this analysis and its options. The result is an independent `Factor`.
+
+        `progress` is as in `ldl`.
 
         Raises
         ------
@@ -61,7 +64,11 @@ class Plan:
         """
         factor = Factor.__new__(Factor)
         factor._options, factor._solver, factor._cache = self._options, Solver(self._setup), None
-        factor._solver.factor_like(K, self._analysis, must_fit=True)
+        if progress is None:  # as in Factor.refactor
+            factor._solver.factor_like(K, self._analysis, must_fit=True)
+        else:
+            with reporting_to(progress):
+                factor._solver.factor_like(K, self._analysis, must_fit=True)
         if not factor._solver.certain:
             warn_of_uncertain_inertia()
         return factor

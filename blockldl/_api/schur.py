@@ -12,6 +12,7 @@ from blockldl._driver.solver import Solver
 from blockldl._matrix.convert import finite_right_hand_side
 from blockldl._queries.complement import Elimination
 from blockldl._runtime.annotations import Floats, Integers, MatrixLike
+from blockldl._runtime.progress import Progress, reporting_to
 
 
 def _checked_keep(keep: Any, n: int) -> Integers:
@@ -53,9 +54,10 @@ class Schur:
     def __init__(self) -> None:
         raise TypeError("a partial factorization comes from blockldl.schur(K, keep)")
 
-    def _eliminate(self, full: Any) -> None:
-        self._elimination = None
-        self._elimination = Elimination(self._solver, full, self._keep)
+    def _eliminate(self, full: Any, progress: Progress | None) -> None:
+        with reporting_to(progress):
+            self._elimination = None
+            self._elimination = Elimination(self._solver, full, self._keep)
 
     def _ready(self) -> Elimination:
         if self._elimination is None:
@@ -87,12 +89,12 @@ class Schur:
             raise ValueError("y must hold finite numbers")
         return elimination.expand(kept, given)
 
-    def refactor(self, K: MatrixLike) -> None:
+    def refactor(self, K: MatrixLike, *, progress: Progress | None = None) -> None:
         """Eliminate the same rows of a new K, reusing the analysis if the pattern is the same."""
         full = self._options.setup().full_matrix(K)
         if full.shape[0] != self._order:
             raise ValueError(f"K must keep its order {self._order}, but its shape is {full.shape}")
-        self._eliminate(full)
+        self._eliminate(full, progress)
 
     def __reduce__(self) -> Any:
         raise TypeError("a partial factorization cannot be pickled: pickle K, or its matrix")
@@ -110,6 +112,7 @@ def schur(
     ordering: str | Sequence[int] | Integers = "auto",
     pivot_threshold: float | None = None,
     threads: int | None = None,
+    progress: Progress | None = None,
 ) -> Schur:
     """Eliminate every row of K but those in ``keep``. The other arguments are those of `ldl`.
 
@@ -125,5 +128,5 @@ def schur(
     full = result._options.setup().full_matrix(K)
     result._order, result._keep = full.shape[0], _checked_keep(keep, full.shape[0])
     result._solver = Solver(_without_kept(result._options, result._keep, result._order).setup())
-    result._eliminate(full)
+    result._eliminate(full, progress)
     return result

@@ -18,6 +18,7 @@ from blockldl._numeric.factorization cimport (
     BALANCED, DISPUTED_RANK, DOUBT, FIXED, SOUND, STALE, UNFIT, UNPROVEN_ZERO, Pivoting,
 )
 from blockldl._numeric.sparse.factorization cimport new_sparse
+from blockldl._runtime.team cimport begin_phase
 from blockldl._runtime.tolerances cimport CERTAIN_MARGIN, CONSISTENT
 from blockldl._verdicts.contraction cimport is_trusted
 from blockldl._verdicts.null_vectors cimport has_null_vectors
@@ -78,6 +79,7 @@ cdef class Climb:
 
     cdef Evidence attempt(self, bint optional, Team team) except *:
         """Factor by the present strategy, and leave the pivots as they come."""
+        begin_phase(team, "analysis", 0)
         if self.factors is None:
             self.factors = prepare(self, pivoting_of(self, optional), team)
         return UNFIT if self.factors is None else self.factors.factor(team)
@@ -121,6 +123,7 @@ cdef class Climb:
         """Whether the signs of the nonzero pivots stand, if need be after declaring zeros."""
         if self.factors.margin >= CERTAIN_MARGIN:  # spares a tiny K the making of a System
             return True
+        begin_phase(team, "checks", 0)
         if is_trusted(factored(self.matrix, self.factors), team):
             return True
         return (self.factors.declare_zeros(team)

@@ -13,6 +13,7 @@ from blockldl._factors.front cimport Front
 from blockldl._factors.solve_front cimport forward_many
 from blockldl._kernels.dispatch cimport kernels
 from blockldl._runtime.memory cimport Pool, allocate, deallocate
+from blockldl._runtime.team cimport begin_phase, count_work
 from blockldl._runtime.types cimport idx, off
 
 # For an entry of a node's product, and for a multiplication in it (benchmark: queries).
@@ -206,8 +207,10 @@ cdef int form_complement(Factors factors, Csc* border, int columns, Complement* 
     with nogil:
         sweep.node_of, sweep.place = factors.nodes(pool), pool.indices(factors.n)
         sweep.slot, sweep.active = pool.filled(columns, -1), pool.indices(columns)
+        begin_phase(team, "complement", sweep.node_count)
         for node in range(sweep.node_count):
             sweep.visit(node)
+            count_work(team, 0, 1)
             if sweep.count and (node >= factors.thin or node & 63 == 0):
                 team.poll()
     return 0

@@ -12,6 +12,7 @@ from blockldl._queries.sweeps import complement_of, seconds_of_complement
 from blockldl._runtime.annotations import Floats, Integers
 from blockldl._runtime.errors import SingularMatrixError
 from blockldl._runtime.memory import require_room_for_blas
+from blockldl._runtime.progress import report
 from blockldl._runtime.tolerances import PROMISED
 
 # Growth times this is an error that a sweep seldom stays below (benchmark: queries).
@@ -39,6 +40,7 @@ def _by_solves(solver: Solver, border: Any) -> Floats:
     order, width = border.shape[1], checked.chunk_width(solver.n)
     product, by_columns = np.zeros((order, order)), border.tocsc()
     for first in range(0, order, width):
+        report("complement", first / order)
         columns = by_columns[:, first : first + width].toarray("C")
         product[:, first : first + width] = by_columns.T @ checked.solve(solver, columns)
     symmetric: Floats = (product + product.T) / 2

@@ -44,6 +44,9 @@ cdef class Team:
     cdef void* context
     cdef idx next_index
     cdef idx count
+    cdef const char* phase  # for the user's progress callback; NULL for none
+    cdef double expected  # the phase's work; 0 if it is not known
+    cdef double done[MAX_THREADS]  # and each thread's part of it so far
 
     cdef int engage(self, double flops) except -1
     cdef int close(self) except -1
@@ -57,6 +60,17 @@ cdef class Team:
 
 
 cdef Team new_team(int requested)
+
+
+cdef inline void begin_phase(Team team, const char* phase, double expected) noexcept nogil:
+    cdef int thread
+    team.phase, team.expected = phase, expected
+    for thread in range(team.size):
+        team.done[thread] = 0
+
+
+cdef inline void count_work(Team team, int thread, double work) noexcept nogil:
+    team.done[thread] += work
 
 
 cdef inline int between_passes(Team team) except -1 nogil:

@@ -9,6 +9,7 @@ from cpython.exc cimport PyErr_CheckSignals
 from libc.stdlib cimport calloc, free
 
 from blockldl._runtime.limits import default_threads
+from blockldl._runtime.progress import report
 
 
 cdef extern from "blockldl/_runtime/platform.h" nogil:
@@ -63,8 +64,15 @@ cdef void serve(void* argument) noexcept nogil:
 
 # Cython takes the GIL on leaving any function that has a "with gil" block, so these stand apart.
 cdef void run_signal_handlers(Team team) noexcept with gil:
+    """And the progress callback. An exception from either ends the call."""
+    cdef double done = 0
+    cdef int thread
+    for thread in range(team.size):
+        done += team.done[thread]
     try:
         PyErr_CheckSignals()
+        report(team.phase.decode("ascii") if team.phase else None,
+               done / team.expected if team.expected else 0)
     except BaseException as error:
         team.error, team.stopped = error, True
 

@@ -20,6 +20,7 @@ from blockldl._numeric.factorization cimport (
 )
 from blockldl._numeric.sparse.factorization cimport new_sparse
 from blockldl._runtime.memory cimport Pool, require_room_for_factors
+from blockldl._runtime.team cimport begin_phase
 from blockldl._runtime.tolerances cimport MAX_COMPLEMENT_GROWTH, REDUNDANT, SAFE_MARGIN
 from blockldl._runtime.types cimport idx, off
 
@@ -55,6 +56,7 @@ cdef class BlockFactorization(Factorization):
     cdef Evidence factor(self, Team team) except *:
         cdef Evidence evidence
         team.engage(SEARCH_SLOWNESS * self.plan.coupling.flops)
+        begin_phase(team, "blocks", 0)
         evidence = SOUND if self.searched else self.search(team)
         self.searched = False
         if evidence != SOUND:

@@ -16,7 +16,7 @@ from blockldl._numeric.dense.threshold cimport PivotTest, factor_threshold
 from blockldl._numeric.dense.update cimport scratch_size
 from blockldl._numeric.factorization cimport BREAKDOWN, Evidence
 from blockldl._runtime.memory cimport Pool
-from blockldl._runtime.team cimport Team, Worker
+from blockldl._runtime.team cimport Team, Worker, begin_phase
 from blockldl._runtime.tolerances cimport STABLE_GROWTH
 
 
@@ -40,7 +40,9 @@ cdef class DenseFactorization(DirectFactorization):
         cdef Pool scratch
         cdef bint done
         cdef idx j
-        team.engage(<double>self.n * self.n * self.n / 3)
+        cdef double flops = <double>self.n * self.n * self.n / 3
+        team.engage(flops)
+        begin_phase(team, "factorization", flops)
         if worker.scratch_size:
             scratch = Pool.__new__(Pool)
             worker.scratch = scratch.reals(team.size * worker.scratch_size)

@@ -7,7 +7,7 @@ to start threads.
 from blockldl._kernels.blas cimport LARGEST_GEMM, REFUSED, Admission, enter_blas, gemm, leave_blas
 from blockldl._kernels.dispatch cimport PACKED_DEPTH, PACKED_MARGIN, TAPER, kernels, vectorized
 from blockldl._kernels.trapezoid cimport trapezoid_column
-from blockldl._runtime.team cimport Team
+from blockldl._runtime.team cimport Team, count_work
 
 cdef enum:
     WORTH_BLAS = 2000  # multiplications that repay a call of BLAS, in place of the portable kernel
@@ -157,6 +157,11 @@ cdef void apply(Update* u) noexcept nogil:
         update_tile(u, index, u.worker.thread)
 
 
+# Flops, towards the progress of a call. The threads' counters share a cache line, so smaller
+# updates are left out (benchmark: threads).
+cdef double WORTH_COUNTING = 2e4
+
+
 cdef void subtract_outer(Front* front, idx first, idx last, idx top, idx columns, double* c,
                          off ldc, Worker* worker) noexcept nogil:
     """The lower trapezoid c loses L D L' of pivots first:last, on the front's rows from top.
@@ -171,6 +176,9 @@ cdef void subtract_outer(Front* front, idx first, idx last, idx top, idx columns
         u.e = front.e + first
     if first < last and columns > 0:
         apply(&u)
+    cdef double flops = <double>(last - first) * columns * (2 * (front.height - top) - columns)
+    if flops > WORTH_COUNTING:
+        count_work(<Team>worker.team, worker.thread, flops)
 
 
 cdef void update_columns(Front* front, idx first, idx last, idx left, idx right,

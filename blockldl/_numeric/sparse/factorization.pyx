@@ -15,7 +15,7 @@ from blockldl._numeric.factorization cimport (
 )
 from blockldl._numeric.sparse.multifrontal cimport Multifrontal, new_multifrontal
 from blockldl._runtime.memory cimport Pool
-from blockldl._runtime.team cimport Team, between_passes
+from blockldl._runtime.team cimport Team, begin_phase, between_passes
 from blockldl._runtime.tolerances cimport (
     NEGLIGIBLE, NOT_WORTH_DELAY, SAFE_MARGIN, STABLE_DROP, STABLE_GROWTH, STRICT_ZERO_SIZE,
     ZERO_SIZE,
@@ -121,6 +121,7 @@ cdef class SparseFactorization(DirectFactorization):
     cdef Evidence run(self, bint has_old_matching, Team team) except *:
         cdef Evidence evidence
         team.engage(self.plan.flops)
+        begin_phase(team, "factorization", self.plan.flops)
         if (self.numeric is None or self.numeric.plan is not self.plan
                 or self.numeric.threads != team.size):
             self.numeric = self.factors = None
