@@ -123,7 +123,8 @@ def test_shift_invert_eigenvalues(rng):
 @pytest.mark.parametrize("hard", [[0], [4], [1, 3], [0, 2, 4], [0, 1, 2, 3, 4]])
 def test_only_some_columns_need_refinement(rng, hard):
     """Fixed pivots have much growth in the first part of K, and none in the second."""
-    K = sp.csc_array(sp.block_diag([[[1e-9, 1, 1], [1, 0.7, 0.2], [1, 0.2, 0.3]], np.eye(4) + 1]))
+    growing = sp.csc_array([[1e-9, 1, 1], [1, 0.7, 0.2], [1, 0.2, 0.3]])
+    K = sp.csc_array(sp.block_diag([growing, np.eye(4) + 1]))
     F, b = blockldl.ldl(K, ordering="natural"), rng.standard_normal((7, 5))
     b[:3, np.setdiff1d(range(5), hard)] = 0
     assert (
