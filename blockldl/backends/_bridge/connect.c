@@ -124,6 +124,7 @@ static const char *find_python(const char *site, char path[PATH_MAX]) {
     static const char WITHIN_PREFIX[] = "/bin/" PYTHON_NAME;
     const char *named = getenv("BLOCKLDL_PYTHON");
     if (named && *named) return named;
+    if (!strstr(site, "-packages")) return PYTHON_NAME; /* a build folder is in no environment */
     go_up(strcpy(path, site), PREFIX_DEPTH);
     if (strlen(path) + sizeof WITHIN_PREFIX > PATH_MAX) return PYTHON_NAME;
     return access(strcat(path, WITHIN_PREFIX), X_OK) == 0 ? path : PYTHON_NAME;

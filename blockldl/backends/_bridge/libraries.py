@@ -12,7 +12,10 @@ SUFFIX = {"win32": ".dll", "darwin": ".dylib"}.get(sys.platform, ".so")
 @functools.cache
 def loaded_library(name: str) -> Path:
     """It is loaded here, and for good, because a failure here is an OSError that says why."""
-    path = Path(str(resources.files("blockldl.backends._bridge") / "lib" / f"lib{name}{SUFFIX}"))
+    library = resources.files("blockldl.backends._bridge") / "lib" / f"lib{name}{SUFFIX}"
+    if not library.is_file():
+        raise FileNotFoundError(f"this installation of blockldl lacks lib{name}{SUFFIX}")
+    path = Path(str(library))
     ctypes.CDLL(str(path))
     return path
 
