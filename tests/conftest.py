@@ -47,6 +47,14 @@ def casadi():
 
 
 @pytest.fixture
+def ipopt_program():
+    if "asan" in os.environ.get("LD_PRELOAD", ""):
+        pytest.skip("conda-forge's ipopt cannot start with the sanitizer's libstdc++ preloaded")
+    if not shutil.which("ipopt"):
+        pytest.skip("needs the program ipopt")
+
+
+@pytest.fixture
 def library_with_spaces(tmp_path, monkeypatch):
     (folder := tmp_path / "my programs").mkdir()
     copy = Path(shutil.copy(libraries.loaded_library("blockldl_ipopt"), folder))

@@ -2,7 +2,6 @@
 
 import re
 import runpy
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -46,15 +45,13 @@ def test_shift_invert():
         ("cvxpy_socp", "cvxpy"),
         ("clarabel_cvxpy", "cvxpy"),
         ("trust_constr_scipy", "scipy"),
-        pytest.param(
-            "ipopt_pyomo",
-            "pyomo",
-            marks=pytest.mark.skipif(not shutil.which("ipopt"), reason="needs the program ipopt"),
-        ),
+        ("ipopt_pyomo", "pyomo"),
     ],
 )
-def test_optimizers_agree_with_their_defaults(capsys, name, module):
+def test_optimizers_agree_with_their_defaults(capsys, request, name, module):
     pytest.importorskip(module)
+    if name == "ipopt_pyomo":
+        request.getfixturevalue("ipopt_program")
     run_example(name)
     ours, default = map(float, re.findall(r"optimal, objective (\S+)", capsys.readouterr().out))
     assert ours == pytest.approx(default, abs=2e-4)  # four decimals are printed

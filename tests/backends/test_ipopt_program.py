@@ -2,7 +2,6 @@
 
 import logging
 import os
-import shutil
 import signal
 import subprocess
 import sys
@@ -15,9 +14,10 @@ from blockldl.backends import ipopt
 from blockldl.backends._bridge import server
 
 pyo = pytest.importorskip("pyomo.environ")
-pytestmark = pytest.mark.skipif(
-    sys.platform != "linux" or not shutil.which("ipopt"), reason="needs the program ipopt, on Linux"
-)
+pytestmark = [
+    pytest.mark.skipif(sys.platform != "linux", reason="watches processes through /proc"),
+    pytest.mark.usefixtures("ipopt_program"),
+]
 
 SOLVED, NOBODY = "Optimal Solution Found", 65534
 # The solve can never meet this tolerance, so it goes on until a test ends it.
@@ -196,6 +196,7 @@ os.setuid({NOBODY})
 listener = socket.socket(socket.AF_UNIX)
 listener.bind(f"\\0blockldl-{{number}}")
 listener.listen()
+listener.settimeout(120)
 print(number, flush=True)
 connection = listener.accept()[0]
 try:
