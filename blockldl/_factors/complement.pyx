@@ -30,6 +30,14 @@ cdef struct Contribution:
     idx row_count
 
 
+cdef inline idx lowest_of(const idx* rows, idx count) noexcept nogil:
+    """Its node is the one that these rows are handed to."""
+    cdef idx t, lowest = rows[0]
+    for t in range(count):
+        lowest = min(lowest, rows[t])
+    return lowest
+
+
 @cython.final
 @cython.no_gc
 cdef class Sweep:
@@ -147,9 +155,7 @@ cdef class Sweep:
         cdef off size = <off>below * self.count * sizeof(double)
         cdef Contribution* given = <Contribution*>allocate(
             sizeof(Contribution) + size + self.count * sizeof(idx), 1)
-        cdef idx t, lowest = rows[0]
-        for t in range(below):
-            lowest = min(lowest, rows[t])
+        cdef idx lowest = lowest_of(rows, below)
         given[0] = Contribution(self.waiting[self.node_of[lowest]], <double*>(given + 1),
                                 <idx*>(<char*>(given + 1) + size), rows, self.count, below)
         self.waiting[self.node_of[lowest]] = given
@@ -220,7 +226,7 @@ cdef double sweep_seconds(Factors factors, Csc* border, int columns) except -1:
     """A prediction for form_complement. A column of B that reaches a node by several paths counts
     once for each, so it errs on the high side."""
     cdef Pool pool = Pool.__new__(Pool)
-    cdef idx nodes = factors.thin + factors.front_count, node, j, width, below, lowest
+    cdef idx nodes = factors.thin + factors.front_count, node, j, width, below
     cdef const idx* node_of = factors.nodes(pool)
     cdef double* reaching = <double*>pool.cleared(nodes, sizeof(double))
     cdef const idx* rows
@@ -238,8 +244,5 @@ cdef double sweep_seconds(Factors factors, Csc* border, int columns) except -1:
         k = min(reaching[node], <double>columns)
         total += k * (k * SCATTER_SECONDS + width * (k + width + below) * PRODUCT_SECONDS)
         if below and k:
-            lowest = rows[0]
-            for j in range(below):
-                lowest = min(lowest, rows[j])
-            reaching[node_of[lowest]] += k
+            reaching[node_of[lowest_of(rows, below)]] += k
     return total
