@@ -144,8 +144,8 @@ cdef intptr_t open_session(const Settings* given, int order, const int* start,
                            const int* rows) noexcept with gil:
     try:
         settings = packing.Settings(given.host, given.choices, given.caller, given.pivot_threshold)
-        starts = view_of(start, max(order, 0) + <Py_ssize_t>1, sessions.INDEX).copy()
-        indices = view_of(rows, starts[len(starts) - 1] - 1, sessions.INDEX).copy()
+        starts = view_of(start, max(order, 0) + <Py_ssize_t>1, sessions.INDEX)
+        indices = view_of(rows, starts[len(starts) - 1] - 1, sessions.INDEX)
         session = sessions.open_session(settings, starts, indices)
         handle = next(handles)
         open_sessions[handle] = session
