@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from blockldl._driver.solver import Solver
+from blockldl._matrix.convert import unit_columns
 from blockldl._runtime.annotations import Floats, Integers
 from blockldl._runtime.tolerances import NULL_NOISE
 
@@ -14,8 +15,7 @@ _PROBES = 3  # of the noise: one alone can be small by chance
 
 def null_vectors_of(solver: Solver, K: Any, rows: Integers) -> Floats:
     """For these rows of zero pivots, by refinement of K z = 0, and with the noise left out."""
-    z, own = np.zeros((solver.n, len(rows))), (rows, np.arange(len(rows)))
-    z[own] = 1
+    z = unit_columns(solver.n, rows)
     for _ in range(_STEPS):
         z -= solver.solve(K @ z, 0).x
     sizes = abs(z) * np.sqrt(solver.masses())[:, None]
@@ -24,7 +24,7 @@ def null_vectors_of(solver: Solver, K: Any, rows: Integers) -> Floats:
     rounding, rng = NULL_NOISE * (abs(K) @ abs(z)), np.random.default_rng(0)
     for _ in range(_PROBES):
         is_noise |= abs(z) <= abs(solver.solve(rounding * rng.uniform(-1, 1, z.shape), 0).x)
-    is_noise[own] = False
+    is_noise[rows, np.arange(len(rows))] = False
     z[is_noise] = 0
     return z
 

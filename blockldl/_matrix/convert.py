@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from blockldl._runtime.annotations import Floats
+from blockldl._runtime.annotations import Floats, Integers
 from blockldl._runtime.errors import NotFiniteRightHandSide
 from blockldl._runtime.tolerances import ROUNDED_ASYMMETRY, ROUNDED_ASYMMETRY_SINGLE
 
@@ -164,3 +164,10 @@ def real_columns(b: Any) -> Floats:
     """A view of right_hand_side's result as a real matrix; a complex column becomes two."""
     columns: Floats = (b[:, None] if b.ndim == 1 else b).view(np.float64)
     return columns
+
+
+def unit_columns(n: int, columns: Integers) -> Floats:
+    """These columns of the identity."""
+    units = np.zeros((n, len(columns)))
+    units[columns, np.arange(len(columns))] = 1
+    return units

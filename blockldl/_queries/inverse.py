@@ -8,6 +8,7 @@ import scipy.sparse as sp
 
 from blockldl._driver import checked
 from blockldl._driver.solver import Solver
+from blockldl._matrix.convert import unit_columns
 from blockldl._queries.inverse_errors import (
     estimated_errors,
     unavoidable_errors,
@@ -44,13 +45,6 @@ def fit_for_inversion(solver: Solver) -> Solver:
     return solver.on_sparse_route(_THRESHOLD)
 
 
-def _unit_columns(n: int, columns: Integers) -> Floats:
-    """These columns of the identity."""
-    units = np.zeros((n, len(columns)))
-    units[columns, np.arange(len(columns))] = 1
-    return units
-
-
 class _Selection:
     """Z's diagonal, and its values on a sorted, symmetric pattern that holds K's."""
 
@@ -66,7 +60,7 @@ class _Selection:
     def _solve_for(self, columns: Integers) -> Floats:
         """Replace these rows and columns. Return the avoidable errors that their diagonal had."""
         solver, K, own = self._solver, self._K, (columns, np.arange(len(columns)))
-        units = _unit_columns(solver.n, columns)
+        units = unit_columns(solver.n, columns)
         solved = checked.solve(solver, units)
         polish(solver, units, solved)
         errors = abs(self.diagonal[columns] - solved[own])
@@ -155,7 +149,7 @@ def _fill_by_solves(solver: Solver, rows: Any, columns: Any) -> Floats:
     by_column = np.argsort(which, kind="stable")
     start = np.searchsorted(which[by_column], np.arange(0, len(distinct) + width, width))
     for chunk, first in enumerate(range(0, len(distinct), width)):
-        units = _unit_columns(solver.n, distinct[first : first + width])
+        units = unit_columns(solver.n, distinct[first : first + width])
         inside = by_column[start[chunk] : start[chunk + 1]]
         values[inside] = checked.solve(solver, units)[rows[inside], which[inside] - first]
     return values

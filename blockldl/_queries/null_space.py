@@ -11,7 +11,7 @@ from blockldl._driver import checked
 from blockldl._driver.recovery import MAX_STEPS
 from blockldl._driver.setup import Setup
 from blockldl._driver.solver import Solver
-from blockldl._matrix.convert import finite_right_hand_side, real_columns
+from blockldl._matrix.convert import finite_right_hand_side, real_columns, unit_columns
 from blockldl._queries.condition import one_norm, reciprocal_condition
 from blockldl._runtime.annotations import Floats
 from blockldl._runtime.memory import require_room_for_blas
@@ -36,8 +36,7 @@ def null_space(solver: Solver) -> Floats:
         return np.zeros((solver.n, 0))
     checked.stabilize(solver)
     K, rows = solver.copy_of_matrix(), solver.zero_pivots()[0]
-    basis: Floats = np.zeros((solver.n, len(rows)))
-    basis[rows, np.arange(len(rows))] = 1
+    basis = unit_columns(solver.n, rows)
     image, norm, error = K @ basis, one_norm(K), np.inf
     for turn in range(_PROJECTIONS):
         basis -= solver.solve(image, 0).x
