@@ -8,3 +8,5 @@ cdef enum:
 cdef int equilibrate(Matrix K, const double* floor, double* scale, double* work,
                      Team team) except -1 nogil
 cdef int balance(Matrix K, double* scale, Team team) except -1
+cdef bint has_dense_rows(Matrix K) noexcept nogil
+cdef void shrink_dense_rows(Matrix K, double* scale, double* shrink) noexcept nogil

@@ -12,6 +12,10 @@ from blockldl._runtime.types cimport idx, off
 cdef enum:
     MAX_PASSES = 12  # each halves the exponents that are still off
     MAX_BALANCING_STEPS = 50  # what is left then varies slowly from row to row, and is harmless
+    # A dense row has more entries than this. A shorter one delays about one pivot at most, at the
+    # default threshold (benchmark: scaling).
+    DENSE_LENGTH = 128
+    DENSE_RATIO = 10  # ... and more than this many mean rows, so that a dense K has none
 
 # The mean squared error of a row's exponent, far below its rounding.
 cdef double BALANCED_ENOUGH = 0.01
@@ -76,6 +80,40 @@ cdef int equilibrate(Matrix K, const double* floor, double* scale, double* work,
             break
         memcpy(scale, work, K.n * sizeof(double))
     return 0
+
+
+cdef inline off longest_sparse_row(Matrix K) noexcept nogil:
+    return max(<off>DENSE_LENGTH, DENSE_RATIO * <off>K.nnz // max(K.n, 1))
+
+
+cdef bint has_dense_rows(Matrix K) noexcept nogil:
+    cdef off j, longest = longest_sparse_row(K)
+    for j in range(K.n):
+        if column_length(K, j) > longest:
+            return True
+    return False
+
+
+cdef void shrink_dense_rows(Matrix K, double* scale, double* shrink) noexcept nogil:
+    """Lower the scale of each dense row until its entries add up to about 1. shrink gets the
+    factors, which are 1 for the other rows.
+
+    Elimination sums a dense row's entries up the tree. Beside entries of size 1, those sums would
+    fail the threshold test again and again, and each delayed column would stay to the root.
+    """
+    cdef off j, t, longest = longest_sparse_row(K)
+    cdef double total
+    cdef int exponent
+    for j in range(K.n):
+        shrink[j] = 1
+        if column_length(K, j) > longest:
+            total = 0
+            for t in range(column_length(K, j)):
+                total += fabs(K.values[K.start[j] + t]) * scale[column_rows(K, j)[t]]
+            frexp(min(max(total * scale[j], 1), <double>K.n), &exponent)
+            shrink[j] = max(ldexp(1, 1 - exponent), min(ldexp(1, -MAX_EXPONENT) / scale[j], 1))
+    for j in range(K.n):
+        scale[j] *= shrink[j]
 
 
 cdef double sum_exponents(Matrix K, const double* exponent, double* sums) noexcept nogil:

@@ -29,7 +29,7 @@ cdef bint factor_front(Front* front, Kernel kernel, Worker* worker) noexcept nog
         leave_blas(admission)
         return finished
     # A root's own threshold applies, and only exact zeros are negligible.
-    return factor_threshold(front, PivotTest(0, 0, 0), worker) == front.width
+    return factor_threshold(front, PivotTest(0, 0, 0, NULL, NULL), worker) == front.width
 
 
 @cython.no_gc

@@ -70,6 +70,24 @@ cdef inline Column scan(Front* front, idx j, idx done, idx stop, idx partner) no
     return column
 
 
+cdef inline bint exceeds(Front* front, PivotTest* test, idx i, idx j, double size) noexcept nogil:
+    """Whether entry (i, j) does, as it would be had no dense row been shrunk."""
+    if test.shrink:
+        size *= test.shrink[test.order[front.rows[i]]] * test.shrink[test.order[front.rows[j]]]
+    return fabs(entry(front, i, j)) > size
+
+
+cdef inline bint is_noise(Front* front, PivotTest* test, idx j, idx done, double largest,
+                          double size) noexcept nogil:
+    """Whether no entry of column j exceeds size. largest is its largest as it stands."""
+    cdef idx i
+    if largest <= size and test.shrink:
+        for i in range(done, front.height):
+            if exceeds(front, test, i, j, size):
+                return False
+    return largest <= size
+
+
 cdef idx take_zero(Front* front, idx j, idx done) noexcept nogil:
     """Make column j the next pivot, as a zero. Each take_ returns the columns that it used."""
     swap(front, done, j)
@@ -96,22 +114,25 @@ cdef inline idx try_pivot(Front* front, PivotTest* test, idx j, idx done, idx st
     """Eliminate column j, its partner or both. Return how many."""
     cdef Column own = scan(front, j, done, stop, -1), other
     cdef double a = entry(front, j, j), b, c, determinant, bound, u = test.threshold
-    if max(fabs(a), own.largest) <= test.negligible:
+    cdef double largest = max(fabs(a), own.largest)
+    if is_noise(front, test, j, done, largest, test.negligible):
         return take_zero(front, j, done)
     if fabs(a) >= u * own.largest and a != 0:  # |l| <= 1 / u
         return take_one(front, j, done, stop)
-    if max(fabs(a), own.largest) <= test.not_worth_delay and front.width < front.height:
+    if front.width < front.height and is_noise(front, test, j, done, largest, test.not_worth_delay):
         return take_zero(front, j, done)
     if own.partner < 0:
         return 0
     other = scan(front, own.partner, done, stop, j)
     b, c = entry(front, j, own.partner), entry(front, own.partner, own.partner)
     # Preferring the 1x1 keeps a 2x2 pivot from mixing a sound column with rounding noise.
-    if fabs(c) >= max(u, ROOT_THRESHOLD) * other.largest and fabs(c) > test.negligible:
+    if (fabs(c) >= max(u, ROOT_THRESHOLD) * other.largest
+            and exceeds(front, test, own.partner, own.partner, test.negligible)):
         return take_one(front, own.partner, done, stop)
     a, c = a / b, c / b  # the pivot is b [[a, 1], [1, c]]
     determinant = fabs(a * c - 1)
-    if not (determinant >= 0.5 * max(1, fabs(a * c)) and fabs(b) > test.negligible):
+    if not (determinant >= 0.5 * max(1, fabs(a * c))
+            and exceeds(front, test, j, own.partner, test.negligible)):
         return 0  # over half of it has cancelled, so its sign is not safe
     # |inverse(pivot)| [own.rest, other.rest]' bounds the two columns of L, and must be below 1 / u.
     bound = max(fabs(c) * own.rest + other.rest, own.rest + fabs(a) * other.rest)

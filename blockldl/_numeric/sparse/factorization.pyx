@@ -7,7 +7,7 @@ from blockldl._analysis.ordering.matching cimport match_and_scale
 from blockldl._analysis.symbolic.fronts cimport plan_fronts
 from blockldl._analysis.symbolic.plan cimport SparsePlan
 from blockldl._analysis.symbolic.tree cimport Tree, new_tree
-from blockldl._matrix.scaling cimport balance, equilibrate
+from blockldl._matrix.scaling cimport balance, equilibrate, has_dense_rows, shrink_dense_rows
 from blockldl._numeric.dense.threshold cimport PivotTest
 from blockldl._numeric.factorization cimport (
     BALANCED, EQUILIBRATED, FIXED, GROWTH, MATCHED, SOUND, STALE, UNFIT, DirectFactorization,
@@ -46,6 +46,7 @@ cdef class SparseFactorization(DirectFactorization):
     cdef Multifrontal numeric
     cdef double* scale
     cdef double* scale_work
+    cdef double* shrink  # the dense rows' factors within scale; NULL if K has no such row
     cdef off first_nnz  # 0 before the first run
     cdef bint searches  # for pivots: above the fixed level, unless its pivots are replayed
     cdef bint is_reordered  # the plan is for the pivot sequence of earlier values
@@ -55,6 +56,8 @@ cdef class SparseFactorization(DirectFactorization):
         if self.pivoting.level == FIXED:
             return self.planner.fixed(team)
         self.scale, self.scale_work = self.pool.ones(self.n), self.pool.reals(self.n)
+        if has_dense_rows(self.matrix):
+            self.shrink = self.pool.ones(self.n)
         if self.pivoting.level == EQUILIBRATED:
             return self.planner.pivoting(team)
         cdef Pool scratch = Pool.__new__(Pool)
@@ -112,11 +115,25 @@ cdef class SparseFactorization(DirectFactorization):
         return budget
 
     cdef PivotTest pivot_test(self) noexcept:
-        cdef double threshold = self.pivoting.threshold
-        if self.pivoting.strict:
-            return PivotTest(STRICT_THRESHOLD, NEGLIGIBLE, 0)
-        return PivotTest(DEFAULT_THRESHOLD if threshold < 0 else min(threshold, STRICT_THRESHOLD),
-                         NEGLIGIBLE, NOT_WORTH_DELAY if self.pivoting.level == EQUILIBRATED else 0)
+        cdef double given = self.pivoting.threshold
+        cdef PivotTest test = PivotTest(STRICT_THRESHOLD, NEGLIGIBLE, 0, self.shrink,
+                                        self.plan.order)
+        if not self.pivoting.strict:
+            test.threshold = min(given, STRICT_THRESHOLD) if given >= 0 else DEFAULT_THRESHOLD
+            test.not_worth_delay = NOT_WORTH_DELAY if self.pivoting.level == EQUILIBRATED else 0
+        return test
+
+    cdef int rescale(self, Team team) except -1 nogil:
+        """For the present values, starting from the last equilibration."""
+        cdef idx j
+        if self.shrink:
+            for j in range(self.n):
+                self.scale[j] /= self.shrink[j]
+                self.shrink[j] = 1
+        equilibrate(self.matrix, self.audit.inherited, self.scale, self.scale_work, team)
+        if self.shrink:
+            shrink_dense_rows(self.matrix, self.scale, self.shrink)
+        return 0
 
     cdef Evidence run(self, bint has_old_matching, Team team) except *:
         cdef Evidence evidence
@@ -130,7 +147,7 @@ cdef class SparseFactorization(DirectFactorization):
         if self.searches:
             between_passes(team)
             with nogil:
-                equilibrate(self.matrix, self.audit.inherited, self.scale, self.scale_work, team)
+                self.rescale(team)
             self.numeric.test = self.pivot_test()
             self.numeric.delay_budget = self.delay_budget(has_old_matching)
         evidence = self.numeric.factor(self.matrix.values, self.scale, team)
