@@ -17,3 +17,4 @@ cdef class Coupling:
 
 cdef Coupling find_coupling(Pattern K, Partition p)
 cdef Coupling coupling_if_cheaper(Pattern K, Partition p)
+cdef bint leaves_dense_tail(Coupling c, idx units, const idx* tail_start) noexcept

@@ -97,6 +97,19 @@ cdef Coupling find_coupling(Pattern K, Partition p):
     return c
 
 
+cdef bint leaves_dense_tail(Coupling c, idx units, const idx* tail_start) noexcept:
+    """As c.dense, for the units' true places in the tail. Each redundant constraint leaves one
+    more variable there than its block's shape foretold."""
+    cdef double own, survivors, entries = 0
+    cdef idx unit, t
+    for unit in range(units):
+        own, survivors = tail_start[unit + 1] - tail_start[unit], 0
+        for t in range(c.start[unit], c.start[unit + 1]):
+            survivors += tail_start[c.neighbours[t] + 1] - tail_start[c.neighbours[t]]
+        entries += own * (2 * survivors - own)
+    return entries >= DENSE_SHARE * tail_start[units] * tail_start[units]
+
+
 cdef Coupling coupling_if_cheaper(Pattern K, Partition p):
     """None if the sparse engine is predicted to be faster.
 

@@ -16,6 +16,7 @@ cdef class BlockPlan:
     cdef Coupling coupling
     cdef idx units
     cdef idx* tail_start  # by unit, and the tail's order last
+    cdef bint is_nearly_full  # the tail, so that it is best held dense
     cdef Pattern tail  # None if it is dense
     cdef Zeros tail_zeros
     cdef idx* mirror_at  # by coupling: where the earlier unit's rows start in the later's columns
@@ -27,4 +28,4 @@ cdef class BlockPlan:
 
 cdef BlockPlan plan_blocks(Pattern K, Zeros zeros, bint forced, Team team)
 cdef BlockPlan lay_out_blocks(Partition partition, Coupling coupling, Zeros zeros,
-                              const idx* ranks, bint dense)
+                              const idx* ranks, bint may_be_dense)

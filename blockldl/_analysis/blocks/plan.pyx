@@ -2,7 +2,9 @@
 
 cimport cython
 
-from blockldl._analysis.blocks.coupling cimport coupling_if_cheaper, find_coupling
+from blockldl._analysis.blocks.coupling cimport (
+    coupling_if_cheaper, find_coupling, leaves_dense_tail,
+)
 from blockldl._analysis.blocks.detect cimport Block, find_blocks
 from blockldl._matrix.storage cimport new_pattern
 from blockldl._matrix.zeros cimport new_zeros
@@ -111,7 +113,7 @@ cdef Zeros zeros_of_tail(BlockPlan plan, Zeros zeros):
 
 
 cdef BlockPlan lay_out_blocks(Partition partition, Coupling coupling, Zeros zeros,
-                              const idx* ranks, bint dense):
+                              const idx* ranks, bint may_be_dense):
     """With ranks NULL, for blocks of full rank."""
     cdef BlockPlan plan = BlockPlan.__new__(BlockPlan)
     cdef idx unit, survivors
@@ -126,7 +128,9 @@ cdef BlockPlan lay_out_blocks(Partition partition, Coupling coupling, Zeros zero
             block = &partition.blocks[unit]
             survivors = block.size - (ranks[unit] if ranks else min(block.size, block.row_count))
         plan.tail_start[unit + 1] = plan.tail_start[unit] + survivors
-    if not dense:
+    plan.is_nearly_full = (leaves_dense_tail(coupling, plan.units, plan.tail_start) if ranks
+                           else coupling.dense)
+    if not (may_be_dense and plan.is_nearly_full):
         plan.tail = sparse_tail(plan)
         plan.tail_zeros = zeros_of_tail(plan, zeros)
     return plan
@@ -144,7 +148,7 @@ cdef BlockPlan plan_blocks(Pattern K, Zeros zeros, bint forced, Team team):
         coupling = find_coupling(K, partition) if forced else coupling_if_cheaper(K, partition)
     if coupling is not None:
         team.poll()
-        return lay_out_blocks(partition, coupling, zeros, NULL, coupling.dense)
+        return lay_out_blocks(partition, coupling, zeros, NULL, True)
     if zeros.regularized is not None:  # once more, with the tiny diagonals as zeros
         return plan_blocks(K, zeros.regularized, forced, team)
     if forced:

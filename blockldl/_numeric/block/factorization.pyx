@@ -93,27 +93,28 @@ cdef class BlockFactorization(Factorization):
             return BAD_BLOCKS
         return SOUND
 
-    cdef bint plan_fits(self, bint dense) noexcept:
+    cdef bint plan_fits(self, bint may_be_dense) noexcept:
         """Whether the plan is for the ranks that the search found, and this kind of tail."""
         cdef idx b
         for b in range(self.plan.partition.block_count):
             if self.plan.rank_of(b) != self.stage.pivots[b].rank:
                 return False
-        return dense == (self.plan.tail is None)
+        return (may_be_dense and self.plan.is_nearly_full) == (self.plan.tail is None)
 
     cdef int prepare_tail(self) except -1:
         """Make whatever is missing of the tail's plan, its Reduction and its Factorization."""
-        cdef bint dense = self.plan.coupling.dense and self.pivoting.level < MATCHED
+        cdef bint dense, may_be_dense = self.pivoting.level < MATCHED
         cdef idx b, size = self.stage.tail_size
         cdef idx* ranks
-        if not self.plan_fits(dense):
+        if not self.plan_fits(may_be_dense):
             self.reduction, self.tail_pool = None, Pool.__new__(Pool)
             ranks = self.tail_pool.indices(self.plan.partition.block_count)
             for b in range(self.plan.partition.block_count):
                 ranks[b] = self.stage.pivots[b].rank
             self.plan = lay_out_blocks(self.plan.partition, self.plan.coupling, self.planner.zeros,
-                                       ranks, dense)
+                                       ranks, may_be_dense)
             self.tail_planner = self.planner.for_tail(self.plan)
+        dense = self.plan.tail is None
         if self.reduction is None:
             self.tail = self.dense_tail = self.unregularized = None
             self.tail_pool = Pool.__new__(Pool)
