@@ -11,12 +11,17 @@ from blockldl._matrix.storage cimport (
 cdef enum:
     # Entries from which a row repays unrolling, or a search for its like (benchmark: sqd).
     LONG_ROW = 24
+    # Terms that are summed one after another. A longer row is summed in such pieces, or its own
+    # rounding would pass the promised backward error.
+    PIECE = 2048
     GATHERED = 4096  # doubles of x that are gathered at a time: 32 kB, the first cache
     DEPTH = GATHERED // MAX_VECTORS
     WIDTH = 16  # rows of K in one product with many vectors (benchmark: many_columns)
     SLICE = 384  # rows of a task, whose sums stay in the first cache (benchmark: paper)
     # Terms in a rough bound: mostly enough to pass a row (benchmark: many_columns).
     ROUGH_DEPTH = 64
+
+cdef double ZEROS[MAX_VECTORS]  # never written
 
 
 cdef struct Parts:
@@ -34,19 +39,20 @@ cdef inline void one_row(Matrix K, Residual* job, idx j) noexcept nogil:
     cdef const idx* rows = column_rows(K, j)
     cdef const double* values = K.values + K.start[j]
     cdef const double* x = job.x
-    cdef double term, result = job.b[j], bound = fabs(result), other = 0, other_bound = 0
-    cdef idx t = 0, length = column_length(K, j)
-    if length >= LONG_ROW:  # two chains of additions hide each other's latency
-        while t + 1 < length:
+    cdef double term, result = job.b[j], bound = fabs(result), even, odd, odd_bound
+    cdef idx t = 0, stop, length = column_length(K, j)
+    while length - t >= LONG_ROW:  # two chains of additions hide each other's latency
+        stop, even, odd, odd_bound = t + min(length - t, <idx>PIECE), 0, 0, 0
+        while t + 1 < stop:
             term = values[t] * x[rows[t]]
-            result -= term
+            even += term
             bound += fabs(term)
             term = values[t + 1] * x[rows[t + 1]]
-            other += term
-            other_bound += fabs(term)
+            odd += term
+            odd_bound += fabs(term)
             t += 2
-        result -= other
-        bound += other_bound
+        result -= even + odd
+        bound += odd_bound
     while t < length:
         term = values[t] * x[rows[t]]
         result -= term
@@ -89,10 +95,22 @@ cdef inline void start_row(Residual* job, off j) noexcept nogil:
 
 cdef void one_row_of_many(Matrix K, Residual* job, idx j, idx skipped) noexcept nogil:
     """The same for k vectors, without the row's first skipped entries."""
-    cdef off k = job.k
-    kernels.sparse_row(column_length(K, j) - skipped, K.values + K.start[j] + skipped,
-                       column_rows(K, j) + skipped, job.k, job.x, job.b + j * k,
-                       job.result + j * k, job.bound + j * k if job.bound else NULL)
+    cdef const idx* rows = column_rows(K, j)
+    cdef const double* values = K.values + K.start[j]
+    cdef off c, t = skipped + PIECE, k = job.k, length = column_length(K, j)
+    cdef double piece[MAX_VECTORS]
+    cdef double piece_bound[MAX_VECTORS]
+    kernels.sparse_row(min(length - skipped, <off>PIECE), values + skipped, rows + skipped, job.k,
+                       job.x, job.b + j * k, job.result + j * k,
+                       job.bound + j * k if job.bound else NULL)
+    while t < length:
+        kernels.sparse_row(min(length - t, <off>PIECE), values + t, rows + t, job.k, job.x, ZEROS,
+                           piece, piece_bound if job.bound else NULL)
+        for c in range(k):
+            job.result[j * k + c] += piece[c]
+            if job.bound:
+                job.bound[j * k + c] += piece_bound[c]
+        t += PIECE
 
 
 cdef void panel(Matrix K, Residual* job, idx first, idx last) noexcept nogil:
@@ -224,6 +242,8 @@ cdef void rows_between(Matrix K, Residual* job, idx first, idx last) noexcept no
             panel(K, job, first, end)
         elif job.k == 1:
             one_row(K, job, j)
+        elif column_length(K, j) > PIECE:
+            one_row_of_many(K, job, j, 0)
         elif job.k == 2:
             one_row_of_few(K, job, j, 2)
         else:
