@@ -242,12 +242,12 @@ cdef class Solver:
         other = self.by_strategy(strategy)
         return None if other is None or (<Solver>other).factors.zero else other
 
-    def on_sparse_route(self, threshold=None):
-        """Another Solver of the same K, factored on the sparse route with this pivot threshold."""
+    def on_sparse_route(self, threshold=None, ordering=None):
+        """Another Solver of the same K, on the sparse route, with this pivot threshold or order."""
         K = self.copy_of_matrix()
-        other = Solver(Setup(None, "sparse", self.setup.ordering, threshold,
+        other = Solver(Setup(None, "sparse", ordering or self.setup.ordering, threshold,
                              self.setup.settings.threads))
-        if self.has_tree and not self.is_unsymmetric:
+        if ordering is None and self.has_tree and not self.is_unsymmetric:
             other.factor_like(K, self.analysis(), must_fit=True)
         else:
             other.factor(K, as_stored=True)

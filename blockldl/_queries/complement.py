@@ -22,6 +22,9 @@ _LUCKY_ROUNDING = 1e-18
 # many, for a row and for an entry of L; a factorization, for an entry of L and for a flop.
 _SOLVE_PER_ROW, _SOLVE_PER_ENTRY = 2e-8, 5e-10
 _FACTOR_PER_ENTRY, _FACTOR_PER_FLOP = 5e-8, 5e-11
+# What dissecting and factoring again costs, in factorizations. The new order often needs pivoting
+# (benchmark: scaling).
+_DISSECTED = 5
 
 
 def split(K: Any, keep: Integers) -> tuple[Integers, Any, Any, Any]:
@@ -77,20 +80,30 @@ def _seconds_of_a_tree(solver: Solver) -> float:
     return entries * (_FACTOR_PER_ENTRY + 2 * entries / max(solver.n, 1) * _FACTOR_PER_FLOP)
 
 
-def _product_with_inverse(solver: Solver, border: Any) -> Floats:
-    """B' inverse(K) B for a regular K, by a sweep or by solves, whichever is cheaper.
+def _cheapest_to_sweep(solver: Solver, border: Any) -> Solver | None:
+    """solver, or K factored again for a better tree. None if solves are cheaper.
 
     A sweep costs the square of the columns that reach a node, for each node. That is little in a
-    bushy tree, but along a chain most columns reach most nodes.
+    bushy tree. Along a chain most columns reach most nodes, but dissection makes a chain bushy.
     """
-    solves = _seconds_of_solves(solver, border)
-    if not solver.has_tree:
-        other = solver.on_sparse_route() if _seconds_of_a_tree(solver) < solves else None
-        if other is None or other.zero or not other.certain:
-            return _by_solves(solver, border)
-        solver = other
-    if seconds_of_complement(solver, border) > solves:
+    best, seconds = None, _seconds_of_solves(solver, border)
+    if solver.has_tree and (own := seconds_of_complement(solver, border)) <= seconds:
+        best, seconds = solver, own
+    attempts = [] if solver.has_tree else [(None, 1)]
+    for ordering, factorizations in [*attempts, ("dissection", _DISSECTED)]:
+        if seconds > factorizations * _seconds_of_a_tree(solver):
+            other = solver.on_sparse_route(ordering=ordering)
+            is_regular = other.certain and not other.zero
+            if is_regular and (own := seconds_of_complement(other, border)) <= seconds:
+                best, seconds = other, own
+    return best
+
+
+def _product_with_inverse(solver: Solver, border: Any) -> Floats:
+    """B' inverse(K) B for a regular K, by a sweep or by solves."""
+    if (cheapest := _cheapest_to_sweep(solver, border)) is None:
         return _by_solves(solver, border)
+    solver = cheapest
     found = swept = None
     if solver.statistics()["growth"] * _LUCKY_ROUNDING <= PROMISED:
         swept, found = solver.version, _by_sweep(solver, border)

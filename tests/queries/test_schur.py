@@ -101,11 +101,11 @@ def linked(K, kept, rng):
 @pytest.mark.parametrize(
     ("K", "kept", "unused"),
     [
-        (grid_laplacian(1500, 1), 300, "_by_sweep"),
+        (grid_laplacian(1500, 1), 300, "_by_solves"),
         (chain_kkt(60, 10, 6), 2, "_by_sweep"),
         (sp.block_diag([paper_kkt([(30, 12)])] * 40), 400, "_by_solves"),
     ],
-    ids=["a chain", "blocks with few kept rows", "blocks with many"],
+    ids=["a chain, dissected", "blocks with few kept rows", "blocks with many"],
 )
 def test_the_cheaper_way_is_taken(monkeypatch, rng, K, kept, unused):
     monkeypatch.delattr(f"blockldl._queries.complement.{unused}")
