@@ -279,7 +279,7 @@ class Factor:
 
     def _null_projector(self) -> Projector:
         def make() -> Projector:
-            return projector(self._solver, self._sparse_null_space(), self._null_space)
+            return projector(self._solver, self._sparse_null_space, self._null_space)
 
         found: Projector = self._cached("projector", make)
         return found

@@ -20,6 +20,7 @@ from blockldl._runtime.tolerances import ALARMING, AT_ROUNDING
 
 _PROJECTIONS = 4  # one to start, and up to three that mend what orthogonalizing has magnified
 _QR_COPIES = 2  # of its matrix, that scipy.linalg.qr makes
+_FEW_VECTORS = 8  # so many dense ones cost no more than writing L out (benchmark: scaling)
 _WORTH_SPARSE = 0.2  # of a basis's entries: fuller products are faster as dense ones
 _LEAST_GRAM_RCOND = 1e-6  # a projection then gains ten digits, and it is done twice
 
@@ -52,11 +53,14 @@ def null_space(solver: Solver) -> Floats:
     return basis
 
 
-def projector(solver: Solver, sparse_basis: Any, dense_basis: Callable[[], Floats]) -> Projector:
-    """N inverse(N' N) N' for the sparse basis N. The dense one serves where N is full, or
-    where N's columns are too nearly parallel."""
-    if sparse_basis.nnz < _WORTH_SPARSE * np.prod(sparse_basis.shape, dtype=float):
-        N = sparse_basis @ sp.diags_array(1 / abs(sparse_basis).max(axis=0).toarray().ravel())
+def projector(
+    solver: Solver, sparse_basis: Callable[[], Any], dense_basis: Callable[[], Floats]
+) -> Projector:
+    """N inverse(N' N) N' for the sparse basis N. The dense one serves where N is narrow or full,
+    or where N's columns are too nearly parallel."""
+    N = sparse_basis() if solver.zero > _FEW_VECTORS else None
+    if N is not None and N.nnz < _WORTH_SPARSE * np.prod(N.shape, dtype=float):
+        N = N @ sp.diags_array(1 / abs(N).max(axis=0).toarray().ravel())
         N = N @ sp.diags_array(1 / np.sqrt(N.power(2).sum(axis=0)))
         gram = Solver(Setup("lower", "sparse", "auto", None, solver.threads))
         gram.factor(N.T @ N)
