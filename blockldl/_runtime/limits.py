@@ -10,6 +10,7 @@ import math
 import os
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import scipy.linalg.cython_blas
 
@@ -47,18 +48,24 @@ def _share(*files: Path) -> float:
         return math.inf
 
 
-def _groups(memberships: str) -> set[Path]:
-    """The control groups whose limits apply: version 2's own group and those above it."""
-    own = [Path(line[3:].lstrip("/")) for line in memberships.splitlines() if line[:3] == "0::"]
-    return {Path(), *own, *(parent for group in own for parent in group.parents)}
+def _groups(root: Path, memberships: str, controller: str = "") -> set[Path]:
+    """The folders whose limits apply: that of the process's own control group, and those above it.
+
+    Version 1 has a tree for each controller. Version 2 has one, and names no controller.
+    """
+    lines = (line.split(":", 2) for line in memberships.splitlines() if line.count(":") >= 2)
+    own = [Path(path.lstrip("/")) for _, names, path in lines if controller in names.split(",")]
+    groups = {Path(), *own, *(parent for group in own for parent in group.parents)}
+    return {root / controller / group for group in groups}
 
 
 def cpu_quota(root: Path, memberships: str) -> int | None:
-    """The processors that control groups allow. Version 1's count as a container sees them."""
-    share = min(
-        _share(root / "cpu/cpu.cfs_quota_us", root / "cpu/cpu.cfs_period_us"),
-        *(_share(root / group / "cpu.max") for group in _groups(memberships)),
+    """The processors that control groups allow."""
+    version_1 = (
+        _share(group / "cpu.cfs_quota_us", group / "cpu.cfs_period_us")
+        for group in _groups(root, memberships, "cpu")
     )
+    share = min(*version_1, *(_share(group / "cpu.max") for group in _groups(root, memberships)))
     return None if share == math.inf else math.ceil(share)
 
 
@@ -71,12 +78,15 @@ def _limit_in(file: Path) -> float:
 
 def memory_quota(root: Path, memberships: str, swap: float) -> float:
     """The bytes that control groups allow, given the machine's swap space."""
-    version_2 = (
-        _limit_in(root / group / "memory.max")
-        + min(_limit_in(root / group / "memory.swap.max"), swap)
-        for group in _groups(memberships)
+    version_1 = (
+        _limit_in(group / "memory.limit_in_bytes") + swap
+        for group in _groups(root, memberships, "memory")
     )
-    return min(_limit_in(root / "memory/memory.limit_in_bytes") + swap, *version_2)
+    version_2 = (
+        _limit_in(group / "memory.max") + min(_limit_in(group / "memory.swap.max"), swap)
+        for group in _groups(root, memberships)
+    )
+    return min(*version_1, *version_2)
 
 
 def memory_limit() -> float:
@@ -109,22 +119,35 @@ def _quota() -> int | None:
         return None
 
 
-def _find_blas_threads() -> Callable[[], int]:
-    # A lookup in an extension module also searches the libraries that it links, except on
-    # Windows. There, and with Accelerate, which has no such call, only the variables count.
-    library = ctypes.PyDLL(str(scipy.linalg.cython_blas.__file__))
+def find_blas_threads(library: Any) -> Callable[[], int]:
+    """The call that tells a limit on this BLAS's threads. It gives 0 or less for none.
+
+    A BLAS that was built without threads reports one, which is no wish of the user's. OpenBLAS says
+    how it was built. Another counts as serial if it reports one from the start.
+    """
     for name in _BLAS_THREAD_COUNTS:
         if hasattr(library, name):
-            return library[name]
-    return _processors
+            count: Callable[[], int] = getattr(library, name)
+            if "openblas" in name:
+                has_threads = getattr(library, name.replace("num_threads", "parallel"))() != 0
+            else:
+                has_threads = count() != 1
+            if has_threads:
+                return count
+    return lambda: 0
 
 
-_blas_threads = _find_blas_threads()
+# A lookup in an extension module also searches the libraries that it links, except on Windows.
+# There, and with Accelerate, which has no such call, only the variables count.
+_blas_threads = find_blas_threads(ctypes.PyDLL(str(scipy.linalg.cython_blas.__file__)))
 
 
-def default_threads() -> int:
-    """The smallest of the available processors and every thread limit that is set."""
-    limit = min(count for count in (_processors(), _blas_threads(), _quota() or 0) if count > 0)
+def default_threads(processes: int = 1) -> int:
+    """The share of the available processors for each of so many processes, within every thread
+    limit that is set. By convention, such a limit is for each process."""
+    limit = max(1, min(_processors(), _quota() or _processors()) // processes)
+    if (for_blas := _blas_threads()) > 0:
+        limit = min(limit, for_blas)
     for name in _LIMIT_VARIABLES:
         value = os.environ.get(name, "").partition(",")[0].strip()
         if value.isdecimal() and int(value) > 0:

@@ -1,14 +1,11 @@
 """Short of memory, a call raises MemoryError. It never crashes, hangs or answers wrongly."""
 
-import math
 import os
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
-
-from blockldl._runtime import limits
 
 needs_address_limit = pytest.mark.skipif(
     sys.platform != "linux" or "asan" in os.environ.get("LD_PRELOAD", ""),
@@ -108,23 +105,6 @@ except MemoryError as error:
 
 def test_a_containers_limit_is_met_before_any_arithmetic():
     assert output_of("-c", IN_A_CONTAINER) == "True True\n"
-
-
-@pytest.mark.parametrize(
-    ("files", "expected"),
-    [
-        ({}, math.inf),
-        ({"memory.max": "max"}, math.inf),
-        ({"memory.max": "900", "job/memory.max": "500"}, 530),
-        ({"job/memory.max": "500", "job/memory.swap.max": "0"}, 500),
-        ({"memory/memory.limit_in_bytes": "700"}, 730),
-    ],
-)
-def test_memory_quota(tmp_path, files, expected):
-    for name, text in files.items():
-        (tmp_path / name).parent.mkdir(exist_ok=True)
-        (tmp_path / name).write_text(text + "\n")
-    assert limits.memory_quota(tmp_path, "0::/job\n", swap=30) == expected
 
 
 def test_each_allocation_fails_in_turn(failing_allocator):

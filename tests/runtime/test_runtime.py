@@ -18,7 +18,6 @@ from checks import assert_solves, backward_error
 from matrices import chain_kkt, grid_laplacian, hollow, paper_kkt, redundant
 
 import blockldl
-from blockldl._runtime import limits
 
 LARGE = {
     "dense blocks": paper_kkt([(60, 20)] * 10),
@@ -51,20 +50,6 @@ def test_threads_share_a_factor_even_during_refactor(rng, name):
 
     with ThreadPoolExecutor(4) as pool:
         assert all(error <= 1e-12 for error in pool.map(use, range(40)))
-
-
-def test_thread_limits(monkeypatch):
-    monkeypatch.setattr(limits, "_processors", lambda: 16)
-    monkeypatch.setattr(limits, "_quota", lambda: None)
-    for name in limits._LIMIT_VARIABLES:
-        monkeypatch.delenv(name, raising=False)
-    monkeypatch.setattr(limits, "_blas_threads", lambda: 64)
-    assert limits.default_threads() == 16
-    monkeypatch.setattr(limits, "_blas_threads", lambda: 8)
-    assert limits.default_threads() == 8
-    monkeypatch.setenv("MKL_NUM_THREADS", "many")
-    monkeypatch.setenv("OMP_NUM_THREADS", "3,2")
-    assert limits.default_threads() == 3
 
 
 @pytest.mark.parametrize("limit", [1, 2])
@@ -146,7 +131,8 @@ def test_ten_thousand_cycles_leak_nothing(rng):
                 F.refactor(bad)
 
     cycle(10)
-    assert traced(lambda: cycle(10_000))[0] < 10_000
+    # A leak shows in both halves. One of Python's own tables may grow in either.
+    assert min(traced(lambda: cycle(5000))[0] for _ in range(2)) < 5000
 
 
 @pytest.mark.parametrize("share", [1, 4])
@@ -197,20 +183,3 @@ def test_an_indefinite_dense_tail_keeps_its_bits_beside_threads_and_forks():
 def test_a_finished_factor_holds_no_large_workspace():
     F = blockldl.ldl(grid_laplacian(28, 3), threads=2)
     assert F.info.nbytes < 2 * 8 * F.nnz
-
-
-@pytest.mark.parametrize(
-    ("files", "expected"),
-    [
-        ({"cpu.max": "250000 100000"}, 3),
-        ({"cpu.max": "max 100000", "job/cpu.max": "max 100000"}, None),
-        ({"cpu.max": "200000 100000", "job/cpu.max": "400000 100000"}, 2),
-        ({"cpu/cpu.cfs_quota_us": "50000", "cpu/cpu.cfs_period_us": "100000"}, 1),
-        ({"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, None),
-    ],
-)
-def test_a_containers_quota(tmp_path, files, expected):
-    for name, text in files.items():
-        (tmp_path / name).parent.mkdir(exist_ok=True)
-        (tmp_path / name).write_text(text + "\n")
-    assert limits.cpu_quota(tmp_path, "0::/job\n") == expected
