@@ -5,6 +5,7 @@ Only arrays travel, and each is allocated before its operation starts, as _locks
 
 import hashlib
 import os
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from blockldl._internal import Floats, Integers, default_threads
 from blockldl.mpi._lockstep import collective
 
 _PIECE = 2**17  # doubles in one reduction, so that MPI's own copies stay at a few MB
+_MOST_ITEMS = 2**27  # in any other operation: before MPI 4 its counts, even of bytes, have 32 bits
 
 
 def _digest(*parts: bytes) -> Integers:
@@ -57,7 +59,8 @@ class Group:
         result = np.empty(shape)
         if self.is_root:
             result[...] = values
-        collective(self.comm, "Bcast", 0, result)
+        for first in range(0, result.size, _MOST_ITEMS):
+            collective(self.comm, "Bcast", 0, result.reshape(-1)[first : first + _MOST_ITEMS])
         return result
 
     def starts(self, count: int) -> Integers:
@@ -70,19 +73,25 @@ class Group:
         """Every rank's rows, one below another, on rank 0. The others get none."""
         rows = np.ascontiguousarray(rows)
         result = np.empty((starts[-1] if self.is_root else 0, *rows.shape[1:]), rows.dtype)
-        collective(self.comm, "Gatherv", 0, rows, self._in_parts(result, starts))
+        for own, at_root in self._pieces(rows, result, starts):
+            collective(self.comm, "Gatherv", 0, own, at_root)
         return result
 
     def scatter(self, rows: Floats, starts: Integers) -> Floats:
         """The reverse of gather."""
         result = np.empty((starts[self.rank + 1] - starts[self.rank], *rows.shape[1:]))
-        parts = self._in_parts(np.ascontiguousarray(rows), starts)
-        collective(self.comm, "Scatterv", 0, parts, result)
+        for own, at_root in self._pieces(result, np.ascontiguousarray(rows), starts):
+            collective(self.comm, "Scatterv", 0, at_root, own)
         return result
 
-    def _in_parts(self, rows: NDArray[Any], starts: Integers) -> Any:
-        counts = np.diff(starts) * int(np.prod(rows.shape[1:]))
-        return [rows, counts.tolist()] if self.is_root else None
+    def _pieces(self, own: NDArray[Any], whole: NDArray[Any], starts: Integers) -> Iterator[Any]:
+        """For each piece of the whole: this rank's part, and on rank 0 the piece and its counts."""
+        bounds = starts * int(np.prod(own.shape[1:]))
+        for first in range(0, int(bounds[-1]), _MOST_ITEMS):
+            inside = np.clip(bounds, first, first + _MOST_ITEMS)
+            begin, end = np.maximum(inside[self.rank : self.rank + 2] - bounds[self.rank], 0)
+            piece = whole.reshape(-1)[first : first + _MOST_ITEMS], np.diff(inside).tolist()
+            yield own.reshape(-1)[begin:end], piece if self.is_root else None
 
     def require_same(self, name: str, *arrays: Any) -> None:
         # Adding 0 turns -0.0 into 0.0.
@@ -104,4 +113,4 @@ class Group:
         collective(self.comm, "Allgather", 0, own, everyone)
         neighbours = everyone[(everyone[:, : len(machine)] == machine).all(axis=1)]
         sharing = (neighbours & own)[:, len(machine) :].any(axis=1).sum()
-        return max(1, default_threads() // int(sharing))
+        return default_threads(int(sharing))

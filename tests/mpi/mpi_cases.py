@@ -5,6 +5,7 @@ import os
 import sys
 import warnings
 from functools import partial
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -252,6 +253,18 @@ def inaccuracy_warns():
     F = mpi.ldl(own([np.eye(2) * 1e-200]), own([np.zeros((1, 2))]), np.eye(1))
     with pytest.warns(match="may be inaccurate"):
         F.solve(own([np.full(2, 1e200)]), np.ones(1))
+
+
+def large_messages_travel_in_pieces():
+    group, rows = Group(MPI.COMM_WORLD), 4 * RANK + 3
+    starts = group.starts(rows)
+    whole = np.arange(2.0 * starts[-1]).reshape(-1, 2)
+    mine = whole[starts[RANK] :][:rows]
+    with mock.patch("blockldl.mpi._group._MOST_ITEMS", 5):
+        gathered = group.gather(mine, starts)
+        assert np.array_equal(gathered, whole if RANK == 0 else whole[:0])
+        assert np.array_equal(group.scatter(gathered, starts), mine)
+        assert np.array_equal(group.from_root(gathered, whole.shape), whole)
 
 
 def threads_and_communicators():

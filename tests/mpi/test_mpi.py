@@ -1,19 +1,14 @@
-import os
-import shutil
 import subprocess
 import sys
-from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
+from processes import MPIEXEC, needs_mpi
 
-MPIEXEC = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.defpath}")
 CASES = """regular singular_blocks singular_whole errors like_serial a_penalty_hides_nothing
     promoted_rows_are_checked_for_symmetry the_last_resort inaccuracy_warns the_border_shrinks_again
-    a_solve_that_leaves_the_inertia_uncertain_warns threads_and_communicators"""
-needs_mpi = pytest.mark.skipif(
-    not (MPIEXEC and find_spec("mpi4py")), reason="needs mpi4py, mpiexec"
-)
+    a_solve_that_leaves_the_inertia_uncertain_warns large_messages_travel_in_pieces
+    threads_and_communicators"""
 
 
 def run_cases(ranks, script, *cases):

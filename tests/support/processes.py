@@ -1,13 +1,22 @@
 """Scripts in a process of their own, and what a test may watch of a process."""
 
 import gc
+import os
 import re
+import shutil
 import subprocess
 import sys
 import time
+from importlib.util import find_spec
 from pathlib import Path
 
+import pytest
+
 ELSEWHERE = Path(__file__).parent  # in the checkout's root, its sources would hide the package
+MPIEXEC = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.defpath}")
+needs_mpi = pytest.mark.skipif(
+    not (MPIEXEC and find_spec("mpi4py")), reason="needs mpi4py, mpiexec"
+)
 
 
 def words_printed_by(script, *arguments, cwd=ELSEWHERE, **keywords):
