@@ -85,15 +85,45 @@ def _solve_sparse(lenient: Lenient, b: Any) -> Any:
 
 
 def spsolve(A: Any, b: Any, permc_spec: Any = None, use_umfpack: bool = True) -> Any:
-    """Solve ``A x = b``, with the arguments and results of ``scipy.sparse.linalg.spsolve``.
+    """Solve ``A x = b``, with the arguments and results of `scipy.sparse.linalg.spsolve`.
 
     A real A that is symmetric, to rounding or after negating some rows as in
-    ``[[H, -A'], [A, 0]]``, is factored here. Any other goes to SciPy, and only then do
-    ``permc_spec`` and ``use_umfpack`` matter. A repeated call on one pattern reuses its analysis.
+    ``[[H, -A'], [A, 0]]``, is factored here. Any other goes to SciPy. A repeated call on one
+    pattern reuses its analysis.
 
+    Parameters
+    ----------
+    A : sparse array or matrix, shape (n, n)
+        Anything but CSC or CSR is converted, with a warning.
+    b : array_like or sparse array or matrix, shape (n,) or (n, k)
+        One right-hand side, or one in each column.
+    permc_spec, use_umfpack : optional
+        As in SciPy. They matter only for a matrix that goes there.
+
+    Returns
+    -------
+    x : ndarray, or sparse array or matrix
+        Of shape (n,) for one right-hand side, and else (n, k). It is sparse if `b` is sparse and
+        has several columns.
+
+    Warns
+    -----
+    scipy.sparse.linalg.MatrixRankWarning
+        If A is singular. The result is then a solution if there is one, and else huge or NaN, as
+        SciPy's is. Use `ldl` for a strict verdict.
+
+    Notes
+    -----
     An ill-conditioned A is refined further in twice the precision, which lowers the forward error.
-    A singular A gives a ``MatrixRankWarning``, and a solution if there is one. If there is none,
-    the result is huge or NaN, as SciPy's is. Use `ldl` for a strict verdict.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import scipy.sparse as sp
+    >>> from blockldl import spsolve
+    >>> A = sp.csc_array([[2.0, 0, 1], [0, 2, 1], [1, 1, 0]])
+    >>> spsolve(A, np.array([0.0, 0, 2]))
+    array([ 1.,  1., -2.])
     """
     if type(A) not in COMPRESSED:
         A = _as_sparse(A, ("csc", "csr"), "spsolve requires A be CSC or CSR matrix format")
@@ -132,10 +162,39 @@ def spsolve(A: Any, b: Any, permc_spec: Any = None, use_umfpack: bool = True) ->
 
 
 def factorized(A: Any) -> Callable[..., Any]:
-    """Factor A and return a function that solves with it, as ``scipy.sparse.linalg.factorized``.
+    """Factor A and return a function that solves with it, as `scipy.sparse.linalg.factorized`.
 
-    The matrices that `spsolve` hands to SciPy go there too. A singular A gives a
-    ``MatrixRankWarning``, or a ``RuntimeError`` where SciPy meets an exact zero.
+    The matrices that `spsolve` hands to SciPy go there too.
+
+    Parameters
+    ----------
+    A : sparse array or matrix, shape (n, n)
+        Anything but CSC is converted, with a warning.
+
+    Returns
+    -------
+    solve : callable
+        ``solve(b)`` is the ``x`` with ``A x = b``, for a vector or a matrix ``b``.
+
+    Raises
+    ------
+    RuntimeError
+        If A is singular and SciPy meets an exact zero pivot too.
+
+    Warns
+    -----
+    scipy.sparse.linalg.MatrixRankWarning
+        For any other singular A.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import scipy.sparse as sp
+    >>> from blockldl import factorized
+    >>> A = sp.csc_array([[2.0, 0, 1], [0, 2, 1], [1, 1, 0]])
+    >>> solve = factorized(A)
+    >>> solve(np.array([0.0, 0, 2]))
+    array([ 1.,  1., -2.])
     """
     if type(A) not in _BY_COLUMNS:
         A = _as_sparse(A, ("csc",), "splu converted its input to CSC format")

@@ -28,6 +28,13 @@ class EQPResult:
         Whether ``status`` is "optimal".
     status : str
         "optimal", "unbounded" or "infeasible".
+
+    Examples
+    --------
+    >>> import blockldl
+    >>> result = blockldl.solve_eqp([[1, 0], [0, -1]], [0, 0], [[1, 0]], [1])
+    >>> result.success, result.status, result.fun
+    (False, 'unbounded', -inf)
     """
 
     __module__ = "blockldl"
@@ -68,9 +75,29 @@ def _constraint_matrix(A: Any, n: int) -> Any:
 def solve_eqp(H: MatrixLike, c: Any, A: Any, e: Any) -> EQPResult:
     """Minimize ``x'Hx / 2 + c'x`` subject to ``Ax = e``.
 
-    A is a matrix, or a list of its diagonal blocks. H is symmetric and may be indefinite, and
-    constraints may be redundant. Where the minimizer or the multipliers are not unique, the
-    result holds one choice. Its ``status`` is "optimal", "unbounded" or "infeasible".
+    Parameters
+    ----------
+    H : sparse array or matrix, or array_like, shape (n, n)
+        Symmetric. It may be indefinite.
+    c : array_like, shape (n,)
+        The linear term.
+    A : sparse array or matrix, or array_like, shape (m, n), or a list of them
+        The constraints, or the diagonal blocks of their matrix. They may be redundant.
+    e : array_like, shape (m,)
+        Their right-hand side.
+
+    Returns
+    -------
+    EQPResult
+        Its ``status`` is "optimal", "unbounded" or "infeasible". Where the minimizer or the
+        multipliers are not unique, it holds one choice.
+
+    Examples
+    --------
+    >>> import blockldl
+    >>> result = blockldl.solve_eqp([[2, 0], [0, 2]], [0, 0], [[1, 1]], [2])
+    >>> result.status, result.x, result.multipliers
+    ('optimal', array([1., 1.]), array([2.]))
     """
     single = getattr(H, "dtype", None) == np.float32
     hessian = real_matrix("H", H)

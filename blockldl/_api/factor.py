@@ -28,7 +28,22 @@ _DEFAULT_SETUP = _DEFAULTS.setup()
 
 
 class Inertia(NamedTuple):
-    """How many eigenvalues have each sign."""
+    """How many eigenvalues of a matrix have each sign. It is a named tuple.
+
+    Attributes
+    ----------
+    positive, negative, zero : int
+        They add up to the order of the matrix.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import blockldl
+    >>> K = np.array([[2.0, 0, 1], [0, 2, 1], [1, 1, 0]])
+    >>> inertia = blockldl.ldl(K).inertia
+    >>> inertia.negative, inertia == (2, 1, 0)
+    (1, True)
+    """
 
     positive: int
     negative: int
@@ -64,6 +79,15 @@ class Info:
         ``|L| |D| |L'|`` after equilibration. A dense reduced Hessian does not count.
     nbytes : int
         Memory held, with the copy of K and the analysis.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import blockldl
+    >>> K = np.array([[2.0, 0, 1], [0, 2, 1], [1, 1, 0]])
+    >>> info = blockldl.ldl(K, method="block").info
+    >>> info.method, info.blocks, info.tail_size
+    ('block', 1, 1)
     """
 
     __module__ = "blockldl"
@@ -80,9 +104,20 @@ class Info:
 
 
 class Factor:
-    """The factorization ``(S K S)[perm][:, perm] = L D L'`` of a symmetric K, from `ldl`.
+    """The factors of a symmetric matrix K, as `ldl` returns them.
 
-    It keeps its own copy of K. Threads may share it for `solve`, and it can be pickled.
+    They satisfy ``(S K S)[perm][:, perm] = L D L'``, where ``S = diag(scale)``. A Factor keeps its
+    own copy of K. Threads may share it, and it can be pickled.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import blockldl
+    >>> K = np.array([[2.0, 0, 1], [0, 2, 1], [1, 1, 0]])
+    >>> F = blockldl.ldl(K)
+    >>> S = np.diag(F.scale)
+    >>> np.allclose((S @ K @ S)[F.perm][:, F.perm], (F.L @ F.D @ F.L.T).toarray())
+    True
     """
 
     __module__ = "blockldl"  # the name that pickles carry
@@ -96,25 +131,46 @@ class Factor:
         raise TypeError("a Factor comes from blockldl.ldl(K)")
 
     def solve(self, b: MatrixLike, refine: int | None = None) -> NDArray[Any]:
-        """Solve ``K x = b`` for a vector or a matrix ``b``: real or complex, dense or sparse.
+        """Solve ``K x = b``. ``F(b)`` is the same call.
 
         The solution is refined until its componentwise backward error is below 1e-12. If that
-        stalls, K is factored again more carefully; if that fails too, a ``LinAlgWarning`` gives
-        the error reached. Two kinds of row are held to less: those whose terms all vanish beside
-        their neighbours', and the redundant rows of a singular K. An ill-conditioned K can leave
-        ``x`` far from the exact solution all the same, with no warning: see `error_bound`.
-
-        The result is dense, of ``b``'s shape. ``F(b)`` is the same call.
+        stalls, K is factored again more carefully.
 
         Parameters
         ----------
+        b : array_like or sparse array, shape (n,) or (n, k)
+            One right-hand side, or one in each column. It may be complex.
         refine : int, optional
             The most steps of refinement, by default 12. With 0 the solve is bare and unchecked.
+
+        Returns
+        -------
+        x : ndarray
+            Dense, and of the shape of `b`. If K is singular, it is one of the solutions.
 
         Raises
         ------
         SingularMatrixError
-            If K is singular and ``b`` is not in its range.
+            If K is singular and no solution exists.
+
+        Warns
+        -----
+        scipy.linalg.LinAlgWarning
+            If no way of factoring reaches that backward error.
+
+        Notes
+        -----
+        Two kinds of row are held to less: those whose terms all vanish beside their neighbours',
+        and the redundant rows of a singular K. An ill-conditioned K can leave `x` far from the
+        exact solution all the same, with no warning. `error_bound` says how far.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import blockldl
+        >>> K = np.array([[2.0, 0, 1], [0, 2, 1], [1, 1, 0]])
+        >>> blockldl.ldl(K).solve([0, 0, 2])
+        array([ 1.,  1., -2.])
         """
         steps = MAX_STEPS if refine is None else checked_steps(refine)
         solution = self._solver.solve(b, steps)
@@ -125,12 +181,33 @@ class Factor:
     __call__ = solve
 
     def refactor(self, K: MatrixLike, *, progress: Progress | None = None) -> None:
-        """Factor a new K with the same options, reusing the analysis if the pattern is the same.
+        """Replace the factors by those of a new K, with the same options.
 
-        If K is rejected as input, the old factors stay. After any other failure the factor
-        either is unchanged or raises until a later ``refactor`` succeeds.
+        If the new K has the same pattern, the analysis is reused, which often saves most of the
+        time. If it is rejected as input, the old factors stay. After any other failure the Factor
+        is either unchanged, or raises until a later ``refactor`` succeeds.
 
-        `progress` is as in `ldl`.
+        Parameters
+        ----------
+        K : sparse array or matrix, or array_like
+            As in `ldl`. Its pattern and its order may differ from the last one's.
+        progress : callable, optional
+            As in `ldl`.
+
+        Returns
+        -------
+        None
+            The Factor is changed in place.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import blockldl
+        >>> K = np.array([[2.0, 0, 1], [0, 2, 1], [1, 1, 0]])
+        >>> F = blockldl.ldl(K)
+        >>> F.refactor(-K)
+        >>> F.inertia
+        Inertia(positive=1, negative=2, zero=0)
         """
         self._cache = None
         if progress is None:  # entering a context would take as long as a tiny factorization
@@ -143,37 +220,141 @@ class Factor:
 
     @property
     def shape(self) -> tuple[int, int]:
-        """The shape of K."""
+        """The shape of K.
+
+        Returns
+        -------
+        tuple of int
+            ``(n, n)``.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import blockldl
+        >>> K = np.array([[2.0, 0, 1], [0, 2, 1], [1, 1, 0]])
+        >>> blockldl.ldl(K).shape
+        (3, 3)
+        """
         return self._solver.n, self._solver.n
 
     @property
     def dtype(self) -> np.dtype[np.float64]:
-        """The factors are always in double precision."""
+        """The type of the factors.
+
+        Returns
+        -------
+        numpy.dtype
+            Always ``float64``, whatever the type of K.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import blockldl
+        >>> K = np.array([[2.0, 0, 1], [0, 2, 1], [1, 1, 0]])
+        >>> blockldl.ldl(K.astype(np.float32)).dtype
+        dtype('float64')
+        """
         return np.dtype(np.float64)
 
     @property
     def inertia(self) -> Inertia:
-        """The numbers of positive, negative and zero eigenvalues of K."""
+        """The numbers of positive, negative and zero eigenvalues of K.
+
+        Returns
+        -------
+        Inertia
+            An eigenvalue counts as zero if rounding errors alone could explain it.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import blockldl
+        >>> K = np.array([[2.0, 0, 1], [0, 2, 1], [1, 1, 0]])
+        >>> blockldl.ldl(K).inertia
+        Inertia(positive=2, negative=1, zero=0)
+        """
         return Inertia(*self._solver.inertia())
 
     @property
     def rank(self) -> int:
-        """The number of nonzero eigenvalues of K."""
+        """The rank of K.
+
+        Returns
+        -------
+        int
+            The number of its nonzero eigenvalues.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import blockldl
+        >>> K = np.array([[1.0, 0, 1], [0, 1, 0], [1, 0, 1]])  # rows 0 and 2 are equal
+        >>> blockldl.ldl(K).rank
+        2
+        """
         positive, negative, _ = self._solver.inertia()
         return positive + negative
 
     @property
     def nnz(self) -> int:
-        """The entries in the pattern of L, with its unit diagonal and any padding."""
+        """The size of the factor L.
+
+        Returns
+        -------
+        int
+            The entries in its pattern, with its unit diagonal and any zeros that pad it.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import blockldl
+        >>> K = np.array([[2.0, 0, 1], [0, 2, 1], [1, 1, 0]])
+        >>> blockldl.ldl(K).nnz
+        6
+        """
         return self._solver.entries()
 
     @property
     def info(self) -> Info:
-        """The route, the pivoting and the memory."""
+        """How the factorization went.
+
+        Returns
+        -------
+        Info
+            The route, the pivoting and the memory.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import blockldl
+        >>> K = np.array([[2.0, 0, 1], [0, 2, 1], [1, 1, 0]])
+        >>> blockldl.ldl(K, method="sparse").info.pivoting
+        'fixed'
+        """
         return Info(**self._solver.statistics())
 
     def slogdet(self) -> tuple[float, float]:
-        """The sign and the natural logarithm of ``|det K|``, as in ``numpy.linalg.slogdet``."""
+        """The sign and the logarithm of K's determinant, as in `numpy.linalg.slogdet`.
+
+        This may factor K again with more careful pivoting, which changes `info` and `nnz`.
+        `solve` can make up for rough factors by refinement, but a determinant cannot.
+
+        Returns
+        -------
+        sign : float
+            1 or -1, or 0 if K is singular.
+        logabsdet : float
+            The natural logarithm of the absolute value; ``-inf`` if K is singular.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import blockldl
+        >>> K = np.array([[2.0, 0, 1], [0, 2, 1], [1, 1, 0]])
+        >>> sign, logabsdet = blockldl.ldl(K).slogdet()
+        >>> print(f"{sign * np.exp(logabsdet):.1f}")
+        -4.0
+        """
         stabilize(self._solver)
         _, negative, zero = self._solver.inertia()
         if zero:
@@ -181,24 +362,46 @@ class Factor:
         return (-1.0) ** negative, log_abs_determinant(*self._solver.pivots())
 
     def rcond(self) -> float:
-        """An estimate of ``1 / cond(K)`` in the 1-norm, from a few solves; 0 if K is singular."""
+        """Estimate the reciprocal of K's condition number in the 1-norm, from a few solves.
+
+        Returns
+        -------
+        float
+            Near 1 for a well-conditioned K, and 0 for a singular one.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import blockldl
+        >>> print(f"{blockldl.ldl(np.diag([1, -1e-6])).rcond():.0e}")
+        1e-06
+        """
         return reciprocal_condition(self._solver)
 
     def error_bound(self, x: MatrixLike, b: MatrixLike) -> float | Floats:
-        """How far ``x`` may be from the exact solution of ``K x = b``.
+        """Bound the distance of `x` from the exact solution of ``K x = b``.
 
         Like that of LAPACK's expert drivers, the bound rests on an estimated norm. It takes a few
         solves for each column.
 
         Parameters
         ----------
-        x, b : vectors or matrices of one shape
-            ``x`` may come from any solver.
+        x, b : array_like, shape (n,) or (n, k)
+            A solution, which may come from any solver, and its right-hand side.
 
         Returns
         -------
-        float, or an array with one for each column
-            A bound on ``max|x - exact| / max|x|``. It is infinite if K is singular.
+        float, or ndarray of shape (k,)
+            For each column, a bound on ``max|x - exact| / max|x|``. Infinite if K is singular.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import blockldl
+        >>> K = np.array([[2.0, 0, 1], [0, 2, 1], [1, 1, 0]])
+        >>> F = blockldl.ldl(K)
+        >>> print(f"{F.error_bound([1.001, 1, -2], [0, 0, 2]):.4f}")
+        0.0005
         """
         given = finite_right_hand_side(b, self._solver.n)
         try:
@@ -217,45 +420,107 @@ class Factor:
     def null_space(self, *, sparse: Literal[True]) -> sp.csc_array: ...
 
     def null_space(self, *, sparse: bool = False) -> Floats | sp.csc_array:
-        """A basis of K's null space, with ``inertia.zero`` columns.
+        """A basis of the vectors ``z`` with ``K z = 0``.
 
         Parameters
         ----------
-        sparse : bool
-            By default the basis is dense and orthonormal. A sparse one is not orthonormal. The
-            entries of each of its columns name rows of K that depend on each other, with rounding
-            noise left out.
+        sparse : bool, optional
+            By default the basis is dense and orthonormal. A sparse one is not orthonormal, but it
+            shows why K is singular: the entries of each column name rows of K that depend on each
+            other. Rounding noise is left out.
+
+        Returns
+        -------
+        ndarray or scipy.sparse.csc_array
+            With one column for each zero eigenvalue.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import blockldl
+        >>> K = np.array([[1.0, 0, 1], [0, 1, 0], [1, 0, 1]])  # rows 0 and 2 are equal
+        >>> blockldl.ldl(K).null_space(sparse=True).indices.tolist()
+        [0, 2]
         """
         return self._sparse_null_space().copy() if sparse else self._null_space().copy()
 
     def lstsq(self, b: MatrixLike) -> NDArray[Any]:
-        """The shortest ``x`` that minimizes ``|K x - b|``, for a vector or a matrix ``b``."""
+        """Solve ``K x = b`` in the sense of least squares, where `solve` may find no solution.
+
+        Parameters
+        ----------
+        b : array_like or sparse array, shape (n,) or (n, k)
+            One right-hand side, or one in each column.
+
+        Returns
+        -------
+        x : ndarray
+            The shortest one that minimizes ``|K x - b|``, of the shape of `b`.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import blockldl
+        >>> K = np.array([[1.0, 0, 1], [0, 1, 0], [1, 0, 1]])  # rows 0 and 2 are equal
+        >>> blockldl.ldl(K).lstsq([1, 5, 3])
+        array([1., 5., 1.])
+        """
         x: NDArray[Any] = least_squares(self._solver, self._null_projector, b)
         return x
 
     def inverse_diagonal(self) -> Floats:
-        """The diagonal of K's inverse, by selected inversion.
+        """The diagonal of K's inverse, for the cost of a few factorizations.
+
+        The inverse itself, which is dense, is never formed.
+
+        Returns
+        -------
+        ndarray, shape (n,)
+            In a constrained least-squares fit, its first entries are the estimates' variances.
 
         Raises
         ------
         SingularMatrixError
             If K is singular.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import blockldl
+        >>> K = np.array([[2.0, 0, 1], [0, 2, 1], [1, 1, 0]])
+        >>> blockldl.ldl(K).inverse_diagonal()
+        array([ 0.25,  0.25, -1.  ])
         """
         return inverse.diagonal(self._with_tree())
 
     def inverse_entries(self, pattern: MatrixLike | None = None) -> sp.csc_array:
-        """K's inverse on a sparse pattern, by selected inversion.
+        """Chosen entries of K's inverse.
 
         Parameters
         ----------
-        pattern : sparse or dense array of K's shape, optional
+        pattern : sparse array or array_like, shape (n, n), optional
             The stored entries of a sparse matrix, or the nonzeros of a dense one. By default K's,
             in both triangles. Those outside the pattern of L cost a solve for each column.
+
+        Returns
+        -------
+        scipy.sparse.csc_array
+            The inverse on that pattern.
 
         Raises
         ------
         SingularMatrixError
             If K is singular.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import blockldl
+        >>> K = np.array([[2.0, 0, 1], [0, 2, 1], [1, 1, 0]])
+        >>> blockldl.ldl(K).inverse_entries().toarray()
+        array([[0.25, 0.  , 0.5 ],
+               [0.  , 0.25, 0.5 ],
+               [0.5 , 0.5 , 0.  ]])
         """
         solver = self._with_tree()
         wanted = None if pattern is None else _checked_pattern(pattern, solver.n)
@@ -295,23 +560,86 @@ class Factor:
 
     @property
     def L(self) -> sp.csc_array:
-        """The unit lower triangular factor."""
+        """The lower triangular factor, with ones on its diagonal.
+
+        This may factor K again with more careful pivoting, which changes `info` and `nnz`.
+        `solve` can make up for rough factors by refinement, but your own use of them cannot.
+
+        Returns
+        -------
+        scipy.sparse.csc_array
+            A copy.
+
+        Examples
+        --------
+        >>> import blockldl
+        >>> F = blockldl.ldl([[4.0, 2], [2, -1]], ordering="natural")
+        >>> F.L.toarray()
+        array([[1. , 0. ],
+               [0.5, 1. ]])
+        """
         return self._explicit().L.copy()
 
     @property
     def D(self) -> sp.csc_array:
-        """The symmetric block diagonal factor, with blocks of order 1 and 2."""
+        """The symmetric block diagonal factor, whose blocks are the pivots.
+
+        Like `L`, this may factor K again.
+
+        Returns
+        -------
+        scipy.sparse.csc_array
+            A copy. Its blocks have order 1 or 2.
+
+        Examples
+        --------
+        >>> import blockldl
+        >>> F = blockldl.ldl([[4.0, 2], [2, -1]], ordering="natural")
+        >>> F.D.toarray()
+        array([[ 4.,  0.],
+               [ 0., -2.]])
+        """
         factors = self._explicit()
         return block_diagonal(factors.d, factors.e)
 
     @property
     def perm(self) -> Integers:
-        """Row j of the factors is row ``perm[j]`` of K."""
+        """The order in which the rows were eliminated.
+
+        Like `L`, this may factor K again.
+
+        Returns
+        -------
+        ndarray of int, shape (n,)
+            Row ``j`` of the factors is row ``perm[j]`` of K.
+
+        Examples
+        --------
+        >>> import blockldl
+        >>> F = blockldl.ldl([[4.0, 2], [2, -1]], ordering="natural")
+        >>> F.perm.tolist()
+        [0, 1]
+        """
         return self._explicit().perm.copy()
 
     @property
     def scale(self) -> Floats:
-        """The diagonal of S, in the order of K's rows."""
+        """What the rows and columns of K were multiplied by before they were factored.
+
+        Like `L`, this may factor K again.
+
+        Returns
+        -------
+        ndarray, shape (n,)
+            The diagonal of S, in the order of K's rows.
+
+        Examples
+        --------
+        >>> import blockldl
+        >>> F = blockldl.ldl([[4.0, 2], [2, -1]], ordering="natural")
+        >>> F.scale
+        array([1., 1.])
+        """
         return self._explicit().scale.copy()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -352,38 +680,65 @@ def ldl(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Factor:
-    """Factor the real symmetric matrix K, which may be indefinite or singular.
+    """Factor a real symmetric matrix, which may be indefinite or singular, as ``L D L'``.
 
     Parameters
     ----------
-    K : sparse matrix or array, or dense array
+    K : sparse array or matrix, or array_like, shape (n, n)
         Of real or integer values. It is copied and never changed. Sorted CSC or CSR in float64 is
         the fastest to read.
-    triangle : None, "lower" or "upper"
+    triangle : {None, "lower", "upper"}, optional
         Read only that half of K. By default K must be symmetric to 512 rounding units, or 16 of
         single precision for float32. Its symmetric part is then factored, and solves are refined
         against K as given.
-    method : "auto", "block" or "sparse"
+    method : {"auto", "block", "sparse"}, optional
         "block" eliminates block-diagonal constraints first, and is an error if K has none, also in
         a later ``refactor``. "sparse" skips the search for them. "auto" picks by predicted cost.
-    ordering : "auto", "amd", "dissection", "metis", "natural" or a permutation
-        The fill-reducing order of the sparse route. "auto" picks between minimum degree ("amd")
-        and our nested dissection by predicted cost. "metis" needs the extra ``metis``. The last two
-        turn ``method="auto"`` into "sparse", and ``method="block"`` ignores them.
-    pivot_threshold : float in [0, 1]
+    ordering : {"auto", "amd", "dissection", "metis", "natural"} or array_like, optional
+        The order in which the sparse route eliminates the rows, by name or as a permutation.
+        "auto" picks between minimum degree ("amd") and nested dissection by predicted cost.
+        "metis" needs the extra ``metis``. "natural" and a permutation turn ``method="auto"`` into
+        "sparse", and ``method="block"`` ignores them.
+    pivot_threshold : float in [0, 1], optional
         On the block route, the share of its row's largest entry that a pivot must reach
         (default 0.1). On the sparse route, pivot so that ``|L| <= 1 / min(threshold, 0.5)``;
         by default a fixed order is tried and checked first, then 0.01.
-    threads : int
+    threads : int, optional
         By default, the processors available, within the usual thread-limit variables.
-    progress : function of a phase and a fraction
-        It is called on the caller's thread, about five times a second, and last with
-        ``("done", 1.0)``. An exception in it cancels the call, as Ctrl-C does.
+    progress : callable, optional
+        ``progress(phase, fraction)`` is called on the caller's thread, about five times a second,
+        and last with ``("done", 1.0)``. An exception in it cancels the call, as Ctrl-C does.
+
+    Returns
+    -------
+    Factor
+        It solves systems with K, and knows K's inertia.
 
     Raises
     ------
     ValueError
         If K is not square, real, symmetric and finite, or its index arrays are corrupt.
+
+    Warns
+    -----
+    scipy.linalg.LinAlgWarning
+        If K is so close to singular that its inertia is uncertain.
+
+    Examples
+    --------
+    Minimize ``x**2 + y**2`` subject to ``x + y = 2``. The third unknown is the multiplier.
+
+    >>> import scipy.sparse as sp
+    >>> import blockldl
+    >>> H, A = 2 * sp.eye_array(2), sp.csr_array([[1.0, 1.0]])
+    >>> F = blockldl.ldl(sp.block_array([[H, A.T], [A, None]]))
+    >>> F.solve([0, 0, 2])
+    array([ 1.,  1., -2.])
+
+    One positive eigenvalue for each variable shows that this is a minimum.
+
+    >>> F.inertia
+    Inertia(positive=2, negative=1, zero=0)
     """
     factor = Factor.__new__(Factor)
     if (

@@ -14,9 +14,18 @@ from blockldl._runtime.progress import Progress, reporting_to
 
 
 class Plan:
-    """The analysis of one pattern, from `analyze`. It holds no values, and threads may share it.
+    """The analysis of one pattern, as `analyze` returns it.
 
-    The predictions hold if the first way of factoring succeeds. Pivoting can add to them.
+    It holds no values, and threads may share it. Its predictions hold if the first way of factoring
+    succeeds. Pivoting can add to them.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import blockldl
+    >>> K = np.array([[2.0, 0, 1], [0, 2, 1], [1, 1, 0]])
+    >>> blockldl.analyze(K)
+    <blockldl.Plan of order 3, with 6 entries in L>
     """
 
     __module__ = "blockldl"
@@ -34,33 +43,108 @@ class Plan:
 
     @property
     def shape(self) -> tuple[int, int]:
-        """The shape of K."""
+        """The shape of K.
+
+        Returns
+        -------
+        tuple of int
+            ``(n, n)``.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import blockldl
+        >>> K = np.array([[2.0, 0, 1], [0, 2, 1], [1, 1, 0]])
+        >>> blockldl.analyze(K).shape
+        (3, 3)
+        """
         return self._analysis.n, self._analysis.n
 
     @property
     def nnz(self) -> int:
-        """The predicted `Factor.nnz`."""
+        """The predicted size of the factor L.
+
+        Returns
+        -------
+        int
+            Its entries, counted as in `Factor.nnz`.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import blockldl
+        >>> K = np.array([[2.0, 0, 1], [0, 2, 1], [1, 1, 0]])
+        >>> blockldl.analyze(K).nnz
+        6
+        """
         return self._nnz
 
     @property
     def flops(self) -> float:
-        """The predicted floating-point operations of one factorization."""
+        """The predicted work of one factorization.
+
+        Returns
+        -------
+        float
+            Floating-point operations.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import blockldl
+        >>> K = np.array([[2.0, 0, 1], [0, 2, 1], [1, 1, 0]])
+        >>> blockldl.analyze(K).flops < blockldl.analyze(np.ones((50, 50))).flops
+        True
+        """
         return self._flops
 
     @property
     def nbytes(self) -> int:
-        """The predicted memory of one factor, with its copy of K and this plan."""
+        """The predicted memory of one Factor.
+
+        Returns
+        -------
+        int
+            Bytes, with its copy of K and this plan.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import blockldl
+        >>> K = np.array([[2.0, 0, 1], [0, 2, 1], [1, 1, 0]])
+        >>> K.nbytes < blockldl.analyze(K).nbytes < 10_000
+        True
+        """
         return self._nbytes
 
     def factor(self, K: MatrixLike, *, progress: Progress | None = None) -> Factor:
-        """Factor K with this analysis and its options. The result is an independent `Factor`.
+        """Factor K with this analysis and its options.
 
-        `progress` is as in `ldl`.
+        Parameters
+        ----------
+        K : sparse array or matrix, or array_like
+            Its nonzeros must lie within the pattern that was analyzed.
+        progress : callable, optional
+            As in `ldl`.
+
+        Returns
+        -------
+        Factor
+            It is independent of the plan's other factors.
 
         Raises
         ------
         ValueError
             If K has a nonzero outside the plan's pattern, or `ldl` would reject it.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import blockldl
+        >>> K = np.array([[2.0, 0, 1], [0, 2, 1], [1, 1, 0]])
+        >>> plan = blockldl.analyze(K)
+        >>> [plan.factor(sign * K).inertia.negative for sign in (1, -1)]
+        [1, 2]
         """
         factor = Factor.__new__(Factor)
         factor._options, factor._solver, factor._cache = self._options, Solver(self._setup), None
@@ -89,11 +173,33 @@ def analyze(
     pivot_threshold: float | None = None,
     threads: int | None = None,
 ) -> Plan:
-    """Analyze K's pattern, without factoring it. The arguments are those of `ldl`.
+    """Analyze the pattern of K, to learn the cost of factoring it or to share the work.
 
-    Of the values, it reads the zeros on the diagonal and in the rows where that is zero. It also
-    reads the diagonal's signs and sizes, to find constraints with a small regularization. The plan
-    is correct for any values on the pattern, and fastest for values like these.
+    Parameters
+    ----------
+    K : sparse array or matrix, or array_like, shape (n, n)
+        As in `ldl`.
+    triangle, method, ordering, pivot_threshold, threads : optional
+        As in `ldl`. They hold for every factor that the plan makes.
+
+    Returns
+    -------
+    Plan
+        It is correct for any values on the pattern, and fastest for values like these.
+
+    Notes
+    -----
+    Of the values, the analysis reads the zeros on the diagonal and in the rows where that is zero.
+    It also reads the diagonal's signs and sizes, to find constraints with a small regularization.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import blockldl
+    >>> K = np.array([[2.0, 0, 1], [0, 2, 1], [1, 1, 0]])
+    >>> plan = blockldl.analyze(K)
+    >>> plan.factor(K).nnz == plan.nnz
+    True
     """
     plan = Plan.__new__(Plan)
     plan._options = checked_options(triangle, method, ordering, pivot_threshold, threads)

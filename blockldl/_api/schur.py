@@ -39,8 +39,22 @@ def _without_kept(options: Options, keep: Integers, n: int) -> Options:
 
 
 class Schur:
-    """A partial factorization, from `schur`. With 1 for the eliminated rows and 2 for the kept,
-    ``matrix`` is ``K22 - K21 inv(K11) K12``."""
+    """A partial factorization, as `schur` returns it.
+
+    With 1 for the eliminated rows and 2 for the kept, `matrix` is ``K22 - K21 inv(K11) K12``.
+
+    Examples
+    --------
+    Solve ``K x = b`` by way of the small dense system on the kept rows.
+
+    >>> import numpy as np
+    >>> import blockldl
+    >>> K = np.array([[2.0, 0, 1], [0, 2, 1], [1, 1, 0]])
+    >>> S = blockldl.schur(K, keep=[2])
+    >>> b = [0, 0, 2]
+    >>> S.expand(np.linalg.solve(S.matrix, S.reduce(b)), b)
+    array([ 1.,  1., -2.])
+    """
 
     __module__ = "blockldl"
     __slots__ = ("__weakref__", "_elimination", "_keep", "_options", "_order", "_solver")
@@ -66,21 +80,93 @@ class Schur:
 
     @property
     def matrix(self) -> Floats:
-        """The Schur complement: dense, in the order of ``keep``."""
+        """The Schur complement.
+
+        Returns
+        -------
+        ndarray
+            A dense copy, with its rows and columns in the order of ``keep``.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import blockldl
+        >>> K = np.array([[2.0, 0, 1], [0, 2, 1], [1, 1, 0]])
+        >>> S = blockldl.schur(K, keep=[2])
+        >>> S.matrix
+        array([[-1.]])
+        """
         return self._ready().complement.copy()
 
     @property
     def inertia(self) -> Inertia:
-        """The inertia of the eliminated part. With that of `matrix` it adds up to K's."""
+        """The inertia of the eliminated part.
+
+        Returns
+        -------
+        Inertia
+            With that of `matrix`, it adds up to K's.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import blockldl
+        >>> K = np.array([[2.0, 0, 1], [0, 2, 1], [1, 1, 0]])
+        >>> S = blockldl.schur(K, keep=[2])
+        >>> S.inertia
+        Inertia(positive=2, negative=0, zero=0)
+        """
         self._ready()
         return Inertia(*self._solver.inertia())
 
     def reduce(self, b: MatrixLike) -> NDArray[Any]:
-        """The right-hand side for `matrix`, from a vector or a matrix as tall as K."""
+        """Turn a right-hand side for K into one for `matrix`.
+
+        Parameters
+        ----------
+        b : array_like or sparse array, shape (n,) or (n, k)
+            As tall as K.
+
+        Returns
+        -------
+        ndarray
+            ``b2 - K21 inv(K11) b1``, with a row for each kept row.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import blockldl
+        >>> K = np.array([[2.0, 0, 1], [0, 2, 1], [1, 1, 0]])
+        >>> S = blockldl.schur(K, keep=[2])
+        >>> S.reduce([2, 4, 0])
+        array([-3.])
+        """
         return self._ready().reduce(finite_right_hand_side(b, self._order))
 
     def expand(self, y: ArrayLike, b: MatrixLike) -> NDArray[Any]:
-        """The ``x`` with ``x[keep] = y`` that satisfies the eliminated rows of ``K x = b``."""
+        """Complete a solution on the kept rows to one of the whole system.
+
+        Parameters
+        ----------
+        y : array_like
+            The unknowns of the kept rows, in the order of ``keep``.
+        b : array_like or sparse array, shape (n,) or (n, k)
+            The right-hand side for K.
+
+        Returns
+        -------
+        x : ndarray
+            It has ``x[keep] = y``, and satisfies the eliminated rows of ``K x = b``.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import blockldl
+        >>> K = np.array([[2.0, 0, 1], [0, 2, 1], [1, 1, 0]])
+        >>> S = blockldl.schur(K, keep=[2])
+        >>> S.expand([-2], [0, 0, 2])
+        array([ 1.,  1., -2.])
+        """
         elimination = self._ready()
         given, kept = finite_right_hand_side(b, self._order), np.asarray(y)
         if kept.shape != (shape := (len(self._keep), *given.shape[1:])):
@@ -90,7 +176,30 @@ class Schur:
         return elimination.expand(kept, given)
 
     def refactor(self, K: MatrixLike, *, progress: Progress | None = None) -> None:
-        """Eliminate the same rows of a new K, reusing the analysis if the pattern is the same."""
+        """Eliminate the same rows of a new K, reusing the analysis if the pattern is the same.
+
+        Parameters
+        ----------
+        K : sparse array or matrix, or array_like
+            Of the same order as before.
+        progress : callable, optional
+            As in `ldl`.
+
+        Returns
+        -------
+        None
+            The partial factorization is changed in place.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import blockldl
+        >>> K = np.array([[2.0, 0, 1], [0, 2, 1], [1, 1, 0]])
+        >>> S = blockldl.schur(K, keep=[2])
+        >>> S.refactor(2 * K)
+        >>> S.matrix
+        array([[-2.]])
+        """
         full = self._options.setup().full_matrix(K)
         if full.shape[0] != self._order:
             raise ValueError(f"K must keep its order {self._order}, but its shape is {full.shape}")
@@ -114,14 +223,37 @@ def schur(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Schur:
-    """Eliminate every row of K but those in ``keep``. The other arguments are those of `ldl`.
+    """Eliminate every row of K but some, which leaves their Schur complement.
+
+    Parameters
+    ----------
+    K : sparse array or matrix, or array_like, shape (n, n)
+        As in `ldl`.
+    keep : sequence of int
+        The rows to keep. Their complement is dense, so some thousands are a practical limit.
+    triangle, method, ordering, pivot_threshold, threads, progress : optional
+        As in `ldl`.
+
+    Returns
+    -------
+    Schur
+        It holds the complement, and carries right-hand sides to it and solutions back.
 
     Raises
     ------
     SingularMatrixError
         If the eliminated part is singular.
     ValueError
-        If ``keep`` is not a list of distinct rows, or `ldl` would reject K.
+        If `keep` is not a list of distinct rows, or `ldl` would reject K.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import blockldl
+    >>> K = np.array([[2.0, 0, 1], [0, 2, 1], [1, 1, 0]])
+    >>> blockldl.schur(K, keep=[1, 2]).matrix
+    array([[ 2. ,  1. ],
+           [ 1. , -0.5]])
     """
     result = Schur.__new__(Schur)
     result._options = checked_options(triangle, method, ordering, pivot_threshold, threads)

@@ -4,7 +4,19 @@ from numpy.linalg import LinAlgError
 
 
 class SingularMatrixError(LinAlgError, RuntimeError):
-    """The matrix is singular, and the system has no solution."""
+    """The matrix is singular, and the system has no solution.
+
+    It is both a `numpy.linalg.LinAlgError` and a `RuntimeError`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import blockldl
+    >>> K = np.array([[1.0, 0, 1], [0, 1, 0], [1, 0, 1]])  # rows 0 and 2 are equal
+    >>> blockldl.ldl(K).solve([1, 5, 3])
+    Traceback (most recent call last):
+    blockldl.SingularMatrixError: K is singular (rank 2 of 3)... Rows 0, 2 contradict each other
+    """
 
     __module__ = "blockldl"
 

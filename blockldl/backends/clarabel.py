@@ -101,11 +101,28 @@ def _load() -> None:
 def options(*, threads: int | None = None) -> dict[str, Any]:
     """The settings that make Clarabel 0.11 solve with blockldl.
 
-    ``problem.solve("CLARABEL", **options())``
+    Clarabel's banner will say ``panua``, but no PARDISO code is involved. If a real Panua library
+    is installed, a warning says that this process can no longer use it.
 
-    For Clarabel's own interface, set each as an attribute of ``DefaultSettings()``. `threads` is
-    that of `blockldl.ldl`. Clarabel's banner will say ``panua``, but no PARDISO code is involved.
-    If a real Panua library is installed, a warning says that this process can no longer use it.
+    Parameters
+    ----------
+    threads : int, optional
+        As in `blockldl.ldl`.
+
+    Returns
+    -------
+    dict
+        Keyword arguments for CVXPY's ``solve``. For Clarabel's own interface, set each as an
+        attribute of ``DefaultSettings()``.
+
+    Examples
+    --------
+    >>> import cvxpy
+    >>> from blockldl.backends import clarabel
+    >>> x = cvxpy.Variable(2)
+    >>> problem = cvxpy.Problem(cvxpy.Minimize(cvxpy.norm(x)), [x[0] + x[1] == 2])
+    >>> print(f"{problem.solve('CLARABEL', **clarabel.options()):.4f}")
+    1.4142
     """
     checked = checked_options(None, "auto", "auto", None, threads)
     parameters = [_UNSET] * _PARAMETER_COUNT

@@ -125,12 +125,29 @@ class _System:
 def kktsolver(
     G: Any = None, dims: dict[str, Any] | None = None, A: Any = None, P: Any = None
 ) -> Callable[[Scaling], Solve]:
-    """The ``kktsolver=`` argument for a problem with these matrices and cones.
+    """Make the ``kktsolver=`` argument of CVXOPT's ``qp``, ``coneqp`` and ``conelp``.
 
-    ``solvers.qp(P, q, G, h, A, b, kktsolver=kktsolver(G, A=A, P=P))``
+    Parameters
+    ----------
+    G, A, P : CVXOPT, SciPy or NumPy matrices, optional
+        Those of the problem. Leave out what it lacks.
+    dims : dict, optional
+        Its cones. By default every row of `G` is an inequality.
 
-    Leave out what the problem lacks; without ``dims`` every row of G is an inequality.
-    A singular KKT matrix raises ``ArithmeticError``, as CVXOPT expects.
+    Returns
+    -------
+    callable
+        At a singular KKT matrix it raises ``ArithmeticError``, as CVXOPT expects.
+
+    Examples
+    --------
+    >>> from cvxopt import matrix, solvers, spdiag
+    >>> from blockldl.backends.cvxopt import kktsolver
+    >>> P, q, G, h = spdiag([2.0, 2.0]), matrix([0.0, 0.0]), matrix(-1.0, (1, 2)), matrix(-2.0)
+    >>> quiet = {"show_progress": False}
+    >>> result = solvers.qp(P, q, G, h, kktsolver=kktsolver(G, P=P), options=quiet)
+    >>> [round(value, 4) for value in result["x"]]
+    [1.0, 1.0]
     """
     return _System(G, dims, A, P, lenient=False)
 
@@ -138,9 +155,28 @@ def kktsolver(
 def cvxpy_kktsolver(
     c: Any, G: Any, h: Any, dims: dict[str, Any], A: Any, b: Any
 ) -> Callable[[Scaling], Solve]:
-    """For ``problem.solve(solver="CVXOPT", kktsolver=cvxpy_kktsolver)``.
+    """The ``kktsolver=`` argument for CVXOPT through CVXPY. Pass the function itself.
 
     CVXPY removes redundant constraints only for its own solver. So once the KKT matrix proves
     singular, this one regularizes it by 1e-9 of its scale, which CVXOPT's refinement corrects.
+
+    Parameters
+    ----------
+    c, G, h, dims, A, b
+        The cone program, which CVXPY passes.
+
+    Returns
+    -------
+    callable
+        As from `kktsolver`.
+
+    Examples
+    --------
+    >>> import cvxpy
+    >>> from blockldl.backends.cvxopt import cvxpy_kktsolver
+    >>> x = cvxpy.Variable(2)
+    >>> problem = cvxpy.Problem(cvxpy.Minimize(cvxpy.norm(x)), [x[0] + x[1] == 2])
+    >>> print(f"{problem.solve('CVXOPT', kktsolver=cvxpy_kktsolver):.4f}")
+    1.4142
     """
     return _System(G, dims, A, None, lenient=True)

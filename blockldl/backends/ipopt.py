@@ -47,12 +47,29 @@ def options(
 ) -> dict[str, str | int | float]:
     """The options that make Ipopt 3.14 solve with blockldl.
 
-    ``pyomo.SolverFactory("ipopt").solve(model, options=options())``
+    Ipopt's banner will say ``ma97``, but no HSL code is involved.
 
-    ``casadi.nlpsol("s", "ipopt", nlp, {"ipopt": options()})``
+    Parameters
+    ----------
+    method, ordering, pivot_threshold, threads : optional
+        As in `blockldl.ldl`, but `method` cannot be "block".
 
-    They serve in any process on this machine, and for Ipopt as a separate program. The arguments
-    are those of `blockldl.ldl`. Ipopt's banner will say ``ma97``, but no HSL code is involved.
+    Returns
+    -------
+    dict
+        Ipopt's options by name. They serve in any process on this machine, and for Ipopt as a
+        separate program: ``SolverFactory("ipopt").solve(model, options=options())`` in Pyomo.
+
+    Examples
+    --------
+    >>> import casadi
+    >>> from blockldl.backends import ipopt
+    >>> x = casadi.SX.sym("x", 2)
+    >>> problem = {"x": x, "f": casadi.sumsqr(x), "g": x[0] + x[1]}
+    >>> settings = ipopt.options() | {"print_level": 0, "sb": "yes"}
+    >>> solver = casadi.nlpsol("s", "ipopt", problem, {"ipopt": settings, "print_time": False})
+    >>> print(solver(lbg=2, ubg=2)["x"])
+    [1, 1]
     """
     if method == "block":  # type: ignore[comparison-overlap]
         raise ValueError('method="block" would reject a regularized step: use "auto" or "sparse"')

@@ -26,7 +26,25 @@ def _failure(error: Exception, raise_on_error: bool) -> Any:
 
 
 class LinearSolver(IPLinearSolverInterface):  # type: ignore[misc]
-    """``InteriorPointSolver(LinearSolver())``. Keyword arguments go to `blockldl.ldl`."""
+    """The linear solver for Pyomo's ``InteriorPointSolver(LinearSolver())``.
+
+    Its methods are those of Pyomo's ``IPLinearSolverInterface``, and Pyomo calls them.
+
+    Parameters
+    ----------
+    **options
+        Those of `blockldl.ldl`, but ``progress``.
+
+    Examples
+    --------
+    >>> import scipy.sparse as sp
+    >>> from blockldl.backends.pyomo import LinearSolver
+    >>> solver = LinearSolver(threads=1)
+    >>> solver.do_numeric_factorization(sp.coo_array([[2.0, 1], [1, 0]])).status.name
+    'successful'
+    >>> solver.get_inertia()
+    Inertia(positive=1, negative=1, zero=0)
+    """
 
     def __init__(self, **options: Any) -> None:
         # Checked now, since Pyomo would report a bad option as a failed factorization.

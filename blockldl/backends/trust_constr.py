@@ -62,16 +62,36 @@ def method(
     callback: Callable[..., Any] | None = None,
     **options: Any,
 ) -> Any:
-    """A `method` for `scipy.optimize.minimize`: ``trust-constr``, solving with blockldl.
+    """SciPy's ``trust-constr``, solving with blockldl. Pass it to ``minimize`` as the `method`.
 
-    ``minimize(f, x0, method=trust_constr.method, constraints=constraints)``
+    The gain needs sparse Jacobians, or the option ``sparse_jacobian=True``. Dense ones stay with
+    SciPy's QR.
 
-    The arguments, the options and the result are those of ``method="trust-constr"``. The gain needs
-    sparse Jacobians, or the option ``sparse_jacobian=True``. Dense ones stay with SciPy's QR.
+    Parameters
+    ----------
+    fun, x0, args, jac, hess, hessp, bounds, constraints, tol, callback
+        As in `scipy.optimize.minimize`.
+    **options
+        Those of ``method="trust-constr"``.
 
-    `minimize` hands no custom method a `jac` of ``"3-point"`` or ``"cs"``, so those become
-    ``"2-point"``. To keep them, call this function in place of `minimize`, with the options as
-    keywords.
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+        As from ``method="trust-constr"``.
+
+    Notes
+    -----
+    ``minimize`` hands no custom method a `jac` of ``"3-point"`` or ``"cs"``, so those become
+    ``"2-point"``. To keep them, call this function in place of ``minimize``.
+
+    Examples
+    --------
+    >>> import scipy.sparse as sp
+    >>> from scipy.optimize import LinearConstraint, minimize
+    >>> from blockldl.backends import trust_constr
+    >>> total = LinearConstraint(sp.csr_array([[1.0, 1.0]]), 2, 2)
+    >>> minimize(lambda x: x @ x, [3, 0], method=trust_constr.method, constraints=total).x.round(4)
+    array([1., 1.])
     """
     minimize = _minimize_with(Projections(_scipys("projections", "projections")))
     return minimize(

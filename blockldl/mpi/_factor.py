@@ -31,6 +31,15 @@ class Factor:
 
     `solve` and `refactor` are collective: every rank must call them, in the same order. An error on
     one rank is raised on all, and names that rank.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from blockldl import mpi
+    >>> blocks, borders, corner = [2 * np.eye(2)], [np.ones((1, 2))], np.zeros((1, 1))
+    >>> F = mpi.ldl(blocks, borders, corner)
+    >>> isinstance(F, mpi.Factor)
+    True
     """
 
     __module__ = "blockldl.mpi"
@@ -72,7 +81,22 @@ class Factor:
 
     @property
     def inertia(self) -> Inertia:
-        """Of the whole matrix."""
+        """The numbers of positive, negative and zero eigenvalues.
+
+        Returns
+        -------
+        blockldl.Inertia
+            Of the whole matrix, and the same on every rank.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from blockldl import mpi
+        >>> blocks, borders, corner = [2 * np.eye(2)], [np.ones((1, 2))], np.zeros((1, 1))
+        >>> F = mpi.ldl(blocks, borders, corner)
+        >>> F.inertia
+        Inertia(positive=2, negative=1, zero=0)
+        """
         return Inertia(*self._ready().inertia)
 
     def refactor(
@@ -81,6 +105,26 @@ class Factor:
         """Factor new values, reusing each rank's analysis if its patterns are the same.
 
         If any rank's input is rejected, the old factors stay.
+
+        Parameters
+        ----------
+        blocks, borders, corner
+            As in `blockldl.mpi.ldl`.
+
+        Returns
+        -------
+        None
+            The Factor is changed in place.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from blockldl import mpi
+        >>> blocks, borders, corner = [2 * np.eye(2)], [np.ones((1, 2))], np.zeros((1, 1))
+        >>> F = mpi.ldl(blocks, borders, corner)
+        >>> F.refactor([-blocks[0]], borders, corner)
+        >>> F.inertia
+        Inertia(positive=1, negative=2, zero=0)
         """
         together(self._group.comm, self._factor, blocks, borders, corner)
         if not self._ladder.certain:
@@ -89,14 +133,32 @@ class Factor:
     def solve(
         self, bs: Sequence[ArrayLike], c: ArrayLike, refine: int | None = None
     ) -> tuple[list[NDArray[Any]], NDArray[Any]]:
-        """Return this rank's ``x_i`` and the shared ``y``, refined as in `blockldl.Factor.solve`.
+        """Solve the whole system, refined and checked as in `blockldl.Factor.solve`.
 
         Parameters
         ----------
-        bs : list of vectors or matrices
-            One for each of this rank's blocks.
-        c : vector or matrix
+        bs : list of array_like
+            A vector or a matrix for each of this rank's blocks.
+        c : array_like
             The shared rows' right-hand side, the same on every rank.
+        refine : int, optional
+            As in `blockldl.Factor.solve`.
+
+        Returns
+        -------
+        xs : list of ndarray
+            The unknowns of this rank's blocks.
+        y : ndarray
+            The shared unknowns.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from blockldl import mpi
+        >>> blocks, borders, corner = [2 * np.eye(2)], [np.ones((1, 2))], np.zeros((1, 1))
+        >>> F = mpi.ldl(blocks, borders, corner)
+        >>> F.solve([np.zeros(2)], [2.0])
+        ([array([1., 1.])], array([-2.]))
         """
         solution, answer, is_newly_uncertain = together(
             self._group.comm, self._solve, bs, c, refine
@@ -143,6 +205,21 @@ def ldl(
         By default ``COMM_WORLD``.
     threads : int
         For each rank. By default the ranks on one machine share its processors.
+
+    Returns
+    -------
+    blockldl.mpi.Factor
+        This rank's part of the factors.
+
+    Examples
+    --------
+    On one rank, with one block:
+
+    >>> import numpy as np
+    >>> from blockldl import mpi
+    >>> blocks, borders, corner = [2 * np.eye(2)], [np.ones((1, 2))], np.zeros((1, 1))
+    >>> mpi.ldl(blocks, borders, corner).inertia
+    Inertia(positive=2, negative=1, zero=0)
     """
     comm = checked_communicator(comm)
     factor = together(comm, _new_factor, comm, blocks, borders, corner, threads)
