@@ -8,14 +8,18 @@ py = import('python').find_installation(pure: false)
 cc = meson.get_compiler('c')
 checks = get_option('checks')
 
-numpy_include = run_command(py, '-c', 'import numpy; print(numpy.get_include())',
-                            check: true).stdout().strip()
+# A cross file names the target's own headers, as for SciPy.
+numpy_include = meson.get_external_property('numpy-include-dir', '')
+if numpy_include == ''
+  numpy_include = run_command(py, '-c', 'import numpy; print(numpy.get_include())',
+                              check: true).stdout().strip()
+endif
 root = include_directories('.')
 libm = cc.find_library('m', required: false)
 
 directives = ','.join([
   'language_level=3,cdivision=True,cpow=True,auto_pickle=False,binding=False',
-  'emit_code_comments=False,boundscheck=@0@'.format(checks ? 'True' : 'False'),
+  'freethreading_compatible=True,emit_code_comments=False,boundscheck=@0@'.format(checks ? 'True' : 'False'),
 ])
 add_project_arguments(
   '-DBLOCKLDL_CHECKS=@0@'.format(checks.to_int()),
@@ -32,5 +36,9 @@ if cc.get_id() == 'gcc'
 endif
 
 subdir('blockldl')
+build_files = ['translate.py', 'meson.build']
+foreach folder : modules.keys()
+  build_files += folder / 'meson.build'
+endforeach
 install_subdir('blockldl', install_dir: py.get_install_dir(), install_tag: 'python-runtime',
-  exclude_files: 'translate.py')
+  exclude_files: build_files)

@@ -4,12 +4,16 @@ if host_machine.cpu_family() == 'aarch64'
   instruction_sets += {'neon': []}
 elif host_machine.cpu_family() == 'x86_64'
   like_gcc = cc.get_argument_syntax() == 'gcc'
+  # On Windows GCC spills vectors as if the stack were aligned for them (its bug 54412). Where the
+  # assembler cannot mend that, the check below leaves these sets out.
+  is_mingw = host_machine.system() in ['windows', 'cygwin'] and cc.get_id() == 'gcc'
+  safe_spills = is_mingw ? ['-Wa,-muse-unaligned-vector-move'] : []
   foreach name, flags : {
     'avx2': like_gcc ? ['-mavx2', '-mfma'] : ['/arch:AVX2'],
     'avx512': like_gcc ? ['-mavx512f', '-mavx512vl', '-mavx512dq', '-mfma'] : ['/arch:AVX512'],
   }
-    if cc.has_multi_arguments(flags)
-      instruction_sets += {name: flags}
+    if cc.has_multi_arguments(flags + safe_spills)
+      instruction_sets += {name: flags + safe_spills}
     endif
   endforeach
 endif
