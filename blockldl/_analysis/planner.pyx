@@ -1,7 +1,8 @@
 """The plans for one pattern and its zeros, each made when it is first needed.
 
 A plan never changes, and is a pure function of what the planner was given. So factorizations on
-any thread may share a planner; if two race for a plan, they make the same one.
+any thread may share a planner; if two race for a plan, they make the same one. The first to be
+done is kept, so that a field, once set, can be read with no lock. Only the paired plan is replaced.
 """
 
 cimport cython
@@ -28,14 +29,15 @@ cdef class Planner:
         """False if the user has chosen the order."""
         return isinstance(self.ordering, str) and self.ordering != "natural"
 
+    @cython.critical_section
     cdef BlockPlan blocks(self, bint forced, Team team):
         """None if the sparse route is the better one. forced is the same in every call."""
         cdef BlockPlan plan
         if not self.knows_blocks:
             plan = plan_blocks(self.pattern, self.zeros, forced, team)
-            if plan is not None:
-                self.tail = self.for_tail(plan)
-            self.block_plan, self.knows_blocks = plan, True
+            tail = None if plan is None else self.for_tail(plan)
+            if not self.knows_blocks:
+                self.block_plan, self.tail, self.knows_blocks = plan, tail, True
         return self.block_plan
 
     cdef Planner for_tail(self, BlockPlan plan):
@@ -44,15 +46,18 @@ cdef class Planner:
         return new_planner(plan.tail, plan.tail_zeros,
                            self.ordering if self.may_order() else "auto")
 
+    @cython.critical_section
     cdef bint has_order(self, Team team) except -1:
         """False if the zero diagonals leave no order for 1x1 pivots."""
         if not self.knows_tree:
-            self.tree = order_for_fixed_pivots(self.pattern, self.zeros, self.ordering, team)
-            self.knows_tree = True
-            if self.tree is None:
+            tree = order_for_fixed_pivots(self.pattern, self.zeros, self.ordering, team)
+            if not self.knows_tree:
+                self.tree, self.knows_tree = tree, True
+            if tree is None:
                 logger.info("zero diagonals rule out an order of 1x1 pivots")
         return self.tree is not None
 
+    @cython.critical_section
     cdef SparsePlan fixed(self, Team team):
         """None where the order leaves rows without a pivot. With fewer zeros it may not."""
         if not self.has_order(team):
@@ -61,15 +66,19 @@ cdef class Planner:
             logger.info("%d zero diagonals have no pivot in this order", self.tree.starved)
             return None
         if self.fixed_plan is None:
-            self.fixed_plan = plan_fronts(self.pattern, self.tree, True, team)
+            plan = plan_fronts(self.pattern, self.tree, True, team)
+            self.fixed_plan = self.fixed_plan or plan
         return self.fixed_plan
 
+    @cython.critical_section
     cdef SparsePlan pivoting(self, Team team):
         """The same order, with every column in a front."""
         if self.pivoting_plan is None and self.has_order(team):
-            self.pivoting_plan = plan_fronts(self.pattern, self.tree, False, team)
+            plan = plan_fronts(self.pattern, self.tree, False, team)
+            self.pivoting_plan = self.pivoting_plan or plan
         return self.pivoting_plan
 
+    @cython.critical_section
     cdef SparsePlan paired(self, const idx* partner, Team team):
         """An order that keeps each row beside its partner."""
         if not self.may_order():
@@ -95,6 +104,7 @@ cdef class Planner:
         # An order that serves more zero diagonals serves fewer too.
         self.has_foreign_order = not self.ordered_for.covers(self.zeros, self.pattern)
 
+    @cython.critical_section
     cdef off bytes(self) noexcept:
         """Without the pattern."""
         return (self.zeros.pool.bytes + (0 if self.tree is None else self.tree.pool.bytes)

@@ -27,10 +27,12 @@ cdef class Solver:
     cdef Team begin_writing(self)
     cdef int end_writing(self, Team team) except -1
     cdef Factorization current(self)
+    cdef Factorization begin_reading(self)
+    cdef void end_reading(self) noexcept
     cdef int adopt(self, Climb climb) except -1
     cdef Factorization switch_history(self, History history)
     cdef int factor_loaded(self, Loaded loaded, History history, Settings settings,
                            Team team) except -1
     cdef Climb climb_from(self, Strategy strategy)
     cdef bint improve(self, Evidence evidence, long long version) except -1
-    cdef object read(self, method)
+    cdef object read(self, str method)

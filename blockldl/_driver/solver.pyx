@@ -2,6 +2,9 @@
 
 Each public method is one compiled call. Solves run side by side. Whatever changes the factors
 takes the lock, and works on fresh storage if a solve is still reading the old.
+
+The GIL guards a Solver's fields, but is released for the arithmetic. On a free-threaded Python, the
+Solver's critical section does the same. So every function that reads them from outside has one.
 """
 
 cimport cython
@@ -60,6 +63,15 @@ cdef class Solver:
                                "Call refactor() again")
         return self.factors
 
+    cdef Factorization begin_reading(self):
+        """The factors and their Matrix stay as they are until end_reading()."""
+        cdef Factorization factors = self.current()
+        self.readers += 1
+        return factors
+
+    cdef void end_reading(self) noexcept:
+        self.readers -= 1
+
     cdef int adopt(self, Climb climb) except -1:
         self.matrix, self.n, self.factors = climb.matrix, climb.matrix.n, climb.factors
         self.strategy, self.highest, self.certain = climb.strategy, climb.highest, climb.certain
@@ -103,6 +115,7 @@ cdef class Solver:
         self.history, self.signs = history, loaded.signs
         return self.adopt(climb)
 
+    @cython.critical_section
     def factor(self, K, *, bint as_stored=False):
         """If K is rejected, the previous factors stay. as_stored says that it was accepted once."""
         cdef Reading reading = self.setup.reading
@@ -118,6 +131,7 @@ cdef class Solver:
             self.version += 1
             self.end_writing(team)
 
+    @cython.critical_section
     def factor_step(self, K, values, source):
         """factor(K) for an optimizer's next step, after K.data = values[source].
 
@@ -141,6 +155,7 @@ cdef class Solver:
             self.version += 1
             self.end_writing(team)
 
+    @cython.critical_section
     def factor_like(self, K, Analysis analysis not None, bint must_fit):
         """The first factorization, with analysis's plans if they are for K. The bits are those of
         factor(K). With must_fit, K is padded to the analysis's pattern, or rejected."""
@@ -162,12 +177,14 @@ cdef class Solver:
             self.version += 1
             self.end_writing(team)
 
+    @cython.critical_section
     def analysis(self):
         """The plans in use. They hold no values."""
         cdef Analysis analysis = Analysis.__new__(Analysis)
         analysis.planner = self.history.planner
         return analysis
 
+    @cython.critical_section
     def uses(self, Analysis analysis not None, nbytes):
         """Whether the plans in use are that analysis's, and it still has this size."""
         return self.history.planner is analysis.planner and analysis.nbytes == nbytes
@@ -182,6 +199,7 @@ cdef class Solver:
                                   self.setup.ordering)
         return new_climb(self.matrix, planner, self.setup.settings, strategy)
 
+    @cython.critical_section
     cdef bint improve(self, Evidence evidence, long long version) except -1:
         """Factor again on a higher rung, unless another thread has changed the factors since
         version. False at the top."""
@@ -216,24 +234,26 @@ cdef class Solver:
         while not self.is_stable() and self.improve(GROWTH, self.version):
             pass  # each turn climbs a rung
 
+    @cython.critical_section
     def by_strategy(self, Strategy strategy):
         """A Solver of the same K by exactly this strategy, with its pivots as they come and no
         ladder above it. None if the strategy fails."""
-        self.current()
         cdef Solver other = Solver(self.setup)
-        cdef Climb climb = self.climb_from(strategy)
         cdef Team team = new_team(self.setup.settings.threads)
-        self.readers += 1
+        cdef Climb climb
+        self.begin_reading()
         try:
+            climb = self.climb_from(strategy)
             if climb.attempt(False, team) != SOUND:
                 return None
         finally:
-            self.readers -= 1
+            self.end_reading()
             team.close()
         other.adopt(climb)
         other.strategy.route, other.signs, other.version = NO_ROUTE, self.signs, 1
         return other
 
+    @cython.critical_section
     def with_noise_pivots(self):
         """by_strategy, with the pivoting that found K singular. None if a pivot is exactly zero."""
         cdef Strategy strategy = self.strategy
@@ -253,26 +273,28 @@ cdef class Solver:
             other.factor(K, as_stored=True)
         return other
 
+    @cython.critical_section
     def solve(self, b, int steps):
         """Solve and refine with the present factors."""
-        cdef Factorization factors = self.current()
-        cdef long long version = self.version
         cdef Team team = new_team(self.setup.settings.threads)
         cdef Solution solution
-        self.readers += 1
+        cdef Factorization factors = self.begin_reading()
+        cdef long long version = self.version
         try:
             solution = solve_columns(factored_as_given(self.matrix, factors), b, steps, team)
         finally:
-            self.readers -= 1
+            self.end_reading()
             team.close()
         solution.version = version
         return solution
 
+    @cython.critical_section
     def inertia(self):
         cdef Factorization factors = self.current()
         return factors.n - factors.negative - factors.zero, factors.negative, factors.zero
 
     @property
+    @cython.critical_section
     def zero(self):
         return self.current().zero
 
@@ -281,64 +303,81 @@ cdef class Solver:
         return self.setup.settings.threads or None
 
     @property
+    @cython.critical_section
     def margin(self):
         """The smallest ratio of a nonzero pivot to its rounding error."""
         return self.current().margin
 
     @property
+    @cython.critical_section
     def is_unsymmetric(self):
         """Whether the factors are only of K's symmetric part."""
         return self.matrix.unsymmetric is not None
 
     @property
+    @cython.critical_section
     def is_inexact(self):
         """Whether L and D are those of a nearby matrix."""
         return self.current().inexact
 
     @property
+    @cython.critical_section
     def has_tree(self):
         """Whether blockldl._queries.sweeps can work on these factors."""
         return self.current().whole_tree() is not None
 
-    cdef object read(self, method):
-        self.readers += 1
+    @cython.critical_section
+    cdef object read(self, str method):
+        """Call that method of the factors."""
+        factors = self.begin_reading()
         try:
-            return method()
+            return getattr(factors, method)()
         finally:
-            self.readers -= 1
+            self.end_reading()
 
+    @cython.critical_section
     def copy_of_matrix(self):
         """K as given, but for its signs."""
-        self.current()
-        return self.read((self.matrix.unsymmetric or self.matrix).to_scipy)
+        self.begin_reading()
+        try:
+            return (self.matrix.unsymmetric or self.matrix).to_scipy()
+        finally:
+            self.end_reading()
 
     def explicit(self):
-        return self.read(self.current().explicit)
+        return self.read("explicit")
 
     def pivots(self):
-        return self.read(self.current().pivots)
+        return self.read("pivots")
 
     def zero_pivots(self):
-        return self.read(self.current().zero_pivots)
+        return self.read("zero_pivots")
 
+    @cython.critical_section
     def masses(self):
         """The size of each row's rounding errors, over eps."""
-        cdef Factorization factors = self.current()
-        mass = np.empty(factors.n)
-        factors.masses(<double*>data_of(mass))
-        return mass
+        cdef Factorization factors = self.begin_reading()
+        try:
+            mass = np.empty(factors.n)
+            factors.masses(<double*>data_of(mass))
+            return mass
+        finally:
+            self.end_reading()
 
     def entries(self):
-        return self.read(self.current().entries)
+        return self.read("entries")
 
+    @cython.critical_section
     def is_stable(self):
         return self.current().is_stable()
 
+    @cython.critical_section
     def statistics(self):
-        result = self.read(self.current().statistics)
+        result = self.read("statistics")
         result["nbytes"] += self.matrix.bytes() + (self.history.bytes() if self.history else 0)
         return result
 
+    @cython.critical_section
     def restore(self, K, factors, dict statistics, bint stable):
         """Adopt validated explicit factors of K."""
         cdef Team team = self.begin_writing()

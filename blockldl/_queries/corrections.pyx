@@ -1,5 +1,6 @@
 """Steps of refinement whose residuals are taken in twice the precision. polish.py uses them."""
 
+cimport cython
 from libc.math cimport INFINITY, fabs
 
 from blockldl._driver.factored cimport factored_as_given
@@ -24,26 +25,26 @@ cdef enum:
     MOST_STEPS = 14  # enough at FAST_RATIO
 
 
-cpdef correction(Solver solver, b, x):
+@cython.critical_section
+def correction(Solver solver not None, b, x):
     """inverse(M) (b - K x), for real vectors or matrices as tall as K."""
-    cdef Factorization factors = solver.current()
-    cdef Matrix given = solver.matrix, K = given.unsymmetric or given
     b, x = np.ascontiguousarray(b, np.float64), np.ascontiguousarray(x, np.float64)
-    if b.shape != x.shape or len(b) != K.n:
-        raise ValueError(f"b and x must have one shape, with {K.n} rows")
     residual = np.empty(b.shape)
-    cdef Residual job = Residual(NULL, K.n, b.size // max(K.n, 1), <double*>data_of(b),
+    cdef Residual job = Residual(NULL, len(b), b.size // max(len(b), 1), <double*>data_of(b),
                                  <double*>data_of(x), <double*>data_of(residual), NULL, False)
     cdef Team team = new_team(solver.setup.settings.threads)
-    solver.readers += 1
+    cdef Factorization factors = solver.begin_reading()
+    cdef Matrix given = solver.matrix, K = given.unsymmetric or given
     try:
+        if b.shape != x.shape or len(b) != K.n:
+            raise ValueError(f"b and x must have one shape, with {K.n} rows")
         team.engage(FLOPS_PER_ENTRY * K.nnz * job.k)
         with nogil:
             exact_residual(K, &job, team)
         team.check()
         return solve_columns(factored_as_given(given, factors), residual, 0, team).x
     finally:
-        solver.readers -= 1
+        solver.end_reading()
         team.close()
 
 

@@ -1,5 +1,6 @@
 """Python's way to the compiled passes over a Solver's tree of fronts."""
 
+cimport cython
 from libc.math cimport sqrt
 
 from blockldl._driver.solver cimport Solver
@@ -24,30 +25,39 @@ cdef Factors tree_of(Factorization factors, rows):
     return tree
 
 
+@cython.critical_section
 def inverse_on(Solver solver not None, pattern):
     """The inverse's diagonal, and its entries on a sorted, symmetric CSC or CSR pattern. Those
     outside L's pattern are NaN."""
-    cdef Factorization factors = solver.current()
-    cdef Factors tree = tree_of(factors, pattern.shape[0])
     cdef Team team = new_team(solver.setup.settings.threads)
+    cdef idx n = pattern.shape[0]
     indptr, indices = (np.ascontiguousarray(a, np.int32) for a in (pattern.indptr, pattern.indices))
-    diagonal, entries = np.empty(tree.n), np.empty(len(indices))
-    cdef Csc wanted = Csc(tree.n, <idx*>data_of(indptr), <idx*>data_of(indices), NULL)
-    solver.readers += 1
+    diagonal, entries = np.empty(n), np.empty(len(indices))
+    cdef Csc wanted = Csc(n, <idx*>data_of(indptr), <idx*>data_of(indices), NULL)
+    cdef Factorization factors = solver.begin_reading()
     try:
-        select_inverse(tree, &wanted, <double*>data_of(entries), <double*>data_of(diagonal), team)
+        select_inverse(tree_of(factors, n), &wanted, <double*>data_of(entries),
+                       <double*>data_of(diagonal), team)
     finally:
-        solver.readers -= 1
+        solver.end_reading()
         team.close()
     return diagonal, entries
 
 
+@cython.critical_section
 def recurrence_errors(Solver solver not None, row_sizes, draws):
     """Samples of what the rounding in selected inversion adds up to in each row, over sqrt(eps).
 
     row_sizes bounds the inverse's rows, and draws has a column of random numbers for each sample.
     """
-    cdef Factors tree = tree_of(solver.current(), len(row_sizes))
+    cdef Factorization factors = solver.begin_reading()
+    try:
+        return sample_errors(tree_of(factors, len(row_sizes)), row_sizes, draws)
+    finally:
+        solver.end_reading()
+
+
+cdef object sample_errors(Factors tree, row_sizes, draws):
     cdef Pool pool = Pool.__new__(Pool)
     row_sizes, samples = np.ascontiguousarray(row_sizes, np.float64), np.array(draws, np.float64)
     cdef idx c, k = samples.reshape(tree.n, samples.shape[1]).shape[1]
@@ -58,7 +68,6 @@ def recurrence_errors(Solver solver not None, row_sizes, draws):
     cdef double* work = pool.reals(solve_workspace(tree, max(k, 1)))
     cdef double scale
     cdef off j
-    solver.readers += 1
     with nogil:
         for j in range(tree.n):
             scale = tree.scale[tree.perm[j]] if tree.scale else 1
@@ -68,35 +77,36 @@ def recurrence_errors(Solver solver not None, row_sizes, draws):
             for c in range(k):
                 work[j * k + c] = values[j * k + c] * sqrt(terms[j])
         back_substitute(tree, work, values, k)
-    solver.readers -= 1
     return samples
 
 
+@cython.critical_section
 def complement_of(Solver solver not None, border, weights):
     """The three results of a Complement, for a clean csr_array with a row for each of K's."""
-    cdef Factorization factors = solver.current()
-    cdef Factors tree = tree_of(factors, border.shape[0])
     cdef Team team = new_team(1)
-    columns = border.shape[1]
+    n, columns = border.shape
     indptr, indices = (np.ascontiguousarray(a, np.int32) for a in (border.indptr, border.indices))
     data, weights = (np.ascontiguousarray(a, np.float64) for a in (border.data, weights))
-    product, mass, multipliers = np.zeros((columns, columns)), np.zeros(columns), np.zeros(tree.n)
-    cdef Csc rows = Csc(tree.n, <idx*>data_of(indptr), <idx*>data_of(indices),
-                        <double*>data_of(data))
+    product, mass, multipliers = np.zeros((columns, columns)), np.zeros(columns), np.zeros(n)
+    cdef Csc rows = Csc(n, <idx*>data_of(indptr), <idx*>data_of(indices), <double*>data_of(data))
     cdef Complement result = Complement(<double*>data_of(product), <double*>data_of(mass),
                                         <double*>data_of(weights), <double*>data_of(multipliers))
-    solver.readers += 1
+    cdef Factorization factors = solver.begin_reading()
     try:
-        form_complement(tree, &rows, columns, &result, team)
+        form_complement(tree_of(factors, n), &rows, columns, &result, team)
     finally:
-        solver.readers -= 1
+        solver.end_reading()
         team.close()
     return (product + product.T) / 2, mass, multipliers
 
 
+@cython.critical_section
 def seconds_of_complement(Solver solver not None, border):
     """What complement_of is expected to take."""
-    cdef Factors tree = tree_of(solver.current(), border.shape[0])
     indptr = np.ascontiguousarray(border.indptr, np.int32)
-    cdef Csc rows = Csc(tree.n, <idx*>data_of(indptr), NULL, NULL)
-    return sweep_seconds(tree, &rows, border.shape[1])
+    cdef Csc rows = Csc(border.shape[0], <idx*>data_of(indptr), NULL, NULL)
+    cdef Factorization factors = solver.begin_reading()
+    try:
+        return sweep_seconds(tree_of(factors, border.shape[0]), &rows, border.shape[1])
+    finally:
+        solver.end_reading()

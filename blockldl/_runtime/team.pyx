@@ -74,7 +74,8 @@ cdef void run_signal_handlers(Team team) noexcept with gil:
         report(team.phase.decode("ascii") if team.phase else None,
                done / team.expected if team.expected else 0)
     except BaseException as error:
-        team.error, team.stopped = error, True
+        with cython.critical_section(team):
+            team.error, team.stopped = error, True
 
 
 cdef int raise_error(Team team) except -1 with gil:
@@ -98,11 +99,12 @@ cdef struct Guarded:
 
 cdef void guarded_task(void* context, idx index, int thread) noexcept with gil:
     cdef Team team = <Team>(<Guarded*>context).team
-    try:
-        (<Job>(<Guarded*>context).job).work(index, thread)
-    except BaseException as error:
-        if not team.stopped:
-            team.error, team.stopped = error, True
+    with cython.critical_section(team):  # it stands in for the GIL on a free-threaded Python
+        try:
+            (<Job>(<Guarded*>context).job).work(index, thread)
+        except BaseException as error:
+            if not team.stopped:
+                team.error, team.stopped = error, True
 
 
 cdef Team new_team(int requested):

@@ -120,7 +120,9 @@ cdef void report_failure(error, intptr_t handle) noexcept:
     interrupted.add(handle)
     error.__traceback__ = None  # its frames hold views of the host's arrays
     Py_INCREF(error)
+    PyThread_acquire_lock(gate, WAIT_LOCK)
     unraised = <void*>error
+    PyThread_release_lock(gate)
 
 
 cdef object view_of(const void* data, Py_ssize_t count, dtype):
