@@ -1,5 +1,6 @@
 """What a new user runs: the examples in docs/examples, and an import from the wrong folder."""
 
+import doctest
 import re
 import runpy
 import subprocess
@@ -81,6 +82,19 @@ def test_snippets_run_as_pasted(page):
     names = {}
     exec("".join(snippets), names)
     assert names["F"].inertia.zero == 0
+
+
+def test_the_landing_pages_session():
+    result = doctest.testfile(str(ROOT / "docs/index.md"), False, verbose=False, encoding="utf-8")
+    assert (result.failed, result.attempted > 0) == (0, True)
+
+
+def test_the_test_that_contributors_are_shown(rng):
+    (snippet,) = re.findall(
+        r"```python\n(.*?)```", (ROOT / "docs/CONTRIBUTING.md").read_text(), re.S
+    )
+    exec(snippet, names := {})
+    names["test_a_barrier_system_with_a_strict_threshold"](rng)
 
 
 def test_standard_errors():

@@ -17,8 +17,7 @@ measured = J @ heights + noise * rng.standard_normal(2 * n)
 
 F = blockldl.ldl(sp.block_array([[J.T @ J, A.T], [A, None]]))
 fitted = F.solve(np.r_[J.T @ measured, 0])[:n]
-errors = noise * np.sqrt(
-    F.inverse_diagonal()[:n]
-)  # the first block of the inverse is the covariance
+# The first block of the inverse is the covariance.
+errors = noise * np.sqrt(F.inverse_diagonal()[:n])
 print(f"standard errors from {errors.min():.4f} to {errors.max():.4f}")
 print(f"{np.mean(abs(fitted - heights + heights.mean()) < 2 * errors):.0%} lie within two of them")
