@@ -18,8 +18,9 @@ def null_vectors_of(solver: Solver, K: Any, rows: Integers) -> Floats:
     z = unit_columns(solver.n, rows)
     for _ in range(_STEPS):
         z -= solver.solve(K @ z, 0).x
-    sizes = abs(z) * np.sqrt(solver.masses())[:, None]
-    is_noise = sizes <= NULL_NOISE * sizes.max(axis=0)
+    root_mass = np.sqrt(solver.masses())[:, None]  # 0 in the rows that the block route eliminates
+    sizes = abs(z) * root_mass
+    is_noise = (sizes <= NULL_NOISE * sizes.max(axis=0)) & (root_mass > 0)
     # The rows depend on each other only to rounding, and an ill-conditioned rest magnifies that.
     rounding, rng = NULL_NOISE * (abs(K) @ abs(z)), np.random.default_rng(0)
     for _ in range(_PROBES):

@@ -9,6 +9,9 @@ import scipy.linalg
 import scipy.sparse as sp
 from matrices import (
     FAMILIES,
+    banded_hessian,
+    block_constraints,
+    dense_hessian,
     floating_grid,
     grid_laplacian,
     redundant,
@@ -108,3 +111,18 @@ def test_the_error_names_the_rows_that_contradict(rng):
         blockldl.ldl(floating_grid(4)).solve(1j * np.ones(16))
     with pytest.raises(blockldl.SingularMatrixError, match="Row 1 of K is zero"):
         blockldl.ldl(np.diag([1, 0, 0])).solve([1, 1, 0])
+
+
+@pytest.mark.parametrize("method", ["block", "sparse"])
+@pytest.mark.parametrize("seed", range(10))
+def test_every_route_names_the_same_contradiction(method, seed):
+    rng = np.random.default_rng(seed)
+    A = sp.csr_array(block_constraints([(8, 4)] * 6, rng))
+    used = 4 * rng.integers(6) + np.sort(rng.choice(4, 2, replace=False))
+    combination = sp.csr_array(rng.uniform(1, 2, (1, 2))) @ A[used]
+    H = dense_hessian(48, rng) if seed % 2 else banded_hessian(48, 3, rng)
+    F = blockldl.ldl(saddle(H, sp.vstack([A, combination])), method=method)
+    assert F.info.method == method
+    rows = ", ".join(map(str, [*(48 + used), 72]))
+    with pytest.raises(blockldl.SingularMatrixError, match=f"Rows {rows} contradict"):
+        F.solve(np.r_[np.zeros(72), 1])
