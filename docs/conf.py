@@ -1,5 +1,8 @@
 """The manual as a site: sphinx-build -W docs build/site"""
 
+from docutils import nodes
+from docutils.utils.math.latex2mathml import tex2mathml
+
 project = "blockldl"
 extensions = [
     "matplotlib.sphinxext.plot_directive",
@@ -23,6 +26,8 @@ plot_formats = ["png"]
 plot_html_show_formats = plot_html_show_source_link = False
 
 html_theme = "pydata_sphinx_theme"
+html_math_renderer = "mathml"
+html_static_path, html_css_files = ["static"], ["site.css"]
 html_title = "blockldl"
 html_show_copyright = html_show_sourcelink = False
 html_theme_options = {
@@ -30,7 +35,14 @@ html_theme_options = {
     "navbar_align": "left",
     "show_toc_level": 2,
 }
-# These pages have none below them to list.
-html_sidebars = {
-    page: [] for page in ("index", "tutorial", "examples", "reference", "method", "performance")
-}
+html_sidebars = {"**": []}  # beside two sidebars, lines of code would not fit 1280 px
+
+
+def write_mathml(translator, node):
+    translator.body.append(tex2mathml(node.astext(), as_block=isinstance(node, nodes.math_block)))
+    raise nodes.SkipNode
+
+
+def setup(app):
+    """Browsers typeset MathML by themselves, so the site needs no script from the network."""
+    app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
