@@ -1,8 +1,9 @@
 """The plans for one pattern and its zeros, each made when it is first needed.
 
-A plan never changes, and is a pure function of what the planner was given. So factorizations on
-any thread may share a planner; if two race for a plan, they make the same one. The first to be
-done is kept, so that a field, once set, can be read with no lock. Only the paired plan is replaced.
+A plan never changes, and is a pure function of what the planner was given. So factorizations on any
+thread may share a planner; if two race for a plan, they make the same one. The first to be done is
+kept, so whoever has asked for a plan may read its field with no lock. Only the paired plan is
+replaced.
 """
 
 cimport cython
@@ -96,11 +97,12 @@ cdef class Planner:
 
         Only for a planner that is not shared: it stops being a pure function.
         """
-        if other.tree is None or (other.tree.fill_for_zeros > LENDABLE_FILL
-                                  and not other.zeros.equals(self.zeros, self.pattern)):
-            return
-        self.knows_tree, self.tree, self.ordered_for = True, other.tree, other.ordered_for
-        self.fixed_plan, self.pivoting_plan = other.fixed_plan, other.pivoting_plan
+        with cython.critical_section(other):
+            if other.tree is None or (other.tree.fill_for_zeros > LENDABLE_FILL
+                                      and not other.zeros.equals(self.zeros, self.pattern)):
+                return
+            self.knows_tree, self.tree, self.ordered_for = True, other.tree, other.ordered_for
+            self.fixed_plan, self.pivoting_plan = other.fixed_plan, other.pivoting_plan
         # An order that serves more zero diagonals serves fewer too.
         self.has_foreign_order = not self.ordered_for.covers(self.zeros, self.pattern)
 
