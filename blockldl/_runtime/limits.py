@@ -8,6 +8,7 @@ import ctypes
 import functools
 import math
 import os
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -103,7 +104,8 @@ def has_huge_pages() -> bool:
     settings = Path("/sys/kernel/mm/transparent_hugepage")
     try:
         return (
-            "[never]" not in (settings / "enabled").read_text()
+            sys.platform == "linux"
+            and "[never]" not in (settings / "enabled").read_text()
             and _limit_in(settings / "hpage_pmd_size") == 2**21
             and "THP_enabled:\t0" not in Path("/proc/self/status").read_text(errors="replace")
         )
