@@ -11,9 +11,10 @@ if _find_spec("blockldl._driver.solver") is None:
 
 from blockldl._api.drop_in import factorized, spsolve
 from blockldl._api.eqp import EQPResult, solve_eqp
-from blockldl._api.factor import Factor, Inertia, Info, ldl
+from blockldl._api.factor import Factor, ldl
 from blockldl._api.plan import Plan, analyze
 from blockldl._api.schur import Schur, schur
+from blockldl._api.summaries import Inertia, Info
 from blockldl._runtime.errors import SingularMatrixError
 
 __version__ = "0.1.0"

@@ -6,8 +6,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from blockldl._api.factor import Inertia
 from blockldl._api.options import Options, checked_options
+from blockldl._api.summaries import Inertia
 from blockldl._driver.solver import Solver
 from blockldl._matrix.convert import finite_right_hand_side
 from blockldl._queries.complement import Elimination
