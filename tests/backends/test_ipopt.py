@@ -1,8 +1,11 @@
 """Real solves with the Ipopt of CasADi and of cyipopt, with MUMPS as the reference."""
 
+import ctypes
 import gc
 import os
 import pickle
+import shutil
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from importlib.util import find_spec
 from pathlib import Path
@@ -56,6 +59,20 @@ def test_as_with_mumps(casadi, log, kind, extra):
 
 @pytest.mark.usefixtures("casadi", "library_with_spaces")
 def test_from_a_folder_with_spaces():
+    assert solve("nonconvex", ipopt.options())[0] == "Solve_Succeeded"
+
+
+@pytest.mark.parametrize("short_paths", [True, False])
+def test_from_a_folder_that_is_not_ascii(casadi, tmp_path, monkeypatch, short_paths):
+    if not short_paths:
+        if sys.platform != "win32":
+            pytest.skip("only Windows has short paths")
+        monkeypatch.setattr(ctypes.windll.kernel32, "GetShortPathNameW", lambda *_: 0)
+    (folder := tmp_path / "Zürich 東京").mkdir()
+    original = libraries.loaded_library("blockldl_ipopt")
+    copy = Path(shutil.copy(original, folder / f"copy{short_paths:d}{original.suffix}"))
+    ctypes.CDLL(str(copy))
+    monkeypatch.setattr(libraries, "loaded_library", lambda name: copy)
     assert solve("nonconvex", ipopt.options())[0] == "Solve_Succeeded"
 
 
