@@ -166,8 +166,15 @@ def test_interrupt_then_solve_again_and_exit_with_a_live_solver():
 
 
 EXITS_MEANWHILE = """
-import logging, threading, time
+import atexit, logging, threading, time
 is_inside = threading.Event()
+
+@atexit.register  # before blockldl's, so it runs after that
+def last_words():
+    print("exiting", flush=True)
+    thread.join()  # Clarabel itself aborts if it returns while Python is shutting down
+
+from blockldl.backends.clarabel import options
 
 class Dawdle(logging.Handler):
     def emit(self, record):
@@ -177,13 +184,15 @@ class Dawdle(logging.Handler):
 
 logging.getLogger("blockldl").setLevel("INFO")
 logging.getLogger("blockldl").addHandler(Dawdle())
-threading.Thread(target=solver_with(options()).solve, daemon=True).start()
+thread = threading.Thread(target=solver_with(options()).solve, daemon=True)
+thread.start()
 is_inside.wait()
 """
 
 
 def test_exit_waits_for_a_call_on_another_thread():
-    assert "left" in words_printed_by(OWN_SOLVER + IMPORT + EXITS_MEANWHILE)
+    words = words_printed_by(OWN_SOLVER + EXITS_MEANWHILE)
+    assert (words[0], words[-1]) == ("left", "exiting")
 
 
 def test_pickled_options_serve_in_a_fresh_process():
