@@ -130,9 +130,18 @@ def test_ten_thousand_cycles_leak_nothing(rng):
             with pytest.raises(ValueError):
                 F.refactor(bad)
 
-    cycle(10)
-    # A leak shows in both halves. One of Python's own tables may grow in either.
-    assert min(traced(lambda: cycle(5000))[0] for _ in range(2)) < 5000
+    held = []
+
+    def measure():
+        for count in (10, 5000, 5000):
+            cycle(count)
+            gc.collect()
+            held.append(tracemalloc.get_traced_memory()[0])
+
+    # Differences, since a free-threaded Python's collector keeps some memory for each thread.
+    # A leak shows in both halves, and one of Python's own tables may grow in either.
+    traced(measure)
+    assert min(np.diff(held)) < 5000
 
 
 @pytest.mark.parametrize("share", [1, 4])
