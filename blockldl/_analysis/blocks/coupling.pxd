@@ -4,17 +4,22 @@ from blockldl._runtime.memory cimport Pool
 from blockldl._runtime.types cimport idx
 
 
+cdef struct TailShape:
+    double size
+    double entries
+    bint dense  # it is best held so
+
+
 cdef class Coupling:
     cdef Pool pool
     # Unit u meets the units neighbours[start[u]:start[u + 1]]: itself, then later ones in order.
     cdef idx* start
     cdef idx* neighbours
-    cdef double tail_size  # if the blocks have full rank
-    cdef double tail_entries
+    cdef TailShape tail  # if the blocks have full rank
     cdef double flops  # to search the blocks and form the tail
-    cdef bint dense
 
 
 cdef Coupling find_coupling(Pattern K, Partition p)
 cdef Coupling coupling_if_cheaper(Pattern K, Partition p)
-cdef bint leaves_dense_tail(Coupling c, idx units, const idx* tail_start) noexcept
+cdef idx survivors_of(Partition p, idx unit, const idx* ranks) noexcept nogil
+cdef TailShape measure_tail(Coupling c, Partition p, const idx* ranks) noexcept nogil

@@ -37,8 +37,12 @@ cdef inline idx size_of(Partition p, idx unit) noexcept nogil:
     return p.blocks[unit].size if unit < p.block_count else 1
 
 
-cdef inline idx survivors_of(Partition p, idx unit) noexcept nogil:
-    return max(p.blocks[unit].size - p.blocks[unit].row_count, 0) if unit < p.block_count else 1
+cdef idx survivors_of(Partition p, idx unit, const idx* ranks) noexcept nogil:
+    """Its rows in the tail. With ranks NULL, for blocks of full rank."""
+    if unit >= p.block_count:
+        return 1
+    cdef Block* block = &p.blocks[unit]
+    return block.size - (ranks[unit] if ranks else min(block.size, block.row_count))
 
 
 cdef idx list_neighbours(Pattern K, Partition p, idx unit, const idx* members, idx* seen,
@@ -72,7 +76,7 @@ cdef Coupling find_coupling(Pattern K, Partition p):
     cdef idx unit, t, units = p.block_count + p.free_count
     cdef idx* seen = scratch.filled(units, -1)
     cdef const idx* members = p.members
-    cdef double height, survivors, own, size
+    cdef double height, own, size
     c.pool = Pool.__new__(Pool)
     c.start = c.pool.indices(units + 1)
     c.neighbours = c.pool.indices(units + min(K.nnz // 2, <off>units * units // 2))
@@ -81,33 +85,31 @@ cdef Coupling find_coupling(Pattern K, Partition p):
         for unit in range(units):
             c.start[unit + 1] = c.start[unit] + list_neighbours(K, p, unit, members, seen,
                                                                 c.neighbours + c.start[unit])
-            size, own, height, survivors = size_of(p, unit), survivors_of(p, unit), 0, 0
+            size, own, height = size_of(p, unit), survivors_of(p, unit, NULL), 0
             members += size_of(p, unit)
             for t in range(c.start[unit], c.start[unit + 1]):
                 height += size_of(p, c.neighbours[t])
-                survivors += survivors_of(p, c.neighbours[t])
-            c.tail_size += own
-            # Its columns of the tail, and their mirrors.
-            c.tail_entries += own * (2 * survivors - own)
             if unit < p.block_count:
                 # The search, then the two products of reduce.pyx and the gathering of their panel.
                 c.flops += (4 * size * (size - own) * p.blocks[unit].row_count
                             + height * (4 * (size - own) * own + 10 * size))
-    c.dense = c.tail_entries >= DENSE_SHARE * c.tail_size ** 2
+        c.tail = measure_tail(c, p, NULL)
     return c
 
 
-cdef bint leaves_dense_tail(Coupling c, idx units, const idx* tail_start) noexcept:
-    """As c.dense, for the units' true places in the tail. Each redundant constraint leaves one
-    more variable there than its block's shape foretold."""
-    cdef double own, survivors, entries = 0
+cdef TailShape measure_tail(Coupling c, Partition p, const idx* ranks) noexcept nogil:
+    """Each redundant constraint leaves one more variable there than its block's shape foretold."""
+    cdef TailShape tail = TailShape(0, 0, False)
+    cdef double own, survivors
     cdef idx unit, t
-    for unit in range(units):
-        own, survivors = tail_start[unit + 1] - tail_start[unit], 0
+    for unit in range(p.block_count + p.free_count):
+        own, survivors = survivors_of(p, unit, ranks), 0
         for t in range(c.start[unit], c.start[unit + 1]):
-            survivors += tail_start[c.neighbours[t] + 1] - tail_start[c.neighbours[t]]
-        entries += own * (2 * survivors - own)
-    return entries >= DENSE_SHARE * tail_start[units] * tail_start[units]
+            survivors += survivors_of(p, c.neighbours[t], ranks)
+        tail.size += own
+        tail.entries += own * (2 * survivors - own)  # its columns of the tail, and their mirrors
+    tail.dense = tail.entries >= DENSE_SHARE * tail.size ** 2
+    return tail
 
 
 cdef Coupling coupling_if_cheaper(Pattern K, Partition p):
@@ -132,13 +134,13 @@ cdef Coupling coupling_if_cheaper(Pattern K, Partition p):
         logger.info("sparse route: the %d constraint blocks are too sparse", p.block_count)
         return None
     cdef Coupling c = find_coupling(K, p)
-    cdef bint full = c.tail_entries >= FULL_SHARE * c.tail_size ** 2
+    cdef bint full = c.tail.entries >= FULL_SHARE * c.tail.size ** 2
     cdef double reached = min(<double>K.nnz, 2 * (covered + constraints))  # with their mirrors
-    if (c.tail_entries > (FULL_TAIL_GROWTH if full else SPARSE_TAIL_GROWTH) * reached
+    if (c.tail.entries > (FULL_TAIL_GROWTH if full else SPARSE_TAIL_GROWTH) * reached
             or not (full or reached == K.nnz)):
         logger.info("sparse route: eliminating the blocks would leave a tail of %.3g entries",
-                    c.tail_entries)
+                    c.tail.entries)
         return None
     logger.info("block route: %d blocks leave a %s tail of order %d", p.block_count,
-                "dense" if c.dense else "sparse", c.tail_size)
+                "dense" if c.tail.dense else "sparse", c.tail.size)
     return c

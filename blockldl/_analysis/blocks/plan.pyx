@@ -3,7 +3,7 @@
 cimport cython
 
 from blockldl._analysis.blocks.coupling cimport (
-    coupling_if_cheaper, find_coupling, leaves_dense_tail,
+    coupling_if_cheaper, find_coupling, measure_tail, survivors_of,
 )
 from blockldl._analysis.blocks.detect cimport Block, find_blocks
 from blockldl._matrix.storage cimport new_pattern
@@ -116,20 +116,15 @@ cdef BlockPlan lay_out_blocks(Partition partition, Coupling coupling, Zeros zero
                               const idx* ranks, bint may_be_dense):
     """With ranks NULL, for blocks of full rank."""
     cdef BlockPlan plan = BlockPlan.__new__(BlockPlan)
-    cdef idx unit, survivors
-    cdef Block* block
+    cdef idx unit
     plan.pool, plan.partition, plan.coupling = Pool.__new__(Pool), partition, coupling
     plan.units = partition.block_count + partition.free_count
     plan.tail_start = plan.pool.indices(plan.units + 1)
     plan.tail_start[0] = 0
     for unit in range(plan.units):
-        survivors = 1
-        if unit < partition.block_count:
-            block = &partition.blocks[unit]
-            survivors = block.size - (ranks[unit] if ranks else min(block.size, block.row_count))
-        plan.tail_start[unit + 1] = plan.tail_start[unit] + survivors
-    plan.is_nearly_full = (leaves_dense_tail(coupling, plan.units, plan.tail_start) if ranks
-                           else coupling.dense)
+        plan.tail_start[unit + 1] = plan.tail_start[unit] + survivors_of(partition, unit, ranks)
+    plan.is_nearly_full = (measure_tail(coupling, partition, ranks).dense if ranks
+                           else coupling.tail.dense)
     if not (may_be_dense and plan.is_nearly_full):
         plan.tail = sparse_tail(plan)
         plan.tail_zeros = zeros_of_tail(plan, zeros)
