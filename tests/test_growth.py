@@ -1,25 +1,14 @@
 """Entries and bytes grow no faster than the job needs. The benchmark "scaling" also times it."""
 
-import tracemalloc
-
 import numpy as np
 import pytest
 import scipy.sparse as sp
 import shapes
-from checks import assert_right, assert_solves
+from checks import assert_right, assert_solves, traced
 from matrices import eigenvalue_inertia, saddle
 
 import blockldl
 from blockldl._queries import complement
-
-
-def peak_bytes(call):
-    tracemalloc.start()
-    try:
-        call()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
 
 
 @pytest.mark.parametrize("threshold", [None, 0.25])
@@ -31,7 +20,7 @@ def test_entries_of_ten_times_the_order(shape, threshold):
 
 
 def test_a_beam_with_two_dense_constraints():
-    K = shapes.with_zero_moments(shapes.differences(3000, 2), 2)
+    K = shapes.with_zero_moments(shapes.free_chain(3000, 2), 2)
     F = blockldl.ldl(K)
     assert F.inertia == (3000, 2, 0)
     assert F.nnz < 20 * 3000
@@ -59,7 +48,7 @@ def test_shrinking_does_not_decide_the_rank_of_dense_rows(rng, difference, inert
 def test_a_sum_to_zero_row_costs_the_inverse_little():
     K = shapes.grid_with_mean(22_500)
     plain = sp.csc_array(K[:-1, :-1] + sp.eye_array(22_500))
-    bordered, unbordered = (peak_bytes(blockldl.ldl(M).inverse_diagonal) for M in (K, plain))
+    bordered, unbordered = (traced(blockldl.ldl(M).inverse_diagonal)[1] for M in (K, plain))
     assert bordered < 10 * unbordered
 
 

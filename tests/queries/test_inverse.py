@@ -2,12 +2,12 @@
 
 import functools
 import pickle
-import tracemalloc
 
 import mechanics
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from checks import traced
 from matrices import (
     grid_laplacian,
     hollow,
@@ -86,14 +86,12 @@ def test_spoilt_entries_that_are_too_many_to_solve_for_are_warned_of(monkeypatch
 def test_no_dense_square_is_formed():
     K = grid_laplacian(80)
     F, n = blockldl.ldl(K), K.shape[0]
-    tracemalloc.start()
-    try:
+
+    def queries():
         F.inverse_diagonal(), F.inverse_entries(sp.eye_array(n, k=n - 100)), F.rcond()
         blockldl.schur(K, np.arange(0, n, 100))
-        peak = tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
-    assert peak < 8 * n * n / 8
+
+    assert traced(queries)[1] < 8 * n * n / 8
 
 
 @pytest.mark.parametrize("pattern", [np.eye(2), np.ones(3), "diagonal", sp.eye_array(3, 4)])

@@ -1,12 +1,12 @@
 """The null space and least squares, against eigenvectors."""
 
 import pickle
-import tracemalloc
 
 import numpy as np
 import pytest
 import scipy.linalg
 import scipy.sparse as sp
+from checks import traced
 from matrices import (
     FAMILIES,
     banded_hessian,
@@ -94,9 +94,8 @@ def test_a_regular_matrix_has_an_empty_basis():
 def test_least_squares_on_many_parts_holds_no_dense_basis(rng):
     part = sp.block_diag([floating_grid(3), sp.csr_array((1, 1))], format="csc")
     F, b = blockldl.ldl(sp.kron(sp.eye_array(1000), part, "csc")), rng.normal(size=(1000, 10))
-    tracemalloc.start()
-    x, peak = F.lstsq(b.ravel()), tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
+    peak = traced(lambda: F.lstsq(b.ravel()))[1]
+    x = F.lstsq(b.ravel())
     assert peak < 16e6  # a tenth of a dense one
     np.testing.assert_allclose(x.reshape(b.shape), b @ np.linalg.pinv(part.toarray(), 1e-10))
 

@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 import threadpoolctl
-from checks import assert_solves, backward_error
+from checks import assert_solves, backward_error, traced
 from matrices import chain_kkt, grid_laplacian, hollow, paper_kkt, redundant
 
 import blockldl
@@ -103,17 +103,6 @@ def test_interrupt(threads):
         F.solve(np.ones(K.shape[0]))
     F.refactor(LARGE["grid"])
     assert_solves(F, LARGE["grid"])
-
-
-def traced(action):
-    """Bytes still held after action, and their peak. The kernels allocate through Python."""
-    tracemalloc.start()
-    try:
-        action()
-        gc.collect()
-        return tracemalloc.get_traced_memory()
-    finally:
-        tracemalloc.stop()
 
 
 def test_ten_thousand_cycles_leak_nothing(rng):

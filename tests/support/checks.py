@@ -1,5 +1,7 @@
 """Assertions that hold a factor against K itself. A NaN fails every one."""
 
+import gc
+import tracemalloc
 import warnings
 
 import numpy as np
@@ -63,3 +65,14 @@ def outcome(call):
         except Exception as error:
             result = error
     return result, {warning.category for warning in caught}
+
+
+def traced(action):
+    """Bytes still held after action, and their peak. The kernels allocate through Python."""
+    tracemalloc.start()
+    try:
+        action()
+        gc.collect()
+        return tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()

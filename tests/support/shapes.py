@@ -2,19 +2,20 @@
 
 import numpy as np
 import scipy.sparse as sp
-from matrices import chain_kkt, grid_laplacian, saddle
+from matrices import chain_kkt, floating_grid, grid_laplacian, saddle
+from mechanics import differences
 
 
-def differences(n, order=1):
+def free_chain(n, order=1):
     """The matrix of a free string or beam. Polynomials below that order are its null space."""
     D = sp.eye_array(n, format="csr")
     for _ in range(order):
-        D = D[1:] - D[:-1]
+        D = differences(D.shape[0]) @ D
     return sp.csc_array(D.T @ D)
 
 
 def free_grid(rows, columns):
-    return sp.csc_array(sp.kronsum(differences(rows), differences(columns)))
+    return sp.csc_array(sp.kronsum(free_chain(rows), free_chain(columns)))
 
 
 def with_zero_moments(H, count=1):
@@ -30,7 +31,7 @@ def chain(n):
 
 
 def chain_with_mean(n):
-    return with_zero_moments(differences(n))
+    return with_zero_moments(free_chain(n))
 
 
 def strip(n):
@@ -55,8 +56,7 @@ def grid(n):
 
 
 def grid_with_mean(n):
-    side = round(n**0.5)
-    return with_zero_moments(free_grid(side, side))
+    return with_zero_moments(floating_square(n))
 
 
 def components(n):
@@ -81,18 +81,17 @@ def linked_blocks(n):
 
 
 def floating_parts(n):
-    return sp.kron(sp.eye_array(n // 10), differences(10), format="csc")
+    return sp.kron(sp.eye_array(n // 10), free_chain(10), format="csc")
 
 
 def repeated_constraints(n):
     rows = sp.kron(sp.eye_array(n // 6), np.array([[1.0, 2, 0], [0, 1, 3], [1, 3, 3]]))
-    H = differences(rows.shape[1]) + sp.eye_array(rows.shape[1])
+    H = free_chain(rows.shape[1]) + sp.eye_array(rows.shape[1])
     return saddle(H, sp.vstack([rows, np.ones((1, rows.shape[1]))]))
 
 
-def floating_grid(n):
-    side = round(n**0.5)
-    return free_grid(side, side)
+def floating_square(n):
+    return floating_grid(round(n**0.5))
 
 
 # With the power of n that a factorization needs.
@@ -110,5 +109,5 @@ SHAPES = {
     linked_blocks: 1,
     floating_parts: 1,
     repeated_constraints: 1,
-    floating_grid: 1.5,
+    floating_square: 1.5,
 }
