@@ -79,11 +79,19 @@ def test_a_higher_threshold_brings_refinement(log):
     assert "stalled" in log.text  # only a refined solve is judged
 
 
-def test_a_zero_pivot_counts_as_negative_and_is_left_out():
+def test_a_zero_pivot_is_singular_until_it_returns_and_then_negative_and_left_out():
     K = floating_grid(3)
     host, b = Ipopt(K), K @ np.arange(9.0) ** 2
+    assert host.factor(1e-8) == SINGULAR
     assert (host.factor(1e-8), host.report.matrix_rank, host.report.num_neg) == (SUCCESS, 8, 1)
     np.testing.assert_allclose(K @ host.solve(b), b, atol=1e-12)
+
+
+def test_a_matrix_of_order_zero_comes_without_arrays():
+    host = Ipopt(sp.eye_array(1))
+    host.library.ma97_analyse_d(0, 0, None, None, None, host.handle, *host.state, None)
+    assert (host.factor(1e-8), host.report.matrix_rank, host.report.num_neg) == (SUCCESS, 0, 0)
+    assert host.solve(np.zeros(0)).size == 0
 
 
 def test_an_uncertain_inertia_is_singular_unless_ipopt_has_accepted_it():
@@ -95,9 +103,10 @@ def test_an_uncertain_inertia_is_singular_unless_ipopt_has_accepted_it():
 def test_the_rank_follows_the_values_from_step_to_step(log):
     K = sp.csc_array(sp.block_diag([floating_grid(3)] * 2))
     host, lower = Ipopt(K), sp.coo_array(sp.csc_array(sp.tril(K)))
-    for grounded, rank in (([], 16), ([], 16), ([0], 17), ([0, 9], 18), ([9], 17), ([], 16)):
+    steps = [([], SINGULAR), ([0], SINGULAR), ([0, 9], SUCCESS), ([9], SUCCESS), ([], SUCCESS)]
+    for grounded, flag in steps:
         host.values = lower.data + (np.isin(lower.row, grounded) & (lower.row == lower.col))
-        assert (host.factor(1e-8), host.report.matrix_rank) == (SUCCESS, rank)
+        assert (host.factor(1e-8), host.report.matrix_rank) == (flag, 16 + len(grounded))
     host.values[3] = np.nan
     assert host.factor(1e-8) == FAILURE
     assert "finite" in log.text or "NaN" in log.text

@@ -7,7 +7,15 @@ from blockldl.backends import ipopt
 
 ca = pytest.importorskip("casadi")
 
-from degenerate import FAMILIES, contradiction  # noqa: E402
+from degenerate import (  # noqa: E402
+    FAMILIES,
+    contradiction,
+    shared_linear_terms,
+    sphere_from_its_centre,
+    stable_set,
+)
+
+INERTIA_FREE = {"neg_curv_test_tol": 1e-11}  # Ipopt then ignores the count of negative eigenvalues
 
 
 def ending(model, options):
@@ -31,3 +39,26 @@ def test_as_well_as_mumps(casadi, log, family, size):
     if mumps_status == "Solve_Succeeded":
         assert objective <= mumps_objective + 1e-6 * (1 + abs(mumps_objective))
     assert "failed" not in log.text
+
+
+@pytest.mark.parametrize(
+    ("family", "size", "count", "settings"),
+    [
+        (shared_linear_terms, 8, 60, {}),
+        (shared_linear_terms, 8, 30, INERTIA_FREE),
+        (stable_set, 20, 12, {"max_iter": 600}),
+        (sphere_from_its_centre, 4, 6, INERTIA_FREE),
+    ],
+)
+def test_a_start_without_rank(casadi, family, size, count, settings):
+    """Single runs are chaotic, so they are compared in sum."""
+    models = [family(size, np.random.default_rng(seed)) for seed in range(count)]
+    ours, mumps = (
+        [ending(m, settings | chosen) for m in models] for chosen in (ipopt.options(), {})
+    )
+    solved = np.array(
+        [[status == "Solve_Succeeded" for status, *_ in runs] for runs in (ours, mumps)]
+    )
+    assert solved[0].sum() >= solved[1].sum() - 2 > 0
+    ratios = np.array([a[1] / b[1] for a, b in zip(ours, mumps, strict=True)])[solved.all(axis=0)]
+    assert (ratios > 2).sum() <= (ratios < 0.5).sum() + 2

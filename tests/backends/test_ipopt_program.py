@@ -102,6 +102,15 @@ def test_an_error_becomes_a_status_and_a_log_record(command, log):
     assert [r for r in log.records if r.levelno == logging.ERROR and "ordering" in r.message]
 
 
+def test_every_variable_is_fixed():
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(bounds=(2, 2))
+    model.cost = pyo.Objective(expr=model.x**3)
+    options = ipopt.options() | {"mehrotra_algorithm": "yes"}  # which factors even then
+    pyo.assert_optimal_termination(pyo.SolverFactory("ipopt").solve(model, options=options))
+    assert model.cost() == 8
+
+
 def printed_line():
     command = [sys.executable, "-m", "blockldl.backends.ipopt"]
     return subprocess.check_output(command, text=True, cwd=ELSEWHERE).strip()

@@ -140,3 +140,29 @@ FAMILIES = [
     floating_potentials,
     contradiction,
 ]
+
+
+# These lack rank at the start, and not at the solution.
+
+
+def shared_linear_terms(size, rng):
+    """At the origin only the linear terms count, and several rows have the same one."""
+    x, rows = ca.SX.sym("x", size), int(rng.integers(2, size))
+    linear, left, right = (rng.integers(0, n, rows).tolist() for n in (rows // 2, size, size))
+    g = x[linear] * rng.uniform(1, 4, rows) + x[left] * x[right] + x[size - rows :] ** 2
+    g -= ca.Function("g", [x], [g])(2 * rng.normal(size=size))
+    return _model(x, ca.sumsqr(x - 3 * rng.normal(size=size)), g, x0=0)
+
+
+def stable_set(size, rng):
+    """Neighbours in a graph get orthogonal vectors. They start out all equal."""
+    edges = sp.triu(sp.eye(size, k=1) + (rng.random((size, size)) < 1 / size), 1).tocoo()
+    V = ca.SX.sym("V", 2, size)
+    products = ca.sum1(V[:, edges.row.tolist()] * V[:, edges.col.tolist()]).T
+    return _model(ca.vec(V), -ca.sumsqr(ca.sum2(V)), ca.vertcat(products, ca.sumsqr(V) - 1), x0=1)
+
+
+def sphere_from_its_centre(size, rng):
+    """With a linear objective, the first KKT matrix is all zeros."""
+    x = ca.SX.sym("x", size)
+    return _model(x, ca.dot(rng.normal(size=size), x), ca.sumsqr(x) - 1, x0=0)

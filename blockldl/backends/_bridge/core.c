@@ -60,6 +60,9 @@ intptr_t bridge_open(const Settings *settings, int order, const int *start, cons
         if (!found) return 0;
         server = found;
     }
+    /* With every variable fixed, Ipopt passes no arrays at all. */
+    static const int no_columns[] = {1};
+    if (order == 0) start = rows = no_columns;
     return server->open(settings, order, start, rows);
 }
 

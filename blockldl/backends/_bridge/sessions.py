@@ -78,22 +78,30 @@ class Session(ABC):
 class IpoptSession(Session):
     """Ipopt accepts a matrix that has one negative eigenvalue for each constraint.
 
-    It is told that the zero ones are negative. A redundant constraint then passes, and is left out
-    of the solves. A null vector among the variables is one too many, so Ipopt shifts the Hessian,
-    as it should. If the redundant rows disagree, Ipopt sees so in its residual. Told "singular",
-    it would shift the constraints' diagonal, and its steps would then miss them.
+    Told "singular", it shifts the constraints' diagonal. That cures a Jacobian that lacks rank at
+    one point, but where rows are redundant everywhere, its steps would keep missing them. So zero
+    eigenvalues mean "singular" until two singular matrices in a row have equally many. From then
+    on they count as negative. A redundant constraint then passes, and is left out of the solves. A
+    null vector among the variables is one too many, so Ipopt shifts the Hessian, as it should. If
+    the redundant rows disagree, Ipopt sees so in its residual.
     """
 
     _demand = 0.0  # Ipopt's latest
     _steps = 0  # none at first, since Ipopt refines on a larger system itself
+    _last_nullity = 0  # of the latest singular matrix
+    _has_redundant_rows = False
 
     def _outcome(self, demand: float) -> Outcome:
         is_repeated, self._demand = 0 < self._demand < demand, demand
         if is_repeated:
             self._steps = checked_steps(None)
         positive, negative, zero = self._solver.inertia()
+        if zero:
+            self._has_redundant_rows |= zero == self._last_nullity
+            self._last_nullity = zero
+        is_usable = self._solver.certain and (self._has_redundant_rows or not zero)
         # Ipopt has accepted a matrix that it repeats for more accuracy, and cannot take that back.
-        status = SUCCESS if self._solver.certain or is_repeated else SINGULAR
+        status = SUCCESS if is_usable or is_repeated else SINGULAR
         return status, negative + zero, positive + negative
 
     def _solution(self, b: Floats) -> Floats:
