@@ -1,8 +1,10 @@
 """The server's side of the socket. The test takes the place of remote.c."""
 
 import os
+import select
 import socket
 import sys
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -139,3 +141,12 @@ def test_a_thousand_connections_leave_nothing():
     descriptors = len(os.listdir("/proc/self/fd"))
     assert growth_in_megabytes(solve_once) < 2
     eventually(lambda: len(os.listdir("/proc/self/fd")) <= descriptors + 1)  # the listener
+
+
+def test_the_helper_outlasts_a_poll_that_returns_no_event(monkeypatch):
+    """As that of macOS does when data arrives."""
+    watch = Mock(**{"poll.side_effect": [[], [], [(0, select.POLLHUP)]]})
+    monkeypatch.setattr(select, "poll", lambda: watch)
+    monkeypatch.setattr(os, "_exit", leave := Mock())
+    server._exit_at_hangup(None)
+    assert (watch.poll.call_count, leave.call_count) == (3, 1)

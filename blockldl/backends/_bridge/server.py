@@ -10,6 +10,7 @@ import socket
 import struct
 import sys
 import threading
+import time
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,7 @@ SETTINGS = struct.Struct("=iiqd")
 OUTCOME = struct.Struct("=iii")
 _CREDENTIALS = struct.Struct("=iII")  # of process, user and group
 _MOST_NUMBERS = 2**31 - 1  # in one array, which the hosts index by int
+_WATCH_SECONDS = 0.05  # between two looks for a hang-up, which takes no time from the arithmetic
 
 _lock = threading.Lock()
 _listener: socket.socket | None = None
@@ -160,9 +162,11 @@ def listen() -> None:
 
 
 def _exit_at_hangup(connection: socket.socket) -> None:
+    """On macOS, poll also returns with no event for as long as data waits to be read."""
     watch = select.poll()
     watch.register(connection, select.POLLHUP)
-    watch.poll()
+    while not watch.poll():
+        time.sleep(_WATCH_SECONDS)
     os._exit(0)
 
 
