@@ -60,8 +60,11 @@ def _reaches_us() -> bool:
     """Set up the smallest problem, which makes Clarabel load its library."""
     settings = clarabel.DefaultSettings()
     if not hasattr(settings, "pardiso_iparm"):
-        raise RuntimeError(f"this build of Clarabel {clarabel.__version__} cannot load a solver: "
-                           "install a wheel of version 0.11 or later")  # fmt: skip
+        raise RuntimeError(
+            f'this build of Clarabel {clarabel.__version__} has no "panua", and so cannot load a '
+            "solver. Nor has conda-forge's: install PyPI's wheel of version 0.11 or later, with "
+            "pip install --force-reinstall --no-deps clarabel"
+        )
     settings.direct_solve_method = "panua"
     one, before = sp.csc_matrix(np.ones((1, 1))), callbacks.live_handles()
     try:
@@ -114,6 +117,16 @@ def options(*, threads: int | None = None) -> dict[str, Any]:
     dict
         Keyword arguments for CVXPY's ``solve``. For Clarabel's own interface, set each as an
         attribute of ``DefaultSettings()``.
+
+    Raises
+    ------
+    RuntimeError
+        If Clarabel was built without ``panua``, as conda-forge's is.
+
+    Notes
+    -----
+    CVXPY 1.6 to 1.8 cannot change the linear solver of a problem that they have solved before, and
+    raise. Pass ``warm_start=False`` there.
 
     Examples
     --------

@@ -165,34 +165,48 @@ def test_interrupt_then_solve_again_and_exit_with_a_live_solver():
     assert words_printed_by(script) == ["interrupted", "Solved"]
 
 
-EXITS_MEANWHILE = """
-import atexit, logging, threading, time
+SOLVES_IN_A_DAEMON = """
+import logging, sys, threading, time
 is_inside = threading.Event()
 
-@atexit.register  # before blockldl's, so it runs after that
-def last_words():
-    print("exiting", flush=True)
-    thread.join()  # Clarabel itself aborts if it returns while Python is shutting down
+def dawdle(record):
+    is_inside.set()
+    time.sleep(0.3)
+    print("left", flush=True)
 
-from blockldl.backends.clarabel import options
-
-class Dawdle(logging.Handler):
-    def emit(self, record):
-        is_inside.set()
-        time.sleep(0.5)
-        print("left", flush=True)
+class SlowToGo:
+    def __del__(self, sleep=time.sleep):
+        sleep(0.3)  # while Python shuts down, the thread has time to ask for the GIL
 
 logging.getLogger("blockldl").setLevel("INFO")
-logging.getLogger("blockldl").addHandler(Dawdle())
-thread = threading.Thread(target=solver_with(options()).solve, daemon=True)
+logging.getLogger("blockldl").addFilter(dawdle)
+solver, sys.modules["slow"] = solver_with(options()), SlowToGo()
+thread = threading.Thread(target=lambda: print(solver.solve().status), daemon=True)
 thread.start()
 is_inside.wait()
 """
 
 
-def test_exit_waits_for_a_call_on_another_thread():
-    words = words_printed_by(OWN_SOLVER + EXITS_MEANWHILE)
-    assert (words[0], words[-1]) == ("left", "exiting")
+def test_exit_waits_for_a_call_on_a_daemon_thread_and_then_keeps_it_from_aborting():
+    assert words_printed_by(OWN_SOLVER + IMPORT + SOLVES_IN_A_DAEMON) == ["left"]
+
+
+EARLY_EXIT_HANDLER = """
+import atexit
+atexit.register(lambda: thread.join() or print(solver.solve().status))  # so it runs last
+"""
+
+
+def test_an_exit_handler_can_wait_for_a_solve_or_run_one():
+    words = words_printed_by(EARLY_EXIT_HANDLER + OWN_SOLVER + IMPORT + SOLVES_IN_A_DAEMON)
+    assert [word for word in words if word != "left"] == ["Solved", "Solved"]
+
+
+def test_a_build_without_panua_says_so(monkeypatch):
+    monkeypatch.setattr("blockldl.backends.clarabel._is_loaded", False)
+    monkeypatch.setattr(clarabel, "DefaultSettings", object)
+    with pytest.raises(RuntimeError, match=r"panua.*conda-forge"):
+        options()
 
 
 def test_pickled_options_serve_in_a_fresh_process():

@@ -52,6 +52,10 @@ cdef extern from "blockldl/backends/_bridge/core.h":
 
 cdef extern from "Python.h":
     int Py_AddPendingCall(int (*function)(void*) noexcept, void* argument) nogil
+    bint PyGILState_Check() nogil
+    unsigned long PyThread_get_thread_ident() nogil
+    bint Py_IsInitialized() nogil
+    void* PyEval_SaveThread() nogil
 
 cdef dict open_sessions = {}
 cdef set interrupted = set()  # handles
@@ -59,9 +63,12 @@ cdef set interrupted = set()  # handles
 cdef object handles = itertools.count(0x5D1B0001, 2)
 
 # A thread that asks for the GIL once Python is shutting down is ended on the spot, and that aborts
-# a host in C++ or Rust. So calls pass a gate, which closes before then.
+# a host in C++ or Rust. So calls pass a gate, which closes before then. A daemon thread that finds
+# it closed stays there: a failure would end its solve, and its host would then ask for the GIL.
 cdef PyThread_type_lock gate = PyThread_allocate_lock()
+cdef PyThread_type_lock for_ever = PyThread_allocate_lock()
 cdef bint is_closed = False
+cdef unsigned long exiting_thread = 0  # the one that has closed the gate
 cdef int calls_inside = 0
 cdef void* unraised = NULL  # an interrupt that a call has caught; it owns a reference
 
@@ -73,12 +80,24 @@ cdef int raise_pending(void* error) noexcept:
     return -1
 
 
+cdef void park_unless_exiting() noexcept nogil:
+    if PyThread_get_thread_ident() == exiting_thread:
+        return
+    # Some hosts hold the GIL. The first test also says so once Python has ended.
+    if PyGILState_Check() and Py_IsInitialized():
+        PyEval_SaveThread()
+    while True:  # nobody releases it, so the second turn at the latest waits until the process ends
+        PyThread_acquire_lock(for_ever, WAIT_LOCK)
+
+
 cdef bint enter() noexcept nogil:
     global calls_inside
     PyThread_acquire_lock(gate, WAIT_LOCK)
     cdef bint admitted = not is_closed
     calls_inside += admitted
     PyThread_release_lock(gate)
+    if not admitted:
+        park_unless_exiting()
     return admitted
 
 
@@ -90,17 +109,33 @@ cdef void leave() noexcept nogil:
     if unraised:
         Py_AddPendingCall(raise_pending, unraised)
         unraised = NULL
+    cdef bint is_late = is_closed
     PyThread_release_lock(gate)
+    if is_late:
+        park_unless_exiting()
 
 
-@atexit.register
-def _close_gate():
-    global is_closed
-    PyThread_acquire_lock(gate, WAIT_LOCK)
-    is_closed = True
-    PyThread_release_lock(gate)
-    while calls_inside > 0:  # each is one factorization or solve
-        time.sleep(0.001)
+class _GateKeeper:
+    """Closes the gate after the last exit handler, any of which may wait for a solve to end. That
+    is when atexit lets go of them all. In a forked child it may do so without running them."""
+
+    is_exiting = False
+
+    def note_exit(self):
+        self.is_exiting = True
+
+    def __del__(self):
+        global is_closed, exiting_thread
+        if not self.is_exiting:
+            return
+        PyThread_acquire_lock(gate, WAIT_LOCK)
+        is_closed, exiting_thread = True, PyThread_get_thread_ident()
+        PyThread_release_lock(gate)
+        while calls_inside > 0:  # each is one factorization or solve
+            time.sleep(0.001)
+
+
+atexit.register(_GateKeeper().note_exit)
 
 
 def _renew_gate():
