@@ -11,6 +11,7 @@ from blockldl._matrix.storage cimport Matrix
 from blockldl._numeric.factorization cimport Factorization
 from blockldl._runtime.arrays cimport data_of
 from blockldl._runtime.team cimport Team, new_team
+from blockldl._runtime.tolerances cimport FORWARD_GOAL
 from blockldl._runtime.types cimport idx, off
 from blockldl._verdicts.columns cimport solve_columns
 
@@ -67,7 +68,7 @@ def correct_while_fast(Solver solver not None, b, x):
     latest = x.T.copy()  # a column in each row, like steps
     previous = dict.fromkeys(range(len(latest)), 1.0)  # the last size of each column that goes on
     slow = set(previous)
-    for _ in range(MOST_STEPS):
+    for turn in range(MOST_STEPS):
         active = list(previous)
         chosen = active if len(active) < len(latest) else slice(None)
         steps = np.ascontiguousarray(correction(solver, b[:, chosen], latest[chosen].T).T)
@@ -75,8 +76,9 @@ def correct_while_fast(Solver solver not None, b, x):
             size = add_step(len(x), <double*>data_of(steps[place]),
                             <double*>data_of(latest[column]))
             ratio = size / min(previous.pop(column), 1.0)
-            # The error that is left is about this step's times the ratio of the last two.
-            if size * min(ratio, 1.0) <= CONVERGED:
+            # The error that is left is about this step's times the ratio of the last two. With
+            # growth a first step can be all error, so it stands alone only if that does no harm.
+            if size * min(ratio, 1.0) <= CONVERGED and (turn or size <= FORWARD_GOAL / 2):
                 x[:, column] = latest[column]
                 slow.remove(column)
             elif ratio <= FAST_RATIO:

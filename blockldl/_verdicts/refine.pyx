@@ -8,7 +8,7 @@ beside those of the equations next to it.
 
 from libc.float cimport DBL_EPSILON, DBL_MIN
 from libc.math cimport INFINITY, fabs
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 from blockldl._kernels.dispatch cimport kernels
 from blockldl._matrix.products cimport FEW_VECTORS, MAX_VECTORS, Residual
@@ -40,6 +40,7 @@ cdef struct Neighbours:
     double* unknowns
     double* terms
     double* work
+    double largest[MAX_VECTORS]  # of the unknowns, when the terms were last summed
 
 
 cdef struct Measuring:
@@ -127,21 +128,33 @@ cdef int sum_neighbours(System system, Residual* r, Neighbours* near, Pool spare
     """Each row's terms, were every unknown as large as the terms of its own equation suggest.
 
     Where a whole region should be zero, its neighbours are noise too. So the largest so far is
-    kept, and the row's own count: they then vanish beside what they were two steps before.
+    kept, and the row's own count: they then vanish beside what they were two steps before. But
+    growth can make a whole iterate far too large, so what is kept shrinks with the largest unknown.
     """
-    cdef off i, c, k = r.k, size = <off>system.n * r.k
+    cdef off i, c, at, k = r.k, size = <off>system.n * r.k
     cdef double unit
+    cdef double largest[MAX_VECTORS]
+    cdef double shrinkage[MAX_VECTORS]
     if not near.row_maxima:
         near.row_maxima, near.unknowns = spare.reals(system.n), spare.reals(size)
         near.terms, near.work = <double*>spare.cleared(size, sizeof(double)), spare.reals(2 * size)
         system.row_maxima(near.row_maxima, near.work)
+        memset(near.largest, 0, k * sizeof(double))
+    memset(largest, 0, k * sizeof(double))
     for i in range(system.n):
         unit = near.row_maxima[i] or INFINITY  # an empty row suggests nothing
-        for c in range(i * k, (i + 1) * k):
-            near.unknowns[c] = r.bound[c] / unit + UNDERFLOWED / VANISHING
+        for c in range(k):
+            near.unknowns[i * k + c] = r.bound[i * k + c] / unit + UNDERFLOWED / VANISHING
+            largest[c] = max(largest[c], near.unknowns[i * k + c])
+    system.agree_on_largest(largest, r.k)
+    for c in range(k):
+        shrinkage[c] = largest[c] / near.largest[c] if largest[c] < near.largest[c] else 1
+        near.largest[c] = largest[c]
     multiply_magnitudes(system, near.unknowns, near.work, r.k, near.work + size, team)
-    for i in range(size):
-        near.terms[i] = max(near.terms[i], near.work[i], r.bound[i])
+    for i in range(system.n):
+        for c in range(k):
+            at = i * k + c
+            near.terms[at] = max(shrinkage[c] * near.terms[at], near.work[at], r.bound[at])
     return 0
 
 
@@ -212,7 +225,7 @@ cdef int iterate(System system, Refinement* job, Residual r, double* errors, Poo
     cdef double* best = job.x
     cdef Correcting update = Correcting(NULL, work + size, job.x)
     cdef double* solve_work = work + 3 * size
-    cdef Neighbours near = Neighbours(NULL, NULL, NULL, NULL)
+    cdef Neighbours near
     cdef Progress progress[MAX_VECTORS]
     cdef double distances[MAX_VECTORS]
     cdef double suspect[MAX_VECTORS]
@@ -220,6 +233,7 @@ cdef int iterate(System system, Refinement* job, Residual r, double* errors, Poo
     cdef bint unfinished, any_by_rows
     cdef double expected
     cdef int step
+    near.row_maxima = NULL
     for c in range(k):
         job.verdicts[c], progress[c] = Verdict(INFINITY, False), Progress(INFINITY, PATIENCE, False)
         suspect[c] = 0

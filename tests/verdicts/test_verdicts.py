@@ -136,3 +136,20 @@ def test_an_uncertain_inertia_is_warned_of(instruction_set, factor):
 def test_large_pivots_do_not_prove_the_inertia():
     with pytest.warns(LinAlgWarning, match="inertia is uncertain"):
         blockldl.ldl(singular_with_large_pivots(60), ordering="natural")
+
+
+@pytest.mark.parametrize("tiny", [1e-20, 1e-40, 1e-60, 1e-100, 1e-150])
+@pytest.mark.parametrize("bits", [0, 20])
+def test_a_huge_first_iterate_excuses_no_row(tiny, bits):
+    """Fixed pivots on these chains have a growth of 1 / tiny, which no margin shows."""
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        n = 2 * int(rng.integers(13, 30))
+        links = np.diag(rng.uniform(1, 2, n - 1) * np.resize([1.5, 1], n - 1), 1)
+        plain = links + links.T + np.diag(tiny * rng.choice([-3, 1, 2], n))
+        K, scale = scaled_exactly(sp.csc_array(plain), bits, rng)
+        b = np.c_[np.ones(n), np.eye(n)[rng.integers(n)], rng.standard_normal(n)]
+        exact = np.linalg.solve(plain, b)
+        scaled = blockldl.ldl(K).solve(scale[:, None] * b) * scale[:, None]
+        for x in (scaled, blockldl.spsolve(sp.csc_array(plain), b)):
+            assert (abs(x - exact) <= 1e-10 * abs(exact).max(axis=0)).all()
