@@ -16,6 +16,8 @@
 #include <string.h>
 #include <sys/mman.h>
 
+#include "platform.h"
+
 enum {
     HUGE_PAGE = 1 << 21,
     REGION = 64 * HUGE_PAGE, /* of address space, as a rule: each wastes about a page at its end */
@@ -97,6 +99,7 @@ static void keep_as_spare(char *page) {
 static Region *new_region(size_t size) {
     size += BLOCK_HEADER;
     size = size > REGION ? (size + HUGE_PAGE - 1) & -HUGE_PAGE : REGION;
+    if (!can_spare(REGION)) return NULL; /* about what a region may leave unused */
     char *mapping = mmap(NULL, size + HUGE_PAGE, PROT_READ | PROT_WRITE,
                          MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     if (mapping == MAP_FAILED) return NULL;

@@ -141,7 +141,15 @@ def find_blas_threads(library: Any) -> Callable[[], int]:
 
 # A lookup in an extension module also searches the libraries that it links, except on Windows.
 # There, and with Accelerate, which has no such call, only the variables count.
-_blas_threads = find_blas_threads(ctypes.PyDLL(str(scipy.linalg.cython_blas.__file__)))
+_scipy_blas = ctypes.PyDLL(str(scipy.linalg.cython_blas.__file__))
+_blas_threads = find_blas_threads(_scipy_blas)
+
+
+def blas_buffer_bytes(library: Any = _scipy_blas) -> int:
+    """What OpenBLAS allocates when a call first needs a buffer, and 2 MiB to spare. It takes 128
+    MiB, but for the build in SciPy's wheels, whose names have a prefix."""
+    is_from_wheel = any(hasattr(library, n) for n in _BLAS_THREAD_COUNTS if n.startswith("scipy_"))
+    return ((32 if is_from_wheel else 128) + 2) * 2**20
 
 
 def default_threads(processes: int = 1) -> int:

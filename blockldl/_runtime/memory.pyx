@@ -8,12 +8,13 @@ from cpython.mem cimport PyMem_RawFree, PyMem_RawMalloc
 from libc.stdint cimport uintptr_t
 from libc.string cimport memset
 
-from blockldl._runtime.limits import has_huge_pages, memory_limit
+from blockldl._runtime.limits import blas_buffer_bytes, has_huge_pages, memory_limit
 
 
 cdef extern from "blockldl/_runtime/platform.h" nogil:
     void return_pages(void* block, size_t bytes)
     bint can_allocate(size_t bytes)
+    bint can_spare(size_t bytes)
     const bint BLOCKLDL_CHECKS
 
 cdef extern from "blockldl/_runtime/arena.h" nogil:
@@ -38,7 +39,7 @@ cdef enum:
 cdef off LARGEST = (<off>1) << (60 if sizeof(size_t) == 8 else 30)
 cdef double WORTH_ASKING = 1e7  # bytes of factors that take far longer than a system call
 cdef double WORTH_LIMITS = 1e8  # ... and as reading the control groups' files
-cdef double BLAS_BUFFER = 34 * 2**20  # bytes: 32 MiB in NumPy's and SciPy's wheels, and a margin
+cdef double blas_buffer = blas_buffer_bytes()
 
 cdef bint uses_arena = not BLOCKLDL_CHECKS and has_huge_pages() and open_arena()
 
@@ -256,7 +257,7 @@ cdef int require_room(double bytes) except -1 nogil:
 
 cdef bint has_room_for_blas() noexcept nogil:
     """OpenBLAS takes a buffer when a call first needs one, and retries for ever if refused."""
-    return has_room(BLAS_BUFFER)
+    return can_spare(<size_t>blas_buffer) and has_room(blas_buffer)
 
 
 cdef object lack_of_memory(double bytes):
@@ -278,4 +279,4 @@ cdef int require_room_for_factors(double bytes) except -1:
 
 def require_room_for_blas(double arrays=0):
     """Call it before NumPy's or SciPy's dense linear algebra, with the bytes that they allocate."""
-    require_room(BLAS_BUFFER + arrays)
+    require_room(blas_buffer + arrays)

@@ -18,6 +18,7 @@
 #include <windows.h>
 #else
 #include <sched.h>
+#include <sys/resource.h>
 #endif
 
 /* malloc may keep a freed block resident. This lets the system have its pages. */
@@ -42,6 +43,23 @@ static inline int can_allocate(size_t bytes) {
     const int granted = block != NULL;
     free(block);
     return granted;
+}
+
+static inline int is_address_space_capped(void) {
+#ifdef _WIN32
+    return 0;
+#else
+    struct rlimit all, data;
+    return getrlimit(RLIMIT_AS, &all) || all.rlim_cur != RLIM_INFINITY ||
+           getrlimit(RLIMIT_DATA, &data) || data.rlim_cur != RLIM_INFINITY;
+#endif
+}
+
+/* For address space that only saves time: huge pages, BLAS's buffer, a thread. Under a cap, taking
+ * whatever fits would starve a job that succeeds with less room. So it must be a small share. */
+static inline int can_spare(size_t bytes) {
+    enum { PLENTY = 16 }; /* only a job that comes within 6% of the cap can then feel it */
+    return !is_address_space_capped() || (bytes < SIZE_MAX / PLENTY && can_allocate(PLENTY * bytes));
 }
 
 #ifdef __GNUC__

@@ -15,6 +15,7 @@ from blockldl._runtime.progress import report
 cdef extern from "blockldl/_runtime/platform.h" nogil:
     double seconds_now()
     void yield_core()
+    bint can_spare(size_t bytes)
 
 cdef extern from "pythread.h" nogil:
     PyThread_type_lock new_lock "PyThread_allocate_lock"()
@@ -31,6 +32,8 @@ cdef double WORTH_THREADS = 8e6
 cdef double SPIN_SECONDS = 1e-3
 # Between two looks for Ctrl-C, which nobody notices (benchmark: interrupt).
 cdef double POLL_SECONDS = 0.05
+# Of address space: a thread's stack of 8 MiB, and the heap of 64 that glibc reserves for it.
+cdef size_t THREAD_BYTES = 72 << 20
 
 
 cdef bint spin_for(PyThread_type_lock lock) noexcept nogil:
@@ -143,7 +146,7 @@ cdef class Team:
         cdef HelperThread* helper
         if not self.queue:
             self.queue = new_lock()
-        while self.queue and self.started < count:
+        while self.queue and self.started < count and can_spare(THREAD_BYTES):
             helper = <HelperThread*>calloc(1, sizeof(HelperThread))
             if not helper:
                 return

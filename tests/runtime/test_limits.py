@@ -79,3 +79,9 @@ def test_a_containers_quota(tmp_path, files, expected):
 def test_memory_quota(tmp_path, files, expected):
     write_files(tmp_path, files)
     assert limits.memory_quota(tmp_path, MEMBERSHIPS, swap=30) == expected
+
+
+@pytest.mark.parametrize(("prefix", "least"), [("scipy_openblas", 32), ("openblas", 128)])
+def test_the_buffer_of_openblas_depends_on_its_build(prefix, least):
+    library = SimpleNamespace(**{f"{prefix}_get_num_threads": None})
+    assert least < limits.blas_buffer_bytes(library) / 2**20 < 1.1 * least

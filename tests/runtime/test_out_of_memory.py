@@ -1,6 +1,7 @@
 """Short of memory, a call raises MemoryError. It never crashes, hangs or answers wrongly."""
 
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -70,6 +71,32 @@ except MemoryError:
 @needs_address_limit
 def test_no_room_for_the_buffer_of_openblas():
     assert output_of("-c", PRELUDE + NO_ROOM_FOR_BLAS) == "refused\n"
+
+
+MORE_ROOM = """
+import os, sys
+rng = np.random.default_rng(0)
+A = matrices.block_constraints([(30, 20)] * 10, rng)
+G = rng.standard_normal((300, 300))
+K = matrices.grid_laplacian(150) if sys.argv[1] == "grid" else matrices.saddle(G + G.T, A)
+b = np.ones((K.shape[0], 8 if sys.argv[1] == "grid" else 2000))
+for megabytes in range(4, 170, 6):
+    if not os.fork():
+        leave(megabytes)
+        try:
+            blockldl.ldl(K, threads=2).solve(b)
+        except MemoryError:
+            os._exit(1)
+        os._exit(0)
+    print(os.waitstatus_to_exitcode(os.wait()[1]), end="")
+"""
+
+
+@needs_address_limit
+@pytest.mark.parametrize("matrix", ["grid", "indefinite tail"])
+def test_more_room_never_turns_success_into_failure(matrix):
+    """Huge pages, a thread and the buffer of OpenBLAS would each take what the job needs."""
+    assert re.fullmatch("1+0+", output_of("-W", "ignore", "-c", PRELUDE + MORE_ROOM, matrix))
 
 
 TOO_LARGE = """
