@@ -20,6 +20,7 @@ import scipy.sparse as sp
 from blockldl._matrix.convert import (
     MAX_ENTRIES, MAX_ORDER, canonical, check_entry_count, rounding_level, with_symmetric_pattern,
 )
+from blockldl._runtime.messages import warn_of_empty_triangle
 
 cnp.import_array()
 
@@ -130,6 +131,7 @@ cdef Arrays mirrored(Arrays half, int triangle):
     # The rows of a CSR matrix are read as columns.
     cdef int side = -triangle if half.by_rows else triangle
     cdef off total = 0
+    cdef bint reads_any = False, ignores_any = False  # nonzeros off the diagonal
     indptr = np.zeros(n + 2, np.int32)
     # start[j + 1] is first column j's length shifted by one, then its cursor, then its end.
     cdef idx* start = <idx*>cnp.PyArray_DATA(indptr)
@@ -147,6 +149,11 @@ cdef Arrays mirrored(Arrays half, int triangle):
             if side * (i - j) >= 0:  # in the triangle that is read
                 start[j + 2] += 1
                 start[i + 2] += i != j
+                reads_any |= (i != j) & (given.values[t] != 0)
+            else:
+                ignores_any |= given.values[t] != 0
+    if ignores_any and not reads_any:
+        warn_of_empty_triangle(triangle > 0)
     for j in range(n):
         total += start[j + 2]
         if total > max_entries:

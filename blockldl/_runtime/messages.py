@@ -27,6 +27,14 @@ def warn_of_inaccuracy(error: float) -> None:
     warn(f"the solution may be inaccurate: its backward error is {error:.1e}")
 
 
+def warn_of_empty_triangle(is_lower: bool) -> None:
+    named, other = ("lower", "upper") if is_lower else ("upper", "lower")
+    warn(
+        f'triangle="{named}" reads only the diagonal of K, since all its other nonzeros lie in the '
+        f'{other} triangle. Did you mean triangle="{other}"?'
+    )
+
+
 def _as_contradiction(rows: Sequence[int]) -> str:
     if len(rows) <= 1:
         return "".join(f". Row {row} of K is zero, but that of b is not" for row in rows)

@@ -1,7 +1,9 @@
 """Input as people build it gives the clean result, and bad input a clear error."""
 
 import copy
+import itertools
 import os
+from functools import partial
 
 import numpy as np
 import pytest
@@ -10,6 +12,7 @@ from checks import assert_right, backward_error
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from matrices import chain_kkt, eigenvalue_inertia, paper_kkt
+from scipy.linalg import LinAlgWarning
 
 import blockldl
 
@@ -240,3 +243,21 @@ def test_too_many_entries():
     K.indptr[1:] = count
     with pytest.raises(ValueError, match="limit is 1073741824"):
         blockldl.ldl(K)
+
+
+@pytest.mark.parametrize("form", [sp.csc_array, sp.csr_array, sp.coo_array, lambda M: M.toarray()])
+@pytest.mark.parametrize("named", ["lower", "upper"])
+def test_naming_the_empty_triangle_warns(form, named):
+    full = sp.csc_array([[2.0, 1, 0], [1, 2, 1], [0, 1, 2]])
+    own, other = sp.tril(full), sp.triu(full)
+    own, other = (own, other) if named == "lower" else (other, own)
+    padded = full.copy()  # with stored zeros in the named half
+    padded.data = other.toarray()[full.tocoo().coords]
+    F, plan = blockldl.ldl(form(own), triangle=named), blockldl.analyze(form(full), triangle=named)
+    F.refactor(form(sp.eye_array(3)))
+    calls = [partial(f, triangle=named) for f in (blockldl.ldl, blockldl.analyze)]
+    calls += [F.refactor, plan.factor, partial(blockldl.schur, keep=[0], triangle=named)]
+    for call, K in itertools.product(calls, (other, padded)):
+        with pytest.warns(LinAlgWarning, match=f'"{named}" reads only the diagonal') as caught:
+            call(form(K))
+        assert [warning.filename for warning in caught] == [__file__]
