@@ -11,18 +11,27 @@ from blockldl._runtime.errors import SingularMatrixError
 
 _MAX_STEPS = 4  # the ascent seldom takes more than two
 _LEAST_GAIN = 1.1  # of a step; the estimate is only good to a factor of 3 anyway
+_EPS, _UNDERFLOW = np.finfo(float).eps, np.finfo(float).smallest_subnormal
 
 
 def one_norm(K: Any) -> float:
     return float(abs(K).sum(axis=1).max(initial=0))
 
 
-def inverse_norm(solver: Solver, weights: Floats) -> float:
+def _middle_size(K: Any) -> float:
+    """The square root of K's size, as a power of two. A b of this size and its x lie equally far
+    from overflow and underflow, even if K's entries are subnormal."""
+    return float(np.ldexp(1.0, np.frexp(abs(K.data).max(initial=0))[1] // 2))
+
+
+def _inverse_norm(solver: Solver, weights: Floats, size: float) -> float:
     """The 1-norm of diag(weights) inverse(K), which is the largest entry of |inverse(K)| weights.
 
     It is a lower bound that is seldom off by 3: Hager's ascent, from three vectors at once.
+    size is that of the right-hand sides to use.
     """
-    n, weights = solver.n, weights[:, None]
+    n, largest = solver.n, float(weights.max())
+    weights = weights[:, None] / largest
     ramp = np.linspace(1, 2, n)
     signs = np.random.default_rng(0).choice([-1.0, 1.0], n)
     # Higham's alternating ramp catches the matrices on which the vector of ones fails.
@@ -30,23 +39,24 @@ def inverse_norm(solver: Solver, weights: Floats) -> float:
     x /= abs(x).sum(axis=0)
     best = 0.0
     for _ in range(_MAX_STEPS):
-        y = weights * checked.solve(solver, x)
-        reached = float(abs(y).sum(axis=0).max())
-        if not reached > _LEAST_GAIN * best:
-            return max(best, reached)
-        best = reached
+        y = weights * checked.solve(solver, size * x)
+        reached = float(np.nan_to_num(abs(y).sum(axis=0).max(), nan=np.inf, posinf=np.inf))
+        best, has_gained = max(best, reached), reached > _LEAST_GAIN * best
+        if not has_gained:
+            break
         # The gradient of |y| in the 1-norm. The next x are its steepest unit vectors.
-        slope = abs(checked.solve(solver, np.where(y < 0, -weights, weights))).max(axis=1)
+        slope = abs(checked.solve(solver, np.where(y < 0, -size, size) * weights)).max(axis=1)
         steepest = np.argpartition(-slope, min(2, n - 1))[:3]
         x = np.zeros((n, len(steepest)))
         x[steepest, np.arange(len(steepest))] = 1
-    return best
+    return best * (largest / size)
 
 
 def reciprocal_condition(solver: Solver) -> float:
     if solver.zero or not solver.n:
         return float(not solver.zero)
-    return 1 / inverse_norm(solver, np.ones(solver.n)) / one_norm(solver.copy_of_matrix())
+    K = solver.copy_of_matrix()
+    return 1 / _inverse_norm(solver, np.full(solver.n, one_norm(K)), _middle_size(K))
 
 
 def _error_bound_of_one(solver: Solver, K: Any, x: Any, b: Any) -> float:
@@ -57,18 +67,19 @@ def _error_bound_of_one(solver: Solver, K: Any, x: Any, b: Any) -> float:
     if not size:
         return np.inf if b.any() else 0.0
     # The bound does not depend on the scale, and a power of two changes no digit.
-    exponent = -int(np.frexp(size)[1])
+    middle = _middle_size(K)
+    exponent = -int(np.frexp(size)[1] + np.frexp(middle)[1])
     x, b = (np.ldexp(v.view(np.float64), exponent).view(v.dtype) for v in (x, b))
     residual = b - K @ x
     if not np.isfinite(residual).all():
         return np.inf
     correction = checked.solve(solver, residual)
     terms = abs(K) @ (abs(x) + abs(correction)) + abs(b) + abs(residual)
-    rounding = np.finfo(float).eps * (np.diff(K.indptr) + 1) * terms  # twice the worst case
+    rounding = (np.diff(K.indptr) + 1) * (_EPS * terms + _UNDERFLOW)  # twice the worst case
     unknown = abs(residual - K @ correction) + rounding
     if not np.isfinite(unknown).all():
         return np.inf
-    return float((abs(correction).max() + inverse_norm(solver, unknown)) / abs(x).max())
+    return float((abs(correction).max() + _inverse_norm(solver, unknown, middle)) / abs(x).max())
 
 
 def error_bounds(solver: Solver, x: Any, b: Any) -> Floats:

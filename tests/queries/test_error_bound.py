@@ -66,3 +66,18 @@ def test_a_singular_matrix_has_no_bound():
 def test_a_bad_x_is_named(x):
     with pytest.raises(ValueError, match="x must"):
         blockldl.ldl(np.eye(2)).error_bound(x, np.ones(2))
+
+
+@pytest.mark.parametrize("exponent", [-1074, -1050, -1020, 0, 1000])
+def test_the_size_of_the_matrix_changes_nothing(exponent):
+    plain, exact = grid_laplacian(3).toarray(), np.arange(1.0, 10)
+    K = np.ldexp(plain, exponent)
+    F = blockldl.ldl(K)
+    assert F.error_bound(1.001 * exact, K @ exact) == pytest.approx(0.001 / 1.001, rel=1e-9)
+    assert 0 < F.error_bound(exact, K @ exact) < 1e-13
+    assert F.rcond() == pytest.approx(1 / np.linalg.cond(plain, 1))
+
+
+@pytest.mark.filterwarnings("ignore:the solution may be inaccurate")
+def test_an_error_that_underflow_hides_from_the_residual():
+    assert blockldl.ldl(np.diag([1, 1e-320])).error_bound([1, 1.00001], [1, 1e-320]) >= 1e-5
