@@ -9,6 +9,7 @@ Solver's critical section does the same. So every function that reads them from 
 
 cimport cython
 
+from blockldl._analysis.ordering.matching cimport count_unmatched
 from blockldl._analysis.planner cimport Planner, new_planner
 from blockldl._driver.analysis cimport Analysis
 from blockldl._driver.factored cimport factored_as_given
@@ -262,12 +263,17 @@ cdef class Solver:
         other = self.by_strategy(strategy)
         return None if other is None or (<Solver>other).factors.zero else other
 
+    def with_matching(self):
+        """by_strategy, with the scale and the order of a matching."""
+        return self.by_strategy(Strategy(SPARSE, False, MATCHED, AFRESH))
+
     def on_sparse_route(self, threshold=None, ordering=None):
         """Another Solver of the same K, on the sparse route, with this pivot threshold or order."""
         K = self.copy_of_matrix()
         other = Solver(Setup(None, "sparse", ordering or self.setup.ordering, threshold,
                              self.setup.settings.threads))
-        if ordering is None and self.has_tree and not self.is_unsymmetric:
+        if (ordering is None and self.has_tree and self.history is not None
+                and not self.is_unsymmetric):
             other.factor_like(K, self.analysis(), must_fit=True)
         else:
             other.factor(K, as_stored=True)
@@ -344,6 +350,17 @@ cdef class Solver:
         finally:
             self.end_reading()
 
+    @cython.critical_section
+    def is_structurally_singular(self):
+        """Whether K's pattern, stored zeros included, is singular with any values."""
+        cdef Team team = new_team(1)
+        self.begin_reading()
+        try:
+            return count_unmatched(self.matrix.pattern, team) > 0
+        finally:
+            self.end_reading()
+            team.close()
+
     def explicit(self):
         return self.read("explicit")
 
@@ -386,8 +403,8 @@ cdef class Solver:
             loaded = load(K, Reading(triangle=0, flip=False, as_stored=True, within_known=False),
                           None, team)
             self.matrix, self.n = loaded.to_matrix(team), loaded.pattern.n
+            self.factors, self.certain = new_stored(factors, statistics, stable, team), True
         finally:
             self.end_writing(team)
-        self.factors, self.certain = new_stored(factors, statistics, stable), True
         self.strategy = self.highest = Strategy(SPARSE, False, FIXED, AFRESH)
         self.version = 1

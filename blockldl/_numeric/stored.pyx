@@ -4,7 +4,7 @@ cimport cython
 from libc.string cimport memcpy
 
 from blockldl._factors.storage cimport Factors, new_factors
-from blockldl._numeric.factorization cimport DirectFactorization
+from blockldl._numeric.factorization cimport SOUND, DirectFactorization
 from blockldl._runtime.arrays cimport data_of
 from blockldl._runtime.memory cimport Pool
 from blockldl._runtime.types cimport idx, off
@@ -31,7 +31,7 @@ cdef class Stored(DirectFactorization):
         return {**self.stored_statistics, "nbytes": self.pool.bytes + self.factors.pool.bytes}
 
 
-cdef Factorization new_stored(object factors, dict statistics, bint stable):
+cdef Factorization new_stored(object factors, dict statistics, bint stable, Team team):
     """factors is an Explicit that blockldl._api.pickling has validated."""
     indptr, indices = np.array(factors.L.indptr, np.int64), np.array(factors.L.indices, np.int32)
     data, perm = factors.L.data, np.array(factors.perm, np.int32)
@@ -58,12 +58,11 @@ cdef Factorization new_stored(object factors, dict statistics, bint stable):
                 own.thin_rows[count], own.thin_values[count] = rows[t], values[t]
                 count += 1
         own.thin_start[j + 1] = count
-    if not own.invert_pivots(None):
+    stored.pool, stored.factors, stored.n = pool, own, n
+    own.isolate_zero_pivots()
+    if stored.finish(0, team) != SOUND:
         raise ValueError("the pickled factor is corrupt: D cannot be inverted")
     if own.zero:
-        own.isolate_zero_pivots()
         stored.original = factors
-    stored.pool, stored.factors, stored.n = pool, own, n
-    stored.negative, stored.zero, stored.nnz = own.negative, own.zero, own.nnz
     stored.stored_statistics, stored.stable = statistics, stable
     return stored

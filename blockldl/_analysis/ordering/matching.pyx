@@ -10,7 +10,7 @@ from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
 from blockldl._matrix.scaling cimport MAX_EXPONENT
-from blockldl._matrix.storage cimport column_length, column_rows, diagonal_of
+from blockldl._matrix.storage cimport column_length, column_rows, diagonal_of, new_matrix
 from blockldl._runtime.memory cimport Pool
 from blockldl._runtime.types cimport off
 
@@ -223,3 +223,13 @@ cdef int match_and_scale(Matrix K, double* scale, idx* partner, idx* row_of,
             if partner[j] == UNVISITED:
                 pair_along(K, &s, scale, j, partner)
     return unmatched
+
+
+cdef int count_unmatched(Pattern pattern, Team team) except -1:
+    """The rows that a largest matching on the pattern leaves over."""
+    cdef Matrix ones = new_matrix(pattern)
+    cdef idx t, n = pattern.n
+    for t in range(pattern.nnz):
+        ones.values[t] = 1
+    return match_and_scale(ones, ones.pool.reals(n), ones.pool.indices(n), ones.pool.indices(n),
+                           team)
