@@ -17,6 +17,9 @@ from blockldl._queries.lenient import Lenient
 from blockldl._runtime.errors import NotFiniteError, NotSymmetricError, SingularMatrixError
 from blockldl._runtime.messages import warn
 
+# Taken now, since a user may put our functions in their place.
+_scipy_spsolve, _scipy_factorized = spla.spsolve, spla.factorized
+
 _DOUBLE = np.dtype(np.float64)
 _BY_COLUMNS = (sp.csc_array, sp.csc_matrix)
 _TRANSPOSED = {
@@ -63,7 +66,7 @@ def _copy_for_scipy(A: Any) -> Any:
 
 def _check_permc_spec(permc_spec: Any) -> None:
     """SuperLU takes many spellings, so it is asked."""
-    spla.spsolve(sp.eye_array(1, format="csc"), np.ones(1), permc_spec, use_umfpack=False)
+    _scipy_spsolve(sp.eye_array(1, format="csc"), np.ones(1), permc_spec, use_umfpack=False)
 
 
 def _exactly_singular(solver: Solver) -> SingularMatrixError:
@@ -134,7 +137,7 @@ def spsolve(A: Any, b: Any, permc_spec: Any = None, use_umfpack: bool = True) ->
         if not (sparse_b := is_sparse(b)):
             b = np.asarray(b)
     if not sparse_b and is_plainly_unsymmetric(A):
-        return spla.spsolve(A, b, permc_spec, use_umfpack)
+        return _scipy_spsolve(A, b, permc_spec, use_umfpack)
     shape = A.shape
     if len(shape) != 2 or shape[0] != shape[1]:
         raise ValueError(f"matrix must be square (has shape {shape})")
@@ -153,7 +156,7 @@ def spsolve(A: Any, b: Any, permc_spec: Any = None, use_umfpack: bool = True) ->
         b = checked_copy(b).astype(dtype)
     lenient = _factor_if_symmetric(A)
     if lenient is None:
-        x = spla.spsolve(_copy_for_scipy(A), b, permc_spec, use_umfpack)
+        x = _scipy_spsolve(_copy_for_scipy(A), b, permc_spec, use_umfpack)
     else:
         x = type(A)(_solve_sparse(lenient, b)) if sparse_b else lenient.solve(b)
         _warn_if_singular(lenient.solver)
@@ -199,13 +202,13 @@ def factorized(A: Any) -> Callable[..., Any]:
     if type(A) not in _BY_COLUMNS:
         A = _as_sparse(A, ("csc",), "splu converted its input to CSC format")
     if is_plainly_unsymmetric(A):
-        return spla.factorized(A)
+        return _scipy_factorized(A)
     if A.shape[0] != A.shape[1]:
         raise ValueError(f"can only factor square matrices, and the shape is {A.shape}")
     dtype = _floating(A.dtype)
     lenient = _factor_if_symmetric(A)
     if lenient is None:
-        return spla.factorized(_copy_for_scipy(A))
+        return _scipy_factorized(_copy_for_scipy(A))
     solver, lenient.serves_many = lenient.solver, True
     if solver.zero and lenient.scipy_refuses():
         raise _exactly_singular(solver)

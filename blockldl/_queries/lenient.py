@@ -11,8 +11,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-import scipy.sparse.linalg as spla
-from scipy.sparse.csgraph import structural_rank
+from scipy.sparse.linalg import splu
 
 from blockldl._driver import reuse
 from blockldl._driver.checked import chunk_width
@@ -44,16 +43,21 @@ class Lenient:
         return sp.csc_array(self.solver.copy_of_matrix())
 
     @cached_property
+    def _is_structurally_singular(self) -> bool:
+        return self.solver.is_structurally_singular()
+
+    @cached_property
     def _noisy(self) -> Solver | None:
-        return self.solver.with_noise_pivots()
+        """None if a pivot is exactly zero."""
+        return None if self._is_structurally_singular else self.solver.with_noise_pivots()
 
     @cached_property
     def _scipy(self) -> Callable[..., Any] | None:
         """None where SuperLU meets an exact zero. It can crash if the pattern alone forces one."""
-        if structural_rank(self._matrix) < self.solver.n:
+        if self._is_structurally_singular:
             return None
         try:
-            return spla.splu(self._matrix).solve
+            return splu(self._matrix).solve
         except RuntimeError:
             return None
 

@@ -8,10 +8,10 @@ import pytest
 import scipy.linalg
 import scipy.sparse as sp
 import scipy.sparse.linalg as spla
-from checks import outcome
+from checks import outcome, traced
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from matrices import FAMILIES, floating, grid_laplacian, saddle
+from matrices import FAMILIES, floating, grid_laplacian, heated_plate, saddle
 from scipy.sparse.csgraph import structural_rank
 
 import blockldl
@@ -89,7 +89,7 @@ def test_noise_pivots_point_along_the_null_space(rng, n):
 
 
 def test_large_matrices_keep_their_noise_pivots_without_scipy(monkeypatch):
-    monkeypatch.delattr(spla, "splu")
+    monkeypatch.delattr("blockldl._queries.lenient.splu")
     line = 2 - 2 * np.cos(np.arange(1, 31) * np.pi / 31)
     A = sp.csc_array(grid_laplacian(30) - 2 * line[0] * sp.eye_array(900))
     with pytest.warns(spla.MatrixRankWarning):
@@ -170,3 +170,34 @@ def test_scipys_spellings():
     twice = sp.coo_array((np.ones(3, bool), ([0, 0, 1], [0, 0, 1])))
     with pytest.warns(sp.SparseEfficiencyWarning):
         np.testing.assert_array_equal(blockldl.spsolve(twice, [1, 2]), [1, 2])
+
+
+def test_in_scipys_own_place(monkeypatch):
+    unsymmetric = sp.csc_array(grid_laplacian(9, 1) + sp.eye_array(9, k=1) / 2)
+    spoilt = grid_laplacian(9, 1)
+    spoilt[4, 5] = -2  # which only the full check of symmetry sees
+    for name in ("spsolve", "factorized"):
+        monkeypatch.setattr(spla, name, getattr(blockldl, name))
+    for A in (grid_laplacian(3), unsymmetric, spoilt, 1j * spoilt):
+        b, expected = np.ones(9), np.linalg.inv(A.toarray())
+        np.testing.assert_allclose(spla.spsolve(A, b, "mmd_ata"), expected @ b)
+        np.testing.assert_allclose(spla.factorized(A)(b), expected @ b)
+        np.testing.assert_allclose(spla.spsolve(A, sp.eye_array(9).tocsc()).toarray(), expected)
+
+
+def test_copies_of_a_row_that_disagree():
+    """SciPy's structural_rank does not end on this pattern."""
+    H, A = heated_plate(56)
+    K = saddle(H, sp.vstack([A, sp.eye_array(56**2, format="csr")[[1596, 1596]]]))
+    with pytest.warns(spla.MatrixRankWarning):
+        assert np.isnan(blockldl.spsolve(K, np.arange(float(K.shape[0])))).all()
+
+
+@pytest.mark.parametrize("hubs", [1, 3])
+def test_a_low_rank_takes_no_dense_square(rng, hubs):
+    n = 3000
+    K = saddle(sp.csc_array((hubs, hubs)), rng.uniform(1, 2, (n, hubs)))
+    b, found = K @ np.ones(n + hubs), []
+    with pytest.warns(spla.MatrixRankWarning):
+        assert traced(lambda: found.append(blockldl.spsolve(K, b)))[1] < 8 * n * n / 10
+    np.testing.assert_allclose(K @ found[0], b)

@@ -295,3 +295,10 @@ def singular_with_large_pivots(n):
     """L L' for a bidiagonal L. In its own order every pivot is 1, but an eigenvalue is 4**-n."""
     L = sp.eye_array(n) - 2 * sp.eye_array(n, k=-1)
     return sp.csc_array(L @ L.T)
+
+
+def heated_plate(side):
+    """H and A of a control problem: the heat equation holds inside, and the rim is free."""
+    is_inner = np.pad(np.ones((side - 2, side - 2), bool), 1).ravel()
+    A = sp.csr_array(grid_laplacian(side))[np.flatnonzero(is_inner)] / 4
+    return sp.diags_array(np.where(is_inner, 2.5e-5, 4e-4)), A
