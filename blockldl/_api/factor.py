@@ -1,5 +1,7 @@
 """ldl and the Factor that it returns."""
 
+from __future__ import annotations  # or help() would spell out every alias
+
 from collections.abc import Callable, Sequence
 from typing import Any, Literal, overload
 
@@ -13,10 +15,11 @@ from blockldl._api.summaries import Inertia, Info
 from blockldl._driver.checked import finish_solve, stabilize
 from blockldl._driver.recovery import MAX_STEPS
 from blockldl._driver.solver import Solver
-from blockldl._factors.explicit import Explicit, block_diagonal, log_abs_determinant
+from blockldl._factors.explicit import Explicit, block_diagonal
 from blockldl._matrix.convert import checked_copy, finite_right_hand_side
 from blockldl._queries import inverse
 from blockldl._queries.condition import error_bounds, reciprocal_condition
+from blockldl._queries.determinant import signed_log_determinant
 from blockldl._queries.null_space import Projector, least_squares, null_space, projector
 from blockldl._queries.sparse_null_space import sparse_null_space
 from blockldl._runtime.annotations import Floats, Integers, MatrixLike
@@ -279,11 +282,7 @@ class Factor:
         >>> print(f"{sign * np.exp(logabsdet):.1f}")
         -4.0
         """
-        stabilize(self._solver)
-        _, negative, zero = self._solver.inertia()
-        if zero:
-            return 0.0, -np.inf
-        return (-1.0) ** negative, log_abs_determinant(*self._solver.pivots())
+        return signed_log_determinant(self._solver)
 
     def rcond(self) -> float:
         """Estimate the reciprocal of K's condition number in the 1-norm, from a few solves.
@@ -366,7 +365,7 @@ class Factor:
         >>> blockldl.ldl(K).null_space(sparse=True).indices.tolist()
         [0, 2]
         """
-        return self._sparse_null_space().copy() if sparse else self._null_space().copy()
+        return self._sparse_null_space().copy() if sparse else null_space(self._solver)
 
     def lstsq(self, b: MatrixLike) -> NDArray[Any]:
         """Solve ``K x = b`` in the sense of least squares, where `solve` may find no solution.
@@ -458,17 +457,13 @@ class Factor:
             cache[1][name] = make()
         return cache[1][name]
 
-    def _null_space(self) -> Floats:
-        basis: Floats = self._cached("null space", lambda: null_space(self._solver))
-        return basis
-
     def _sparse_null_space(self) -> sp.csc_array:
         basis: sp.csc_array = self._cached("dependencies", lambda: sparse_null_space(self._solver))
         return basis
 
     def _null_projector(self) -> Projector:
         def make() -> Projector:
-            return projector(self._solver, self._sparse_null_space, self._null_space)
+            return projector(self._solver, self._sparse_null_space)
 
         found: Projector = self._cached("projector", make)
         return found

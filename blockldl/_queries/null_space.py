@@ -18,7 +18,8 @@ from blockldl._runtime.memory import require_room_for_blas
 from blockldl._runtime.messages import warn, warn_of_inaccuracy
 from blockldl._runtime.tolerances import ALARMING, AT_ROUNDING
 
-_PROJECTIONS = 4  # one to start, and up to three that mend what orthogonalizing has magnified
+_PANEL = 64  # columns: enough for fast matrix products
+_PROJECTIONS = 3  # at most, to mend what orthogonalizing has magnified
 _QR_COPIES = 2  # of its matrix, that scipy.linalg.qr makes
 _FEW_VECTORS = 8  # so many dense ones cost no more than writing L out (benchmark: scaling)
 _WORTH_SPARSE = 0.2  # of a basis's entries: fuller products are faster as dense ones
@@ -27,35 +28,42 @@ _LEAST_GRAM_RCOND = 1e-6  # a projection then gains ten digits, and it is done t
 Projector = Callable[[Floats], Floats]  # onto the null space
 
 
+def _orthonormal_beside(panel: Floats, earlier: Floats) -> Floats:
+    """Block Gram-Schmidt, done twice, since normalizing magnifies what the first turn leaves."""
+    for _ in range(2 if earlier.size else 1):
+        require_room_for_blas(_QR_COPIES * panel.nbytes)
+        beside: Any = panel - earlier @ (earlier.T @ panel)
+        panel = scipy.linalg.qr(beside, mode="economic", check_finite=False)[0]
+    return panel
+
+
 def null_space(solver: Solver) -> Floats:
     """x - solve(K x) is x's part in the null space, along the directions that solve() returns.
 
     Each zero pivot's unit vector gives an independent one. Orthogonalizing them can magnify their
-    errors, so the projection is repeated.
+    errors, so the projection is repeated. That goes by panels, between which Ctrl-C is heard.
     """
     if not solver.zero:
         return np.zeros((solver.n, 0))
     checked.stabilize(solver)
     K, rows = solver.copy_of_matrix(), solver.zero_pivots()[0]
-    basis = unit_columns(solver.n, rows)
-    image, norm, error = K @ basis, one_norm(K), np.inf
-    for turn in range(_PROJECTIONS):
-        basis -= solver.solve(image, 0).x
-        if turn:
-            require_room_for_blas(_QR_COPIES * basis.nbytes)
-            basis[:] = scipy.linalg.qr(basis, mode="economic", check_finite=False)[0]
-        image = K @ basis
-        error = abs(image).max(initial=0)
-        if turn > 1 and error <= AT_ROUNDING * norm:
-            break
-    if not error <= ALARMING * norm:
-        warn(f"the null space may be inaccurate: K N reaches {error / norm:.1e} of K")
+    basis, norm, worst = np.empty((solver.n, len(rows)), order="F"), one_norm(K), 0.0
+    for first in range(0, len(rows), _PANEL):
+        panel = unit_columns(solver.n, rows[first : first + _PANEL])
+        panel -= solver.solve(K @ panel, 0).x
+        image = K @ panel
+        for _ in range(_PROJECTIONS):
+            panel = _orthonormal_beside(panel - solver.solve(image, 0).x, basis[:, :first])
+            image = K @ panel
+            if (error := abs(image).max()) <= AT_ROUNDING * norm:
+                break
+        basis[:, first : first + _PANEL], worst = panel, np.maximum(worst, error)
+    if not worst <= ALARMING * norm:
+        warn(f"the null space may be inaccurate: K N reaches {worst / norm:.1e} of K")
     return basis
 
 
-def projector(
-    solver: Solver, sparse_basis: Callable[[], Any], dense_basis: Callable[[], Floats]
-) -> Projector:
+def projector(solver: Solver, sparse_basis: Callable[[], Any]) -> Projector:
     """N inverse(N' N) N' for the sparse basis N. The dense one serves where N is narrow or full,
     or where N's columns are too nearly parallel."""
     N = sparse_basis() if solver.zero > _FEW_VECTORS else None
@@ -66,7 +74,7 @@ def projector(
         gram.factor(N.T @ N)
         if gram.certain and reciprocal_condition(gram) >= _LEAST_GRAM_RCOND:
             return lambda v: N @ gram.solve(N.T @ v, 0).x
-    basis = dense_basis()
+    basis = null_space(solver)
     return lambda v: basis @ (basis.T @ v)
 
 

@@ -68,7 +68,7 @@ def test_an_inaccurate_null_space():
 
 def test_an_inaccurate_least_squares_solution():
     F = blockldl.ldl(floating_grid(4))
-    F.null_space()
+    F.lstsq(np.ones(16))  # so that the null space is right
     F._solver = Sloppy(F._solver)
     with pytest.warns(LinAlgWarning, match="solution may be inaccurate"):
         F.lstsq(np.arange(16.0))

@@ -125,3 +125,14 @@ def test_every_route_names_the_same_contradiction(method, seed):
     rows = ", ".join(map(str, [*(48 + used), 72]))
     with pytest.raises(blockldl.SingularMatrixError, match=f"Rows {rows} contradict"):
         F.solve(np.r_[np.zeros(72), 1])
+
+
+def test_a_wide_basis_is_made_in_short_steps(rng, monkeypatch):
+    """Ctrl-C is not heard within one call of LAPACK."""
+    qr, widths = scipy.linalg.qr, []
+    monkeypatch.setattr(scipy.linalg, "qr", lambda M, **k: widths.append(M.shape[1]) or qr(M, **k))
+    K = saddle(sp.eye_array(5), rng.standard_normal((400, 5)))
+    N = blockldl.ldl(K).null_space()
+    assert 0 < max(widths) < 100
+    np.testing.assert_allclose(N.T @ N, np.eye(395), atol=1e-13)
+    assert abs(K @ N).max() < 1e-13
