@@ -2,6 +2,7 @@
 
 import doctest
 import inspect
+import pydoc
 import re
 from importlib import import_module
 
@@ -90,3 +91,8 @@ print(len([tests["assert_example_runs"](thing) for thing in tests["COLLECTIVE"].
 def test_examples_of_mpi():
     """In a process of their own, since MPI cannot be stopped once it has started."""
     assert words_printed_by(RUN_COLLECTIVE_EXAMPLES, __file__) == [str(len(COLLECTIVE))]
+
+
+@pytest.mark.parametrize("function", [blockldl.ldl, blockldl.analyze, blockldl.Factor.solve])
+def test_help_reaches_the_first_sentence_soon(function):
+    assert pydoc.plain(pydoc.render_doc(function)).index(function.__doc__[:20]) < 600

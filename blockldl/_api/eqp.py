@@ -1,5 +1,7 @@
 """Equality-constrained quadratic programs."""
 
+from __future__ import annotations  # or help() would spell out every alias
+
 from dataclasses import dataclass
 from typing import Any, Literal
 

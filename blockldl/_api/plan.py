@@ -1,5 +1,7 @@
 """analyze and the Plan that it returns."""
 
+from __future__ import annotations  # or help() would spell out every alias
+
 from collections.abc import Sequence
 from typing import Any, Literal
 

@@ -1,5 +1,7 @@
 """KKT solvers for CVXOPT's ``qp``, ``coneqp`` and ``conelp``, and for CVXPY on top of it."""
 
+from __future__ import annotations  # or help() would spell out every alias
+
 from collections.abc import Callable
 from typing import Any
 

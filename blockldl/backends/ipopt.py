@@ -3,6 +3,8 @@
 ``python -m blockldl.backends.ipopt`` prints the options for a shell or AMPL.
 """
 
+from __future__ import annotations  # or help() would spell out every alias
+
 from collections.abc import Sequence
 from typing import Literal
 

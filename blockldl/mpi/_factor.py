@@ -1,5 +1,7 @@
 """ldl on several ranks, and the Factor that it returns."""
 
+from __future__ import annotations  # or help() would spell out every alias
+
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
