@@ -111,16 +111,13 @@ class _Selection:
 
 
 def _select(solver: Solver, K: Any) -> _Selection:
-    while True:  # each turn climbs a rung
-        require_regular(solver)
-        version, selection = solver.version, _Selection(solver, K)
-        with np.errstate(all="ignore"):
-            error = selection.mend()
-        if error <= ALARMING:
-            return selection
-        if not solver.improve_accuracy(version):
-            warn(f"the entries of the inverse may be inaccurate: some are off by {error:.1e}")
-            return selection
+    require_regular(solver)
+    selection = _Selection(solver, K)
+    with np.errstate(all="ignore"):
+        error = selection.mend()
+    if not error <= ALARMING:
+        warn(f"the entries of the inverse may be inaccurate: some are off by {error:.1e}")
+    return selection
 
 
 def diagonal(solver: Solver) -> Floats:
@@ -134,11 +131,10 @@ def _keys(matrix: Any) -> Any:
 
 
 def _covering_columns(rows: Integers, columns: Integers, n: int) -> tuple[Integers, Integers]:
-    """Each entry or its mirror, so that they lie in few columns. That is a vertex cover: all the
-    columns, all the rows, or of each entry's two ends the one that has more entries."""
+    """Each entry or its mirror, so that they lie in few columns: of its two ends, the one that has
+    more entries."""
     degree = np.bincount(np.r_[rows, columns], minlength=n)
-    by_degree = np.where(degree[rows] > degree[columns], rows, columns)
-    chosen = min(columns, rows, by_degree, key=lambda ends: len(np.unique(ends)))
+    chosen = np.where(degree[rows] > degree[columns], rows, columns)
     return np.where(chosen == columns, rows, columns), chosen
 
 

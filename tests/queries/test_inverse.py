@@ -1,5 +1,6 @@
 """Entries of the inverse and the condition number, against NumPy."""
 
+import decimal
 import functools
 import pickle
 
@@ -11,6 +12,7 @@ from checks import traced
 from matrices import (
     grid_laplacian,
     hollow,
+    quasi_definite,
     saddle,
 )
 from regular import REGULAR
@@ -63,17 +65,60 @@ def redundant_and_regularized(seed):
     return saddle(H, np.vstack([A, A[0] + A[1]]), C)
 
 
-def exact_inverse_diagonal(K):
-    return [mechanics.exact_solution(K, unit)[j] for j, unit in enumerate(np.eye(K.shape[0]))]
+def exact_inverse(K):
+    """By Gauss-Jordan elimination in 80 digits. K must need no pivoting."""
+    n = K.shape[0]
+    with decimal.localcontext(decimal.Context(prec=80)):
+        rows = np.vectorize(decimal.Decimal)(np.c_[K.toarray(), np.eye(n)])
+        for j in range(n):
+            own = rows[j] / rows[j, j]
+            rows -= np.outer(rows[:, j], own)
+            rows[j] = own
+    return rows[:, n:].astype(float)
+
+
+def assert_inverse(parts, exact, tolerance):
+    """Each entry is measured by the diagonal entries of its row and its column."""
+    F, exact = blockldl.ldl(sp.block_diag(parts)), sp.csr_array(sp.block_diag(exact))
+    Z, sizes = F.inverse_entries().tocoo(), np.sqrt(abs(exact.diagonal()))
+    np.testing.assert_allclose(F.inverse_diagonal(), exact.diagonal(), rtol=tolerance)
+    expected = exact[Z.coords]
+    allowed = tolerance * np.maximum(sizes[Z.row] * sizes[Z.col], abs(expected))
+    assert (abs(Z.data - expected) <= allowed).all()
+    assert (Z != Z.T).nnz == 0
 
 
 @pytest.mark.parametrize("copies", [1, 10])  # with 10, only a sample is solved for at first
 def test_entries_that_selected_inversion_spoils_are_solved_for(copies):
     parts = [redundant_and_regularized(seed) for seed in range(12)]
-    exact = np.tile([exact_inverse_diagonal(K) for K in parts], (copies, 1)).ravel()
-    F = blockldl.ldl(sp.block_diag(parts * copies))
-    for found in (F.inverse_diagonal(), F.inverse_entries().diagonal()):
-        np.testing.assert_allclose(found, exact, rtol=1e-9)
+    assert_inverse(parts * copies, [exact_inverse(K) for K in parts] * copies, 1e-12)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_errors_that_the_recurrences_carry_down_the_tree_are_seen(seed):
+    K = quasi_definite(40, np.random.default_rng(seed))[0]
+    assert_inverse([K], [exact_inverse(K)], 5e-13)
+
+
+@pytest.fixture
+def solved_columns(monkeypatch):
+    """The widths of the refined solves so far."""
+    widths, solve = [], checked.solve
+    monkeypatch.setattr(checked, "solve", lambda s, b: widths.append(b.shape[1]) or solve(s, b))
+    return widths
+
+
+@pytest.mark.parametrize(
+    ("K", "most"),
+    [
+        (mechanics.chain(700, 1e8)[0], 0),  # the rounding of K's diagonal explains its errors
+        (saddle(sp.csc_array((400, 400)), grid_laplacian(20)), 0),  # the diagonal cancels to zero
+        (sp.kron([[1e-3, 1], [1, 1e-3]], mechanics.chain(400, 1e8)[0]), 20),  # a sample shows that
+    ],
+)
+def test_what_solves_cannot_mend_costs_few_of_them(solved_columns, K, most):
+    blockldl.ldl(K).inverse_diagonal()
+    assert sum(solved_columns) <= most
 
 
 def test_spoilt_entries_that_are_too_many_to_solve_for_are_warned_of(monkeypatch):
@@ -108,17 +153,10 @@ def test_empty_and_hollow(rng):
     np.testing.assert_allclose(blockldl.ldl(K).inverse_diagonal(), exact, atol=1e-12)
 
 
-def test_a_few_rows_with_their_columns_take_a_few_solves(monkeypatch):
-    K, lines, widths = grid_laplacian(20), [0, 57, 399], []
-    wanted, solve = np.zeros(K.shape, bool), checked.solve
+def test_a_few_rows_with_their_columns_take_a_few_solves(solved_columns):
+    K, lines = grid_laplacian(20), [0, 57, 399]
+    F, wanted = blockldl.ldl(K), np.zeros(K.shape, bool)
     wanted[lines], wanted[:, lines] = True, True
-    F = blockldl.ldl(K)
-
-    def counted(solver, b):
-        widths.append(b.shape[1])
-        return solve(solver, b)
-
-    monkeypatch.setattr(checked, "solve", counted)
     found = F.inverse_entries(wanted).toarray()
     np.testing.assert_allclose(found, wanted * np.linalg.inv(K.toarray()), rtol=1e-11)
-    assert sum(widths) == len(lines)
+    assert sum(solved_columns) == len(lines)
