@@ -24,8 +24,7 @@ jobs:
         with:
           python-version: "3.11"
       - run: pip install ".[test,lint]"
-      - run: ruff check . && ruff format --check . && mypy
-      - run: git ls-files '*.pyx' '*.pxd' | xargs cython-lint
+      - run: .ci/lint
       - run: pytest -n auto
 
   wheels:
