@@ -43,7 +43,7 @@ def _libraries() -> tuple[ctypes.CDLL, ctypes.CDLL]:
 class Mumps(Solver):
     """METIS, with MUMPS's own choice of matching and scaling, and Ipopt's pivot threshold."""
 
-    threshold = 1e-6
+    threshold, analysis_reads_values = 1e-6, True
     controls: tuple[tuple[int, int], ...] = ((7, 5),)  # ICNTL, by number
 
     @classmethod
@@ -90,6 +90,9 @@ class Mumps(Solver):
     def refactor(self) -> None:
         self._run(FACTOR)
 
+    def values(self) -> Any:
+        return self.arrays["a"]
+
     def solve(self, b: Any) -> Any:
         x = b.copy()
         self.fields["rhs"][0] = x.ctypes.data
@@ -100,5 +103,5 @@ class Mumps(Solver):
 class MumpsMinimumDegree(Mumps):
     """Its leanest: minimum degree with dense rows set aside, no matching, scaling or pairs."""
 
-    threshold = 1e-8
+    threshold, analysis_reads_values = 1e-8, False
     controls = ((7, 6), (6, 0), (8, 0), (12, 1))

@@ -79,7 +79,7 @@ class Pardiso(Solver):
 class PardisoMatching(Pardiso):
     """What its manual advises for saddle points."""
 
-    matching = True
+    matching = analysis_reads_values = True
 
 
 class PardisoMinimumDegree(Pardiso):

@@ -15,6 +15,7 @@ import scipy.sparse as sp
 class Solver(ABC):
     module = "scipy"
     largest_order = np.inf
+    analysis_reads_values = False
     handle: Any
 
     def __init__(self, K: Any) -> None:
@@ -30,6 +31,10 @@ class Solver(ABC):
 
     def refactor(self) -> None:
         self.factor()
+
+    def values(self) -> Any:
+        """The array that the next factor() or refactor() reads."""
+        return self.K.data
 
     def solve(self, b: Any) -> Any:
         return self.handle.solve(b)

@@ -29,4 +29,4 @@ def compare(title: str, problems: Problems) -> None:
         ratios.append(ours.seconds / default.seconds)
         agree = ours.status == default.status and is_close
         table.row(name, agree, ours.seconds, default.seconds, ratios[-1])
-    table.row("mean", "", "", "", geometric_mean(ratios))
+    table.row(f"mean of {len(ratios)}", "", "", "", geometric_mean(ratios))

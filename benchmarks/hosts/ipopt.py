@@ -62,6 +62,9 @@ def growth_fit(steps: int = 2000) -> Problem:
     return nlp, {"x0": np.r_[data, 0.8, 2.5], "lbx": lowest, "lbg": 0, "ubg": 0}
 
 
+MODELS = pendulum, heating, membrane, growth_fit
+
+
 def run(problem: Problem, options: dict[str, Any]) -> tuple[str, float, float]:
     with tempfile.TemporaryDirectory() as folder:
         log = Path(folder, "log")
@@ -82,10 +85,10 @@ def main() -> None:
     argparse.ArgumentParser(description=__doc__).parse_args()
     table = Table("Over MUMPS", ["model", "same status", "linear, s", "linear", "whole"])
     ratios = []
-    for build in (pendulum, heating, membrane, growth_fit):
+    for build in MODELS:
         problem = build()
         ours = run(problem, ipopt.options())
         peers = [run(problem, extra) for extra in ({}, {"mumps_permuting_scaling": 0})]
         ratios.append([ours[k] / min(peer[k] for peer in peers) for k in (1, 2)])
         table.row(build.__name__, ours[0] == peers[0][0], ours[1], *ratios[-1])
-    table.row("mean", "", "", *map(geometric_mean, zip(*ratios, strict=True)))
+    table.row(f"mean of {len(ratios)}", "", "", *map(geometric_mean, zip(*ratios, strict=True)))

@@ -1,0 +1,101 @@
+"""All the matrices of an optimizer's run, in their order: blockldl's time over the fastest peer's.
+
+The matrices are those that Ipopt and Clarabel pass on the problems of `ipopt` and `clarabel`,
+without the singular ones. A solver analyzes the first, and refactors and solves each by the rules
+of `race`. A peer counts if it misses the accuracy in at most a tenth of the steps, and blockldl if
+in none.
+"""
+
+import argparse
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from statistics import geometric_mean
+from typing import Any
+from unittest import mock
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+from checks import backward_error
+from common.harness import Table, isolated
+from common.peers import INSTALLED
+from common.problems import right_hand_side, tidy
+from hosts import clarabel, ipopt
+
+from blockldl.backends._bridge.sessions import Session
+
+MOST_STEPS = 60
+PEERS = [name for name in INSTALLED if name.startswith(("PARDISO", "MUMPS", "QDLDL"))]
+
+
+def runs() -> Iterator[tuple[str, Callable[[], object]]]:
+    for build in ipopt.MODELS:
+        yield build.__name__, lambda build=build: ipopt.run(build(), ipopt.ipopt.options())
+    for name, cost, constraints in clarabel.cone_programs():
+        yield name, partial(clarabel.solve, cp.Problem(cp.Minimize(cost), constraints), True)
+
+
+def recorded(run: Callable[[], object]) -> list[Any]:
+    steps, factor = [], Session.factor
+
+    def record(session: Session, *arguments: Any) -> Any:
+        outcome = factor(session, *arguments)
+        if outcome[2] == session.order and len(steps) < MOST_STEPS:
+            steps.append(tidy(session._matrix))
+        return outcome
+
+    with mock.patch.object(Session, "factor", record):
+        run()
+    return steps
+
+
+def time_solver(name: str, steps: list[Any]) -> float | str:
+    first, b = steps[0], right_hand_side(steps[0])
+    # The entries are numbered, to see where the solver's own form of K puts each.
+    numbered = sp.csc_array((-1.0 - np.arange(first.nnz), first.indices, first.indptr))
+    source = -1 - INSTALLED[name](numbered).values().astype(int)
+    solver, seconds, misses = INSTALLED[name](first.copy()), 0.0, 0
+
+    def timed(action: Callable[..., Any], *arguments: Any) -> Any:
+        nonlocal seconds
+        start = time.perf_counter()
+        result = action(*arguments)
+        seconds += time.perf_counter() - start
+        return result
+
+    def answers(K: Any, start: Callable[[], None]) -> bool:
+        timed(start)
+        x = np.zeros_like(b)
+        for _ in range(1 if name == "blockldl" else 6):
+            x += timed(solver.solve, b - K @ x)
+            if backward_error(K, x, b) <= 1e-12:
+                return True
+        return False
+
+    for K in steps:
+        solver.values()[:] = K.data[source]
+        if not answers(K, solver.factor if K is first else solver.refactor):
+            misses += not (solver.analysis_reads_values and answers(K, solver.factor))
+    return seconds if misses <= (name != "blockldl") * len(steps) / 10 else "inaccurate"
+
+
+def best_of_two(name: str, steps: list[Any]) -> float | str:
+    with np.errstate(all="ignore"):
+        first = time_solver(name, steps)
+        return first if isinstance(first, str) else min(first, time_solver(name, steps))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--timeout", type=float, default=20, help="seconds a solver and run")
+    timeout, names, ratios = parser.parse_args().timeout, ["blockldl", *PEERS], []
+    table = Table("Seconds for a whole run", ["run", "steps", *names, "ratio"])
+    for case, run in runs():
+        steps = isolated(partial(recorded, run), 10 * timeout)
+        times = [isolated(partial(best_of_two, name, steps), timeout) for name in names]
+        peers = [seconds for seconds in times[1:] if not isinstance(seconds, str)]
+        ratio = times[0] / min(peers) if peers and not isinstance(times[0], str) else "-"
+        ratios += [ratio] if ratio != "-" else []
+        table.row(case, len(steps), *times, ratio)
+    table.row(f"mean of {len(ratios)}", "", *[""] * len(names), geometric_mean(ratios))
