@@ -55,7 +55,9 @@ def time_solver(name: str, steps: list[Any]) -> float | str:
     # The entries are numbered, to see where the solver's own form of K puts each.
     numbered = sp.csc_array((-1.0 - np.arange(first.nnz), first.indices, first.indptr))
     source = -1 - INSTALLED[name](numbered).values().astype(int)
-    solver, seconds, misses = INSTALLED[name](first.copy()), 0.0, 0
+    full = first.copy()
+    full.data[full.data == 0] = np.finfo(float).tiny  # a later step may need their places
+    solver, seconds, misses = INSTALLED[name](full), 0.0, 0
 
     def timed(action: Callable[..., Any], *arguments: Any) -> Any:
         nonlocal seconds
