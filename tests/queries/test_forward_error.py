@@ -55,3 +55,18 @@ def test_nor_beside_a_support_that_a_penalty_displaces():
     K, b[0] = K + sp.diags_array(1e30 * (np.arange(40) == 0)), 1e27
     with pytest.raises(blockldl.SingularMatrixError):
         blockldl.ldl(K).solve(b)
+
+
+@pytest.mark.parametrize(("imbalance", "is_followed"), [(1e-12, True), (2e-11, False)])
+def test_a_weak_spring_may_not_magnify_the_rounding_of_the_load(imbalance, is_followed):
+    """Either imbalance counts as rounding. The spring makes x 4 or 50 times as large of it."""
+    K, balanced = mechanics.weakly_held(12, 3e-14)
+    b = balanced + imbalance
+    exact = mechanics.exact_solution(K, b)
+    with pytest.warns(spla.MatrixRankWarning):
+        x = blockldl.spsolve(K, b)
+    if is_followed:
+        assert forward_error(x, exact) <= 1e-10
+    else:
+        assert abs(x).max() < abs(exact).max() / 20
+        assert abs(K @ x - b).max() < 1e-8
