@@ -35,7 +35,7 @@ cdef Cost sparse_cost(Planner planner, bint pivots, Team team) except *:
         plan = planner.pivoting(team)
     if plan is None:
         plan = paired_by_pattern(planner, team)
-    stored = plan.thin_start[plan.thin]
+    stored = plan.simplicial_start[plan.simplicial]
     for f in range(plan.front_count):
         stored += <off>plan.fronts[f].width * plan.fronts[f].height  # a front is a rectangle
     return Cost(plan.entries, plan.flops, stored * sizeof(double))

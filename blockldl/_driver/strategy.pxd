@@ -10,7 +10,7 @@ cdef enum Route:
 
 # What is taken over from earlier values.
 cdef enum Reuse:
-    REPLAY  # the last pivots, as they were: no search, no scale, and thin columns
+    REPLAY  # the last pivots, as they were: no search, no scale, and simplicial columns
     KEEP_PIVOTS  # all that KEEP_PLAN keeps, but the last pivot sequence becomes the order
     KEEP_PLAN  # the order, the scale and the matching
     AFRESH

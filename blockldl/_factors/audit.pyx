@@ -102,15 +102,15 @@ cdef inline double inherited_mass(Factors factors, Audit* job, off j) noexcept n
     return job.inherited[factors.perm[j]] * scale * scale
 
 
-cdef inline void spread_thin(Factors factors, off j, const double* weights, double* state,
-                             off to_thin, off to_wide) noexcept nogil:
+cdef inline void spread_simplicial(Factors factors, off j, const double* weights, double* state,
+                                   off to_simplicial, off to_supernodal) noexcept nogil:
     """Row i has its lanes at LANES * i plus one of the two offsets."""
     cdef double size = weights[0], first = weights[1], second = weights[2], third = weights[3], l
     cdef double* lanes
-    cdef off t, row, thin = factors.thin
-    for t in range(factors.thin_start[j], factors.thin_start[j + 1]):
-        l, row = factors.thin_values[t], factors.thin_rows[t]
-        lanes = state + (LANES * row + (to_thin if row < thin else to_wide))
+    cdef off t, row, simplicial = factors.simplicial
+    for t in range(factors.simplicial_start[j], factors.simplicial_start[j + 1]):
+        l, row = factors.simplicial_values[t], factors.simplicial_rows[t]
+        lanes = state + (LANES * row + (to_simplicial if row < simplicial else to_supernodal))
         lanes[0] += l * (l * size)  # m[i] += L[i, j]**2 |d[j]|
         lanes[1] -= l * first  # forward substitution
         lanes[2] -= l * second
@@ -118,36 +118,39 @@ cdef inline void spread_thin(Factors factors, off j, const double* weights, doub
 
 
 cdef void audit_group(Factors factors, Audit* job, idx group, off own, off sums) noexcept nogil:
-    """own and sums are offsets into the state: of the group's lanes, and of the wide rows'."""
+    """own and sums are offsets into the state: of the group's lanes, and of the supernodal
+    rows'."""
     cdef off j, first = factors.group_start[group], last = factors.group_start[group + 1]
-    cdef off to_thin = own - LANES * first, to_wide = sums - LANES * <off>factors.thin
+    cdef off to_simplicial = own - LANES * first
+    cdef off to_supernodal = sums - LANES * <off>factors.simplicial
     cdef double weights[2 * LANES]
     cdef double* lanes
     cdef double size
     memset(job.state + own, 0, LANES * (last - first) * sizeof(double))
     if job.inherited:
         for j in range(first, last):
-            job.state[LANES * j + to_thin] = inherited_mass(factors, job, j)
+            job.state[LANES * j + to_simplicial] = inherited_mass(factors, job, j)
     j = first
     while j < last:
-        lanes = job.state + (LANES * j + to_thin)
+        lanes = job.state + (LANES * j + to_simplicial)
         if factors.e and factors.e[j] != 0:
             is_pair_noise(job, lanes, lanes + LANES, 1, j, factors.d + j, fabs(factors.e[j]),
                           weights)
             job.mass[j], job.mass[j + 1] = lanes[0], lanes[LANES]
-            spread_thin(factors, j, weights, job.state, to_thin, to_wide)
-            spread_thin(factors, j + 1, weights + LANES, job.state, to_thin, to_wide)
+            spread_simplicial(factors, j, weights, job.state, to_simplicial, to_supernodal)
+            spread_simplicial(factors, j + 1, weights + LANES, job.state, to_simplicial,
+                              to_supernodal)
             j += 2
         else:
             size = fabs(factors.d[j])
             is_noise(job, size, finish_row(lanes, 1, j, size, weights))
             job.mass[j] = lanes[0]
-            spread_thin(factors, j, weights, job.state, to_thin, to_wide)
+            spread_simplicial(factors, j, weights, job.state, to_simplicial, to_supernodal)
             j += 1
 
 
-cdef inline off wide_lanes(Factors factors) noexcept nogil:
-    return LANES * <off>(factors.n - factors.thin)
+cdef inline off supernodal_lanes(Factors factors) noexcept nogil:
+    return LANES * <off>(factors.n - factors.simplicial)
 
 
 cdef off group_lanes(Factors factors) noexcept nogil:
@@ -159,8 +162,9 @@ cdef off group_lanes(Factors factors) noexcept nogil:
 
 
 cdef off audit_workspace(Factors factors) noexcept nogil:
-    """Doubles of state: each share's sums for the wide rows, then the lanes of each one's group."""
-    return max(most_shares(factors), 1) * (wide_lanes(factors) + group_lanes(factors))
+    """Doubles of state: each share's sums for the supernodal rows, then the lanes of each one's
+    group."""
+    return max(most_shares(factors), 1) * (supernodal_lanes(factors) + group_lanes(factors))
 
 
 cdef struct Shares:
@@ -171,7 +175,8 @@ cdef struct Shares:
 
 cdef void audit_share(Factors factors, Shares* shares, idx share) noexcept nogil:
     cdef Audit job = shares.jobs[share]
-    cdef off size = wide_lanes(factors), own = shares.count * size + share * group_lanes(factors)
+    cdef off size = supernodal_lanes(factors)
+    cdef off own = shares.count * size + share * group_lanes(factors)
     cdef idx group
     memset(job.state + share * size, 0, size * sizeof(double))
     for group in range(first_group(factors, share, shares.count),
@@ -180,10 +185,11 @@ cdef void audit_share(Factors factors, Shares* shares, idx share) noexcept nogil
     shares.jobs[share] = job
 
 
-cdef void start_wide_rows(Factors factors, Shares* shares, off first, off last) noexcept nogil:
-    """Their inherited mass, and the sum of the shares. They count from the first wide row."""
+cdef void start_supernodal_rows(Factors factors, Shares* shares, off first,
+                                off last) noexcept nogil:
+    """Their inherited mass, and the sum of the shares. They count from the first supernodal row."""
     cdef double* state = shares.jobs.state
-    cdef off t, share, size = wide_lanes(factors)
+    cdef off t, share, size = supernodal_lanes(factors)
     if not shares.count:
         memset(state + LANES * first, 0, LANES * (last - first) * sizeof(double))
     for share in range(1, shares.count):
@@ -191,23 +197,23 @@ cdef void start_wide_rows(Factors factors, Shares* shares, off first, off last) 
             state[t] += state[share * size + t]
     if shares.jobs.inherited:
         for t in range(first, last):
-            state[LANES * t] += inherited_mass(factors, shares.jobs, factors.thin + t)
+            state[LANES * t] += inherited_mass(factors, shares.jobs, factors.simplicial + t)
 
 
 cdef void share_task(void* shares, idx share, int thread) noexcept nogil:
     audit_share(<Factors>(<Shares*>shares).factors, <Shares*>shares, share)
 
 
-cdef void start_wide_task(void* shares, off first, off last, idx part) noexcept nogil:
-    start_wide_rows(<Factors>(<Shares*>shares).factors, <Shares*>shares, first, last)
+cdef void start_supernodal_task(void* shares, off first, off last, idx part) noexcept nogil:
+    start_supernodal_rows(<Factors>(<Shares*>shares).factors, <Shares*>shares, first, last)
 
 
 cdef inline void merge_findings(Audit* job, Audit* part) noexcept nogil:
     job.margin, job.dropped = min(job.margin, part.margin), max(job.dropped, part.dropped)
 
 
-cdef int audit_thin(Factors factors, Audit* job, Pool pool, Team team) except -1 nogil:
-    """It leaves the lanes of the wide rows ready for the fronts."""
+cdef int audit_simplicial(Factors factors, Audit* job, Pool pool, Team team) except -1 nogil:
+    """It leaves the lanes of the supernodal rows ready for the fronts."""
     cdef Shares shares = Shares(<void*>factors, job, count_shares(factors, team))
     cdef idx share
     if shares.count > 1:
@@ -215,7 +221,7 @@ cdef int audit_thin(Factors factors, Audit* job, Pool pool, Team team) except -1
         for share in range(shares.count):
             shares.jobs[share] = job[0]
     team.run(share_task, &shares, shares.count)
-    run_in_ranges(start_wide_task, &shares, factors.n - factors.thin, team)
+    run_in_ranges(start_supernodal_task, &shares, factors.n - factors.simplicial, team)
     for share in range(shares.count):
         merge_findings(job, &shares.jobs[share])
     return team.check()
@@ -263,7 +269,7 @@ cdef void audit_pivots(Front* front, Audit* job, double* local) noexcept nogil:
                        ld)
 
 
-cdef inline void audit_front(Front* front, Audit* job, double* local, idx thin, idx end,
+cdef inline void audit_front(Front* front, Audit* job, double* local, idx simplicial, idx end,
                              const idx* slot, double* outside) noexcept nogil:
     """Rows from end on have their lanes in outside, at their slot."""
     cdef off t, row, ld = front.height
@@ -271,7 +277,8 @@ cdef inline void audit_front(Front* front, Audit* job, double* local, idx thin, 
     cdef int q
     for t in range(ld):
         row = front.rows[t]
-        lanes = job.state + LANES * (row - thin) if row < end else outside + LANES * <off>slot[row]
+        lanes = (job.state + LANES * (row - simplicial) if row < end
+                 else outside + LANES * <off>slot[row])
         for q in range(LANES):
             local[t + q * ld] = lanes[q]
     audit_pivots(front, job, local)
@@ -279,7 +286,8 @@ cdef inline void audit_front(Front* front, Audit* job, double* local, idx thin, 
         job.mass[front.rows[0] + t] = local[t]
     for t in range(front.width, ld):
         row = front.rows[t]
-        lanes = job.state + LANES * (row - thin) if row < end else outside + LANES * <off>slot[row]
+        lanes = (job.state + LANES * (row - simplicial) if row < end
+                 else outside + LANES * <off>slot[row])
         for q in range(LANES):
             lanes[q] = local[t + q * ld]
 
@@ -293,7 +301,7 @@ cdef struct Forest:
     idx* slots  # n a thread
     off room
     off n
-    idx thin
+    idx simplicial
 
 
 cdef void audit_subtree(void* context, idx index, int thread) noexcept nogil:
@@ -306,7 +314,8 @@ cdef void audit_subtree(void* context, idx index, int thread) noexcept nogil:
     memset(outside, 0, LANES * <off>forest.fronts[subtree.last].height * sizeof(double))
     for f in range(subtree.first, subtree.last + 1):
         if forest.fronts[f].width:
-            audit_front(&forest.fronts[f], &job, forest.local + thread * forest.room, forest.thin,
+            audit_front(&forest.fronts[f], &job, forest.local + thread * forest.room,
+                        forest.simplicial,
                         end, slot, outside)
     forest.jobs[index] = job
 
@@ -318,7 +327,7 @@ cdef int audit_subtrees(Factors factors, Audit* job, off room, Pool pool,
     cdef Forest forest = Forest(
         factors.fronts, factors.subtrees, <Audit*>pool.take(count, sizeof(Audit)),
         pool.reals(count * room), pool.reals(team.size * room),
-        pool.indices(<off>team.size * factors.n), room, factors.n, factors.thin)
+        pool.indices(<off>team.size * factors.n), room, factors.n, factors.simplicial)
     cdef Front* root
     cdef double* lanes
     cdef off q
@@ -329,7 +338,7 @@ cdef int audit_subtrees(Factors factors, Audit* job, off room, Pool pool,
     for s in range(count):
         root = &factors.fronts[factors.subtrees[s].last]
         for t in range(root.width, root.height):
-            lanes = job.state + LANES * <off>(root.rows[t] - factors.thin)
+            lanes = job.state + LANES * <off>(root.rows[t] - factors.simplicial)
             for q in range(LANES):
                 lanes[q] += forest.outside[s * room + LANES * t + q]
         merge_findings(job, &forest.jobs[s])
@@ -344,7 +353,7 @@ cdef int audit(Factors factors, Audit* job, Pool scratch, Team team) except -1 n
     cdef off j, room = 0
     job.margin, job.dropped = 1 / DBL_EPSILON, 0
     between_passes(team)
-    audit_thin(factors, job, scratch, team)
+    audit_simplicial(factors, job, scratch, team)
     for j in range(factors.front_count):
         room = max(room, LANES * <off>factors.fronts[j].height)
     if split:
@@ -353,7 +362,7 @@ cdef int audit(Factors factors, Audit* job, Pool scratch, Team team) except -1 n
         local = scratch.reals(room)
     for j in range(factors.front_count):
         if factors.fronts[j].width and not (split and factors.subtree_of[j] >= 0):
-            audit_front(&factors.fronts[j], job, local, factors.thin, factors.n, NULL, NULL)
+            audit_front(&factors.fronts[j], job, local, factors.simplicial, factors.n, NULL, NULL)
             if factors.fronts[j].height > SMALL or j & 0xFFF == 0xFFF:
                 team.poll()
     return 0

@@ -164,19 +164,20 @@ cdef class Sweep:
         return 0
 
     cdef int visit(self, idx node) except -1 nogil:
-        """A thin pivot or a front: forward substitution on the columns that reach it."""
+        """A simplicial pivot or a front: forward substitution on the columns that reach it."""
+        cdef const off* start = self.factors.simplicial_start
         cdef Front* front = NULL
         cdef idx t, first = node, width = 1, below
         cdef const idx* rows
-        if node < self.factors.thin:
+        if node < self.factors.simplicial:
             if self.node_of[node] != node:
                 return 0
             if node and self.node_of[node - 1] == node:  # a pair: its columns end in the same rows
                 first, width = node - 1, 2
-            rows = self.factors.thin_rows + self.factors.thin_start[node]
-            below = <idx>(self.factors.thin_start[node + 1] - self.factors.thin_start[node])
+            rows = self.factors.simplicial_rows + start[node]
+            below = <idx>(start[node + 1] - start[node])
         else:
-            front = &self.factors.fronts[node - self.factors.thin]
+            front = &self.factors.fronts[node - self.factors.simplicial]
             if not front.width:
                 return 0
             first, width, below = front.rows[0], front.width, front.height - front.width
@@ -189,8 +190,8 @@ cdef class Sweep:
             forward_many(front, self.count, self.buffer)
         else:
             kernels.multiply(k, below, width, -1, self.buffer, k,
-                             self.factors.thin_values + self.factors.thin_start[first + 1] - below,
-                             below, 1, self.buffer + width * k, k)
+                             self.factors.simplicial_values + start[first + 1] - below, below, 1,
+                             self.buffer + width * k, k)
         self.add_product(first, width, self.buffer + (width + below) * k)
         if below:
             self.send(rows, below, self.buffer + width * k)
@@ -207,9 +208,9 @@ cdef int form_complement(Factors factors, Csc* border, int columns, Complement* 
     cdef idx node
     sweep.pool, sweep.buffers, sweep.factors = pool, Pool.__new__(Pool), factors
     sweep.border, sweep.order, sweep.result = border, columns, result
-    sweep.waiting = <Contribution**>pool.cleared(factors.thin + factors.front_count,
+    sweep.waiting = <Contribution**>pool.cleared(factors.simplicial + factors.front_count,
                                                  sizeof(Contribution*))
-    sweep.node_count = factors.thin + factors.front_count
+    sweep.node_count = factors.simplicial + factors.front_count
     with nogil:
         sweep.node_of, sweep.place = factors.nodes(pool), pool.indices(factors.n)
         sweep.slot, sweep.active = pool.filled(columns, -1), pool.indices(columns)
@@ -217,7 +218,7 @@ cdef int form_complement(Factors factors, Csc* border, int columns, Complement* 
         for node in range(sweep.node_count):
             sweep.visit(node)
             count_work(team, 0, 1)
-            if sweep.count and (node >= factors.thin or node & 63 == 0):
+            if sweep.count and (node >= factors.simplicial or node & 63 == 0):
                 team.poll()
     return 0
 
@@ -226,7 +227,7 @@ cdef double sweep_seconds(Factors factors, Csc* border, int columns) except -1:
     """A prediction for form_complement. A column of B that reaches a node by several paths counts
     once for each, so it errs on the high side."""
     cdef Pool pool = Pool.__new__(Pool)
-    cdef idx nodes = factors.thin + factors.front_count, node, j, width, below
+    cdef idx nodes = factors.simplicial + factors.front_count, node, j, width, below
     cdef const idx* node_of = factors.nodes(pool)
     cdef double* reaching = <double*>pool.cleared(nodes, sizeof(double))
     cdef const idx* rows
@@ -234,13 +235,13 @@ cdef double sweep_seconds(Factors factors, Csc* border, int columns) except -1:
     for j in range(factors.n):
         reaching[node_of[j]] += border.start[factors.perm[j] + 1] - border.start[factors.perm[j]]
     for node in range(nodes):
-        if node < factors.thin:
-            width, rows = 1, factors.thin_rows + factors.thin_start[node]
-            below = <idx>(factors.thin_start[node + 1] - factors.thin_start[node])
+        if node < factors.simplicial:
+            width, rows = 1, factors.simplicial_rows + factors.simplicial_start[node]
+            below = <idx>(factors.simplicial_start[node + 1] - factors.simplicial_start[node])
         else:
-            width = factors.fronts[node - factors.thin].width
-            rows = factors.fronts[node - factors.thin].rows + width
-            below = factors.fronts[node - factors.thin].height - width
+            width = factors.fronts[node - factors.simplicial].width
+            rows = factors.fronts[node - factors.simplicial].rows + width
+            below = factors.fronts[node - factors.simplicial].height - width
         k = min(reaching[node], <double>columns)
         total += k * (k * SCATTER_SECONDS + width * (k + width + below) * PRODUCT_SECONDS)
         if below and k:

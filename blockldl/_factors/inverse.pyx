@@ -1,7 +1,7 @@
 """Entries of Z = inverse(L D L') on the pattern of L, from the root of the tree down.
 
 Each front gets Z on its rows below the pivots from its parent, completes it, and passes parts of
-it on to its children. Thin columns follow last, one by one.
+it on to its children. Simplicial columns follow last, one by one.
 """
 
 cimport cython
@@ -32,10 +32,10 @@ cdef class Inversion(Job):
     cdef idx* position
     cdef double** squares  # by front: its Z, from its parent's turn until its own is over
     cdef idx count
-    # Each front lists its children, and the thin columns whose last rows lie in it.
+    # Each front lists its children, and the simplicial columns whose last rows lie in it.
     cdef idx* first_below
     cdef idx* next_below  # by node
-    cdef double* thin  # Z, shaped like the thin columns of L
+    cdef double* simplicial  # Z, shaped like the simplicial columns of L
     cdef idx* places  # n a thread: a row's place in the front in hand, or -1
     cdef idx* maps  # tallest a thread
     cdef double* sums  # likewise
@@ -65,15 +65,17 @@ cdef class Inversion(Job):
                 target[i] = source[map[i]]
         return 0
 
-    cdef void start_thin(self, idx j, Front* front, const double* z, int thread) noexcept nogil:
+    cdef void start_simplicial(self, idx j, Front* front, const double* z,
+                               int thread) noexcept nogil:
         """The share of the column's rows that lie in this front: -Z l."""
         cdef const idx* place = self.places + <off>thread * self.factors.n
-        cdef const idx* rows = self.factors.thin_rows
-        cdef const double* l = self.factors.thin_values
+        cdef const idx* rows = self.factors.simplicial_rows
+        cdef const double* l = self.factors.simplicial_values
         cdef double* total = self.sums + <off>thread * self.factors.tallest
-        cdef off a, b, first = self.factors.thin_start[j], end = self.factors.thin_start[j + 1]
+        cdef off a, b, first = self.factors.simplicial_start[j]
+        cdef off end = self.factors.simplicial_start[j + 1]
         cdef const double* column
-        while rows[first] < self.factors.thin:
+        while rows[first] < self.factors.simplicial:
             first += 1
         # With a sixth of the rows, whole columns in vectors beat single entries.
         if 6 * (end - first) >= front.height >= 16:
@@ -81,12 +83,12 @@ cdef class Inversion(Job):
             for a in range(first, end):
                 kernels.axpy(front.height, -l[a], z + <off>place[rows[a]] * front.height, total)
             for a in range(first, end):
-                self.thin[a] = total[place[rows[a]]]
+                self.simplicial[a] = total[place[rows[a]]]
             return
         for a in range(first, end):
             column = z + <off>place[rows[a]] * front.height
             for b in range(first, end):
-                self.thin[a] -= column[place[rows[b]]] * l[b]
+                self.simplicial[a] -= column[place[rows[b]]] * l[b]
 
     cdef int visit(self, idx f, Worker* worker) except -1 nogil:
         """Complete Z on front f, read the wanted entries from it, and pass it down."""
@@ -109,10 +111,10 @@ cdef class Inversion(Job):
                 at = place[self.position[self.wanted.rows[t]]]
                 self.entries[t] = z[at + <off>c * front.height] if at >= 0 else NAN
         while node >= 0:
-            if node < self.factors.thin:
-                self.start_thin(node, front, z, worker.thread)
+            if node < self.factors.simplicial:
+                self.start_simplicial(node, front, z, worker.thread)
             else:
-                self.pass_down(node - self.factors.thin, front, z, worker.thread)
+                self.pass_down(node - self.factors.simplicial, front, z, worker.thread)
             node = self.next_below[node]
         for t in range(front.height):
             place[front.rows[t]] = -1
@@ -130,16 +132,17 @@ cdef class Inversion(Job):
                 self.visit(f, &worker)
         return 0
 
-    cdef void finish_thin(self, idx j) noexcept nogil:
-        """A thin row r of column j has a column of its own, which holds all of j's later rows."""
-        cdef const off* start = self.factors.thin_start
-        cdef const idx* rows = self.factors.thin_rows
-        cdef const double* l = self.factors.thin_values
-        cdef double* z = self.thin
+    cdef void finish_simplicial(self, idx j) noexcept nogil:
+        """A simplicial row r of column j has a column of its own, which holds all of j's later
+        rows."""
+        cdef const off* start = self.factors.simplicial_start
+        cdef const idx* rows = self.factors.simplicial_rows
+        cdef const double* l = self.factors.simplicial_values
+        cdef double* z = self.simplicial
         cdef off a, b, at, end = start[j + 1]
         cdef idx t, row, column = self.factors.perm[j]
         for a in range(start[j], end):
-            if rows[a] >= self.factors.thin:
+            if rows[a] >= self.factors.simplicial:
                 break
             at = start[rows[a]]
             z[a] -= self.diagonal[rows[a]] * l[a]  # Z[:, j] = -Z L[:, j]
@@ -158,20 +161,20 @@ cdef class Inversion(Job):
             self.entries[t] = z[at] if at < end and rows[at] == row else NAN
 
     cdef int link_nodes(self) except -1 nogil:
-        """List under each front its children, and the thin columns that update it."""
+        """List under each front its children, and the simplicial columns that update it."""
         cdef const idx* node_of = self.factors.nodes(self.pool)
-        cdef idx node, above, thin = self.factors.thin
+        cdef idx node, above, simplicial = self.factors.simplicial
         cdef off at
         self.first_below = self.pool.filled(self.count, -1)
-        self.next_below = self.pool.indices(thin + self.count)
-        for node in range(thin + self.count):
+        self.next_below = self.pool.indices(simplicial + self.count)
+        for node in range(simplicial + self.count):
             above = -1
-            if node >= thin and self.factors.parent != NULL:
-                above = self.factors.parent[node - thin]
-            elif node < thin:
-                at = self.factors.thin_start[node]
-                while at < self.factors.thin_start[node + 1] and above < 0:
-                    above = node_of[self.factors.thin_rows[at]] - thin
+            if node >= simplicial and self.factors.parent != NULL:
+                above = self.factors.parent[node - simplicial]
+            elif node < simplicial:
+                at = self.factors.simplicial_start[node]
+                while at < self.factors.simplicial_start[node + 1] and above < 0:
+                    above = node_of[self.factors.simplicial_rows[at]] - simplicial
                     at += 1
             if above >= 0:
                 self.next_below[node], self.first_below[above] = self.first_below[above], node
@@ -209,8 +212,9 @@ cdef int select_inverse(Factors factors, Csc* wanted, double* entries, double* d
     job.count = factors.front_count
     with nogil:
         job.diagonal, job.position = pool.reals(factors.n), factors.positions(pool)
-        job.thin = <double*>pool.cleared(factors.thin_start[factors.thin] if factors.thin else 0,
-                                         sizeof(double))
+        job.simplicial = <double*>pool.cleared(factors.simplicial_start[factors.simplicial]
+                                               if factors.simplicial else 0,
+                                               sizeof(double))
         job.places = pool.filled(<off>team.size * factors.n, -1)
         job.maps = pool.indices(<off>team.size * factors.tallest)
         job.sums = pool.reals(<off>team.size * factors.tallest)
@@ -223,8 +227,8 @@ cdef int select_inverse(Factors factors, Csc* wanted, double* entries, double* d
                 job.visit(f, &job.worker)
     team.run_job(job, factors.subtree_count)
     with nogil:
-        for j in range(factors.thin - 1, -1, -1):
-            job.finish_thin(j)
+        for j in range(factors.simplicial - 1, -1, -1):
+            job.finish_simplicial(j)
             poll_now_and_then(team, j)
         job.unscale(diagonal)
     return 0
@@ -236,14 +240,14 @@ cdef void sum_recurrence_terms(Factors factors, const double* size, double* term
 
     If size bounds Z's rows, that is the size of the terms that Z[j, j] is summed from.
     """
-    cdef const double* l = factors.thin_values
+    cdef const double* l = factors.simplicial_values
     cdef Front* front
     cdef double total
     cdef off f, j, t
-    for j in range(factors.thin):
+    for j in range(factors.simplicial):
         total = size[j]
-        for t in range(factors.thin_start[j], factors.thin_start[j + 1]):
-            total += l[t] * l[t] * size[factors.thin_rows[t]]
+        for t in range(factors.simplicial_start[j], factors.simplicial_start[j + 1]):
+            total += l[t] * l[t] * size[factors.simplicial_rows[t]]
         terms[j] = total
     for f in range(factors.front_count):
         front = &factors.fronts[f]

@@ -1,5 +1,5 @@
-# How a forward pass divides the thin columns among threads. Each *share* is a run of groups. All
-# of them update the *wide* rows, those in fronts, so each sums into a copy of its own.
+# How a forward pass divides the simplicial columns among threads. Each *share* is a run of groups.
+# All of them update the *supernodal* rows, those in fronts, so each sums into a copy of its own.
 
 from blockldl._factors.storage cimport Factors
 from blockldl._runtime.team cimport Team
@@ -10,14 +10,15 @@ cdef enum:
 
 
 cdef inline off cost_up_to(Factors factors, idx column) noexcept nogil:
-    return factors.thin_start[column] + <off>COLUMN_COST * column
+    return factors.simplicial_start[column] + <off>COLUMN_COST * column
 
 
 cdef inline idx most_shares(Factors factors) noexcept nogil:
-    """0 without thin columns. The copies must not cost more than the columns do."""
+    """0 without simplicial columns. The copies must not cost more than the columns do."""
     if factors.group_count <= 1 or factors.threads <= 1:
         return min(factors.group_count, 1)
-    cdef off affordable = 1 + cost_up_to(factors, factors.thin) // (factors.n - factors.thin + 1)
+    cdef off supernodal = factors.n - factors.simplicial
+    cdef off affordable = 1 + cost_up_to(factors, factors.simplicial) // (supernodal + 1)
     return <idx>min(affordable, factors.group_count, factors.threads)
 
 
@@ -27,7 +28,7 @@ cdef inline idx count_shares(Factors factors, Team team) noexcept nogil:
 
 cdef inline idx first_group(Factors factors, idx share, idx shares) noexcept nogil:
     """Shares have about equal costs."""
-    cdef off cost = cost_up_to(factors, factors.thin) * share // shares
+    cdef off cost = cost_up_to(factors, factors.simplicial) * share // shares
     cdef idx group = 0
     while cost_up_to(factors, factors.group_start[group]) < cost:
         group += 1

@@ -1,6 +1,6 @@
 """x = S P inverse(L D L') P' S b, for k vectors interleaved row by row.
 
-The forward pass takes the thin columns, the subtrees of fronts and the top of the tree, and
+The forward pass takes the simplicial columns, the subtrees of fronts and the top of the tree, and
 divides by D as it goes. The backward pass returns the same way. Only the top is on one thread.
 """
 
@@ -21,9 +21,9 @@ cdef struct Sweep:
     double* y  # by the rows of L
     off k
     idx shares
-    off share_size  # the shares' sums for the wide rows follow each other, from y's own on
+    off share_size  # the shares' sums for the supernodal rows follow each other, from y's own on
     double* outside  # tallest rows a subtree: what it adds to its root's remaining rows
-    double* scratch  # for each thread, a front's rows and then an index for every wide row
+    double* scratch  # for each thread, a front's rows and then an index for every supernodal row
     off scratch_size
 
 
@@ -91,25 +91,26 @@ cdef inline void add_rows(Factors factors, off first, off last, const double* b,
 
 
 cdef inline Columns columns_of(Factors factors, idx group) noexcept nogil:
-    return Columns(factors.group_start[group], factors.group_start[group + 1], factors.thin_start,
-                   factors.thin_rows, factors.thin_values)
+    return Columns(factors.group_start[group], factors.group_start[group + 1],
+                   factors.simplicial_start,
+                   factors.simplicial_rows, factors.simplicial_values)
 
 
 cdef void forward_share(Factors factors, Sweep* job, idx share) noexcept nogil:
     cdef off shift = share * job.share_size
     cdef Columns columns
     cdef idx group
-    memset(job.y + factors.thin * job.k + shift, 0, job.share_size * sizeof(double))
+    memset(job.y + factors.simplicial * job.k + shift, 0, job.share_size * sizeof(double))
     for group in range(first_group(factors, share, job.shares),
                        first_group(factors, share + 1, job.shares)):
         columns = columns_of(factors, group)
         permute(factors, columns.first, columns.last, job.b, job.y, job.k, False)
-        kernels.forward_thin(columns, factors.thin, shift, <idx>job.k, job.y)
+        kernels.forward_simplicial(columns, factors.simplicial, shift, <idx>job.k, job.y)
         divide(factors, columns.first, columns.last, job.y, job.k)
 
 
-cdef void start_wide_rows(Factors factors, Sweep* job, off first, off last) noexcept nogil:
-    """b, less what the thin columns take from it."""
+cdef void start_supernodal_rows(Factors factors, Sweep* job, off first, off last) noexcept nogil:
+    """b, less what the simplicial columns take from it."""
     cdef off c, share, shift, k = job.k
     cdef double* y = job.y
     if not job.shares:
@@ -165,7 +166,7 @@ cdef void backward_subtree(Factors factors, Sweep* job, idx index, int thread) n
 
 cdef void backward_group(Factors factors, Sweep* job, idx group) noexcept nogil:
     cdef Columns columns = columns_of(factors, group)
-    kernels.backward_thin(columns, <idx>job.k, job.y)
+    kernels.backward_simplicial(columns, <idx>job.k, job.y)
     permute(factors, columns.first, columns.last, job.y, job.x, job.k, True)
 
 
@@ -173,9 +174,10 @@ cdef void forward_share_task(void* job, idx share, int thread) noexcept nogil:
     forward_share(<Factors>(<Sweep*>job).factors, <Sweep*>job, share)
 
 
-cdef void start_wide_task(void* job, off first, off last, idx part) noexcept nogil:
-    cdef idx thin = (<Factors>(<Sweep*>job).factors).thin
-    start_wide_rows(<Factors>(<Sweep*>job).factors, <Sweep*>job, thin + first, thin + last)
+cdef void start_supernodal_task(void* job, off first, off last, idx part) noexcept nogil:
+    cdef idx simplicial = (<Factors>(<Sweep*>job).factors).simplicial
+    start_supernodal_rows(<Factors>(<Sweep*>job).factors, <Sweep*>job, simplicial + first,
+                          simplicial + last)
 
 
 cdef void forward_subtree_task(void* job, idx index, int thread) noexcept nogil:
@@ -190,10 +192,10 @@ cdef void backward_group_task(void* job, idx group, int thread) noexcept nogil:
     backward_group(<Factors>(<Sweep*>job).factors, <Sweep*>job, group)
 
 
-cdef void finish_wide_task(void* context, off first, off last, idx part) noexcept nogil:
+cdef void finish_supernodal_task(void* context, off first, off last, idx part) noexcept nogil:
     cdef Sweep* job = <Sweep*>context
-    cdef idx thin = (<Factors>job.factors).thin
-    permute(<Factors>job.factors, thin + first, thin + last, job.y, job.x, job.k, True)
+    cdef idx simplicial = (<Factors>job.factors).simplicial
+    permute(<Factors>job.factors, simplicial + first, simplicial + last, job.y, job.x, job.k, True)
 
 
 cdef inline off scratch_size(Factors factors, off k) noexcept nogil:
@@ -203,7 +205,8 @@ cdef inline off scratch_size(Factors factors, off k) noexcept nogil:
 
 cdef inline off shared_size(Factors factors, off k) noexcept nogil:
     """y, with the further shares' sums."""
-    return (factors.n + max(most_shares(factors) - 1, 0) * <off>(factors.n - factors.thin)) * k
+    return (factors.n + max(most_shares(factors) - 1, 0)
+            * <off>(factors.n - factors.simplicial)) * k
 
 
 cdef off solve_workspace(Factors factors, idx k) noexcept nogil:
@@ -215,7 +218,7 @@ cdef inline Sweep new_sweep(Factors factors, const double* b, double* x, off k, 
                             Team team) noexcept nogil:
     cdef double* outside = work + shared_size(factors, k)
     return Sweep(<void*>factors, b, x, work, k, count_shares(factors, team),
-                 (factors.n - factors.thin) * k, outside,
+                 (factors.n - factors.simplicial) * k, outside,
                  outside + factors.subtree_count * k * factors.tallest, scratch_size(factors, k))
 
 
@@ -230,7 +233,7 @@ cdef void go_forward(Factors factors, Sweep* job, Team team) noexcept nogil:
         team.run(forward_share_task, job, job.shares)
     elif job.shares:
         forward_share(factors, job, 0)
-    run_in_ranges(start_wide_task, job, factors.n - factors.thin, team)
+    run_in_ranges(start_supernodal_task, job, factors.n - factors.simplicial, team)
     if split:
         team.run(forward_subtree_task, job, factors.subtree_count)
         add_outside(factors, job)
@@ -247,7 +250,7 @@ cdef void go_backward(Factors factors, Sweep* job, Team team) noexcept nogil:
             backward_front(&factors.fronts[f], job.y, <idx>job.k, job.scratch)
     if split:
         team.run(backward_subtree_task, job, factors.subtree_count)
-    run_in_ranges(finish_wide_task, job, factors.n - factors.thin, team)
+    run_in_ranges(finish_supernodal_task, job, factors.n - factors.simplicial, team)
     if team is not None and team.size > 1:
         team.run(backward_group_task, job, factors.group_count)
     else:

@@ -19,12 +19,12 @@ cdef class Factors:
     cdef double* scale  # by the matrix's rows; NULL for none
 
     # The first columns of L, in CSC form without the diagonal.
-    cdef idx thin
-    cdef off* thin_start
-    cdef idx* thin_rows
-    cdef double* thin_values
+    cdef idx simplicial
+    cdef off* simplicial_start
+    cdef idx* simplicial_rows
+    cdef double* simplicial_values
     cdef idx group_count
-    cdef idx* group_start  # no thin column has a row in another group
+    cdef idx* group_start  # no simplicial column has a row in another group
 
     # The other columns. A front's first rows are its own pivots.
     cdef idx front_count

@@ -101,7 +101,7 @@ cdef class Factors:
         for j in range(run_in_ranges(invert_range, &job, self.n, team)):
             add_signs(&signs, job.signs[j])
         self.negative, self.zero, self.two_by_two = signs.negative, signs.zero, signs.pairs
-        self.nnz = self.n + (self.thin_start[self.thin] if self.thin else 0)
+        self.nnz = self.n + (self.simplicial_start[self.simplicial] if self.simplicial else 0)
         if self.parent or self.front_count:  # loaded factors store no zeros
             self.nnz -= signs.pairs  # the entry of L between a pair is zero
         self.tallest = 0
@@ -116,10 +116,10 @@ cdef class Factors:
         solve cannot meet stays in the zero pivots' own rows."""
         cdef Front* front
         cdef off f, c
-        for c in range(self.thin):
+        for c in range(self.simplicial):
             if is_zero_pivot(self, c):
-                memset(self.thin_values + self.thin_start[c], 0,
-                       (self.thin_start[c + 1] - self.thin_start[c]) * sizeof(double))
+                memset(self.simplicial_values + self.simplicial_start[c], 0,
+                       (self.simplicial_start[c + 1] - self.simplicial_start[c]) * sizeof(double))
         for f in range(self.front_count):
             front = &self.fronts[f]
             for c in range(front.width):
@@ -140,7 +140,8 @@ cdef class Factors:
                     count += 1
             return count
         cdef idx* depth_below = <idx*>allocate(self.front_count + 1, sizeof(idx))
-        for f in range(self.front_count - 1, -1, -1):  # a plan with pivoting has no thin columns
+        # A plan with pivoting has no simplicial columns.
+        for f in range(self.front_count - 1, -1, -1):
             depth = depth_below[self.parent[f]] if self.parent[f] >= 0 else 0
             for j in range(self.fronts[f].width):
                 if is_zero_pivot(self, self.fronts[f].rows[j]):
@@ -159,15 +160,15 @@ cdef class Factors:
         return position
 
     cdef idx* nodes(self, Pool pool) except NULL nogil:
-        """By column of L: its own number if it is thin, or else thin plus that of its front. A thin
-        pair goes by its second column."""
+        """By column of L: its own number if it is simplicial, or else simplicial plus that of its
+        front. A simplicial pair goes by its second column."""
         cdef idx* node = pool.indices(self.n)
         cdef idx j, f
-        for j in range(self.thin):
+        for j in range(self.simplicial):
             node[j] = j + 1 if self.e and self.e[j] != 0 else j
         for f in range(self.front_count):
             for j in range(self.fronts[f].width):
-                node[self.fronts[f].rows[j]] = self.thin + f
+                node[self.fronts[f].rows[j]] = self.simplicial + f
         return node
 
     def pivots(self):
@@ -193,11 +194,11 @@ cdef class Factors:
         cdef Front* front
         for j in range(self.n):
             order[j] = self.perm[j]
-        for j in range(self.thin):
+        for j in range(self.simplicial):
             rows[count], values[count] = j, 1
             count += 1
-            for t in range(self.thin_start[j], self.thin_start[j + 1]):
-                rows[count], values[count] = self.thin_rows[t], self.thin_values[t]
+            for t in range(self.simplicial_start[j], self.simplicial_start[j + 1]):
+                rows[count], values[count] = self.simplicial_rows[t], self.simplicial_values[t]
                 count += 1
             start[j + 1] = count
         for f in range(self.front_count):

@@ -33,8 +33,9 @@ cdef extern from "blockldl/_kernels/kernels.h":
         void backward(idx m, idx width, const double* l, off ld, double* x) noexcept nogil
         void spread(idx m, int width, const double* l, const double* weights, double* lanes,
                     off ld) noexcept nogil
-        void forward_thin(Columns l, idx thin, off shift, idx k, double* y) noexcept nogil
-        void backward_thin(Columns l, idx k, double* y) noexcept nogil
+        void forward_simplicial(Columns l, idx simplicial, off shift, idx k,
+                                double* y) noexcept nogil
+        void backward_simplicial(Columns l, idx k, double* y) noexcept nogil
         void axpy(idx m, double alpha, const double* x, double* y) noexcept nogil
         void scale(idx m, double alpha, double* x) noexcept nogil
         void combine(idx m, idx n, double alpha, const double* a, off lda, const double* x,

@@ -54,10 +54,10 @@ typedef struct {
     void (*spread)(index_t m, int width, const double *l, const double *weights, double *lanes,
                    offset_t ld);
 
-    /* thin.h: their part of a solve with L, or with L', for y with rows of length k. Going forward,
-     * the rows from thin on lie shift doubles further. */
-    void (*forward_thin)(Columns l, index_t thin, offset_t shift, index_t k, double *y);
-    void (*backward_thin)(Columns l, index_t k, double *y);
+    /* simplicial.h: their part of a solve with L, or with L', for y with rows of length k. Going
+     * forward, the rows from simplicial on lie shift doubles further. */
+    void (*forward_simplicial)(Columns l, index_t simplicial, offset_t shift, index_t k, double *y);
+    void (*backward_simplicial)(Columns l, index_t k, double *y);
 
     /* vectors.h */
     void (*axpy)(index_t m, double alpha, const double *x, double *y);

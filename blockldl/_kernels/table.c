@@ -6,7 +6,7 @@
 
 #include "fronts.h"
 #include "packed.h"
-#include "thin.h"
+#include "simplicial.h"
 #include "vectors.h"
 
 const Kernels TABLE = {
@@ -20,8 +20,8 @@ const Kernels TABLE = {
     .forward = forward,
     .backward = backward,
     .spread = spread,
-    .forward_thin = forward_thin,
-    .backward_thin = backward_thin,
+    .forward_simplicial = forward_simplicial,
+    .backward_simplicial = backward_simplicial,
     .axpy = axpy,
     .scale = scale,
     .combine = combine,

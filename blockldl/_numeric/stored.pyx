@@ -44,10 +44,10 @@ cdef Factorization new_stored(object factors, dict statistics, bint stable, Team
     cdef Pool pool = Pool.__new__(Pool)
     cdef Factors own = new_factors(n, 0, True)
     own.perm, own.scale, own.d = pool.indices(n), pool.reals(n), pool.reals(n)
-    own.thin, own.thin_start = n, pool.offsets(n + 1)
-    own.thin_rows, own.thin_values = pool.indices(start[n]), pool.reals(start[n])
+    own.simplicial, own.simplicial_start = n, pool.offsets(n + 1)
+    own.simplicial_rows, own.simplicial_values = pool.indices(start[n]), pool.reals(start[n])
     own.group_count, own.group_start = 1, pool.filled(2, n)
-    own.thin_start[0] = own.group_start[0] = 0
+    own.simplicial_start[0] = own.group_start[0] = 0
     memcpy(own.perm, data_of(perm), n * sizeof(idx))
     memcpy(own.scale, data_of(factors.scale), n * sizeof(double))
     memcpy(own.d, data_of(factors.d), n * sizeof(double))
@@ -55,9 +55,9 @@ cdef Factorization new_stored(object factors, dict statistics, bint stable, Team
     for j in range(n):
         for t in range(start[j], start[j + 1]):
             if rows[t] > j:
-                own.thin_rows[count], own.thin_values[count] = rows[t], values[t]
+                own.simplicial_rows[count], own.simplicial_values[count] = rows[t], values[t]
                 count += 1
-        own.thin_start[j + 1] = count
+        own.simplicial_start[j + 1] = count
     stored.pool, stored.factors, stored.n = pool, own, n
     own.isolate_zero_pivots()
     if stored.finish(0, team) != SOUND:

@@ -17,7 +17,7 @@ from blockldl._verdicts.projection cimport MAX_PROBES, Projection, new_projectio
 from blockldl._verdicts.system cimport ZeroPivots, zero_pivots_of
 
 cdef enum:
-    WIDTH = 8  # vectors at a time; more would take more memory than a thin L
+    WIDTH = 8  # vectors at a time; more would take more memory than a simplicial L
     # Thousands of overlapping null vectors would cost a solve each. So pivots whose depths differ
     # by a multiple of GROUPS share a vector, once all vectors would read FREE_ENTRIES of K and L.
     GROUPS = 32

@@ -11,7 +11,7 @@ import blockldl
 
 RNG = np.random.default_rng(4)
 CASES = {
-    "thin columns": (grid_laplacian(300, 1), "fixed", {}),
+    "simplicial columns": (grid_laplacian(300, 1), "fixed", {}),
     "fronts": (grid_laplacian(9, 3) - 0.7 * sp.eye_array(729), "fixed", {}),
     "subtrees": (grid_laplacian(13, 3) - 0.3 * sp.eye_array(13**3), "fixed", {"threads": 3}),
     "growth": (quasi_definite(80, RNG)[0], "fixed", {}),

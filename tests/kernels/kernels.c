@@ -12,15 +12,15 @@ enum { LD = 277, CELLS = LD * LD, KERNEL_COUNT = 24 };
 
 static double a[CELLS], d[LD], e[LD], start[CELLS], results[2][CELLS];
 static double work[PACKED_DEPTH * (LD + PACKED_MARGIN)];
-static index_t map[LD], thin_rows[3 * LD];
-static offset_t thin_start[LD + 1];
+static index_t map[LD], simplicial_rows[3 * LD];
+static offset_t simplicial_start[LD + 1];
 
 static void clear_upper(double *c, int n) {
     for (int j = 0; j < n; j++) memset(c + j * LD, 0, j * sizeof *c);
 }
 
 static void run(const Kernels *k, int which, int m, int n, double *c) {
-    const Columns thin = {0, m, thin_start, thin_rows, a};
+    const Columns simplicial = {0, m, simplicial_start, simplicial_rows, a};
     switch (which) {
     case 0: k->multiply(m, n, m, -2, a, LD, a + 1, 1, LD, c, LD); break;
     case 1: k->schur(m, n, m, a, a + 1, LD, d, e, 0, c, LD); break;
@@ -41,8 +41,8 @@ static void run(const Kernels *k, int which, int m, int n, double *c) {
     case 16: c[0] = k->largest(m, a); break;
     case 17: k->magnitudes(m, a, c); break;
     case 18: c[0] = k->identical(m, a, a, 1) + 2 * k->identical(m, a, a, LD); break;
-    case 19: k->forward_thin(thin, m, 5 * n, n, c); break;
-    case 20: k->backward_thin(thin, n, c); break;
+    case 19: k->forward_simplicial(simplicial, m, 5 * n, n, c); break;
+    case 20: k->backward_simplicial(simplicial, n, c); break;
     case 21: c[0] = k->exact_row(m, d, map, a, n, 1); break;
     case 22: /* the magnitudes of a lie below 0.05, and those of work here are 1 */
         for (int t = 0; t < m; t++) work[t] = 1;
@@ -81,8 +81,8 @@ int main(int count, char **names) {
         d[t] = (t % 3 ? 1 : -1) * (1 + 0.001 * t);
         e[t] = t % 5 == 1 ? 0.7 : 0;
         map[t] = t + t / 20;
-        thin_start[t + 1] = thin_start[t] + t % 4;
-        for (int q = 0; q < t % 4; q++) thin_rows[thin_start[t] + q] = t + 1 + 2 * q;
+        simplicial_start[t + 1] = simplicial_start[t] + t % 4;
+        for (int q = 0; q < t % 4; q++) simplicial_rows[simplicial_start[t] + q] = t + 1 + 2 * q;
     }
     for (int i = 1; i < count; i++) {
         const Kernels *kernels = blockldl_kernels(names[i]);

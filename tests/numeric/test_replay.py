@@ -14,13 +14,13 @@ SEARCHES_AGAIN = "no longer serves"
 
 
 def hollow_chain(n, rng):
-    """Every pivot is 2x2, and every column thin."""
+    """Every pivot is 2x2, and every column simplicial."""
     links = rng.uniform(1, 2, n - 1) * np.resize([1, 0.3], n - 1)
     return sp.diags_array([links, links], offsets=[-1, 1], format="csc")
 
 
 def linear_program(n, rng):
-    """Free variables and as many equalities: thin pairs under fronts."""
+    """Free variables and as many equalities: simplicial pairs under fronts."""
     A = 5 * sp.eye_array(n // 2) + random_sparse(n // 2, n // 2, 2, rng)
     return saddle(sp.csc_array((n // 2, n // 2)), A)
 
@@ -65,7 +65,7 @@ def test_bare_solves_and_inertia(instruction_set, log, rng, family):
     assert SEARCHES_AGAIN not in log.text
 
 
-def test_it_scales_nothing_and_pads_no_thin_column(rng):
+def test_it_scales_nothing_and_pads_no_simplicial_column(rng):
     K = hollow_chain(400, rng)
     F, K = replayed(1e6 * K, rng)
     assert (F.scale == 1).all()
@@ -89,7 +89,7 @@ def test_what_is_read_from_the_factors(rng, family):
 
 
 @pytest.mark.parametrize("threads", [1, 2, 3, 5])
-def test_many_groups_of_thin_pairs(log, rng, threads):
+def test_many_groups_of_simplicial_pairs(log, rng, threads):
     parts = sp.block_diag([linear_program(20, rng) for _ in range(5)])
     F, K = replayed(sp.csc_array(sp.kron(sp.eye_array(900), parts)), rng, threads=threads)
     assert F.inertia == (45_000, 45_000, 0)

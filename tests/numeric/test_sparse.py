@@ -69,7 +69,9 @@ def test_subtrees_are_solved_side_by_side(threads, shift, threshold):
 
 
 @pytest.mark.parametrize("threads", [1, 2, 3, 7])
-def test_thin_columns_in_many_groups_share_their_wide_rows(instruction_set, rng, threads):
+def test_simplicial_columns_in_many_groups_share_their_supernodal_rows(
+    instruction_set, rng, threads
+):
     """Short chains, each tied to two nodes of a mesh."""
     chains, mesh = sp.kron(sp.eye_array(12_000), grid_laplacian(6, 1)), grid_laplacian(12)
     ends = np.flatnonzero(np.resize([1, 0, 0, 0, 0, 1], 72_000))

@@ -17,8 +17,11 @@ REGULAR = {
     "sparse tail": (chain_kkt(30, 6, 3, linking=1), {}),
     "regularized blocks": (regularized(paper_kkt([(12, 4), (9, 6)]), 1e-8), {}),
     "tiny": (dense_indefinite(7, RNG)[0], {}),
-    "thin columns": (grid_laplacian(25), {}),
-    "tall thin columns": (saddle(sp.eye_array(300), RNG.random((20, 300))), {"method": "sparse"}),
+    "simplicial columns": (grid_laplacian(25), {}),
+    "tall simplicial columns": (
+        saddle(sp.eye_array(300), RNG.random((20, 300))),
+        {"method": "sparse"},
+    ),
     "delays": (grid_laplacian(20) - 3.9 * sp.eye_array(400), {"pivot_threshold": 0.3}),
     "wide pairs": (saddle(np.zeros((330, 330)), RNG.standard_normal((330, 330))), {}),
     "subtrees": (grid_laplacian(12, 3) - 2.9 * sp.eye_array(12**3), {"threads": 3}),

@@ -4,4 +4,4 @@ from blockldl._matrix.storage cimport Pattern
 from blockldl._runtime.team cimport Team
 
 
-cdef SparsePlan plan_fronts(Pattern K, Tree tree, bint allow_thin, Team team)
+cdef SparsePlan plan_fronts(Pattern K, Tree tree, bint allow_simplicial, Team team)

@@ -11,7 +11,7 @@ cdef struct Layout:
     idx parent
     idx first_child  # children follow each other by sibling, in increasing order
     idx sibling
-    idx first_element  # thin columns that update it: elements[first_element:][:element_count]
+    idx first_element  # simplicial columns that update it: elements[first_element:][:element_count]
     idx element_count  # a pair counts once, by its second column
 
 
@@ -23,12 +23,13 @@ cdef class SparsePlan:
     cdef double flops
     cdef off entries  # of L, with its diagonal and the fronts' padding
 
-    # Thin columns come first. The first of a pair has the row of the second, and then its rows.
-    cdef idx thin
+    # Simplicial columns come first. The first of a pair has the row of the second, and then its
+    # rows.
+    cdef idx simplicial
     cdef idx group_count
-    cdef idx* group_start  # no thin column has a row in another group
-    cdef off* thin_start
-    cdef idx* thin_rows
+    cdef idx* group_start  # no simplicial column has a row in another group
+    cdef off* simplicial_start
+    cdef idx* simplicial_rows
     cdef idx* pivot_source  # offsets into K.values, of its zero for a fill entry
     cdef idx* entry_source
     cdef off* target_start  # by group
@@ -37,11 +38,12 @@ cdef class SparsePlan:
     cdef idx front_count
     cdef Layout* fronts
     cdef idx* elements
-    # K's entries on and below the diagonal in column thin + j, from wide_start[j] on. If they are
-    # consecutive in K and in L, only the first is listed, and then minus their number as a row.
-    cdef idx* wide_start
-    cdef idx* wide_rows
-    cdef idx* wide_source
+    # K's entries on and below the diagonal in column simplicial + j, from supernodal_start[j] on.
+    # If they are consecutive in K and in L, only the first is listed, and then minus their number
+    # as a row.
+    cdef idx* supernodal_start
+    cdef idx* supernodal_rows
+    cdef idx* supernodal_source
 
 
 cdef inline bint opens_pair(SparsePlan s, idx j) noexcept nogil:

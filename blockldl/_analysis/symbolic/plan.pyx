@@ -1,6 +1,6 @@
 """The plan of the sparse route: the pattern of L, and maps that spare all searching.
 
-fronts.pyx makes it, and thin.pyx its thin columns.
+fronts.pyx makes it, and simplicial.pyx its simplicial columns.
 """
 
 cimport cython

@@ -5,14 +5,14 @@ from blockldl._runtime.types cimport idx
 
 
 cdef struct Supernodes:
-    idx thin  # columns that are in no front
-    idx* thin_size  # by the tree's columns: of a thin one, the columns in its subtree
+    idx simplicial  # columns that are in no front
+    idx* simplicial_size  # by the tree's columns: of a simplicial one, the columns in its subtree
     idx count
-    idx* front_of  # by the tree's columns; -1 if thin
+    idx* front_of  # by the tree's columns; -1 if simplicial
     idx* parent  # fronts are numbered in postorder
     idx* width
     idx* below  # an upper bound on the rows under the pivots
 
 
-cdef int find_supernodes(Tree tree, bint allow_thin, Supernodes* result, Pool pool,
+cdef int find_supernodes(Tree tree, bint allow_simplicial, Supernodes* result, Pool pool,
                          Team team) except -1 nogil

@@ -1,4 +1,5 @@
-"""Divide the columns of L into thin ones, for scalar code, and relaxed supernodes (fronts)."""
+"""Divide the columns of L into simplicial ones, for scalar code, and relaxed supernodes
+(fronts)."""
 
 from blockldl._runtime.team cimport between_passes
 from blockldl._runtime.types cimport MAX_INDEX, off
@@ -9,11 +10,11 @@ cdef enum:
     SHORT = 12
     COLLECTED = 8  # times a front's size, that its stacked children may take (benchmark: memory)
     FREELY_STACKED = 1 << 17  # doubles more: a megabyte is not worth a collector
-    # A thin tree is one task. One that has more than this share of the thin columns is split, if
-    # that moves few of them into fronts (benchmark: threads).
+    # A simplicial tree is one task. One that has more than this share of the simplicial columns is
+    # split, if that moves few of them into fronts (benchmark: threads).
     LARGEST_TREE = 16  # one in so many
     FEW_MOVED = 256  # likewise
-    WORTH_SPLITTING = 8192  # thin columns; fewer are over before a helper starts
+    WORTH_SPLITTING = 8192  # simplicial columns; fewer are over before a helper starts
 
 # Rough costs in cycles (benchmarks: large, maros).
 cdef double FRONT_COST = 700  # allocating, assembling and visiting one, however small
@@ -35,9 +36,9 @@ cdef struct Group:
     double waste
 
 
-cdef int mark_thin(Tree tree, idx* wide, Pool pool) except -1 nogil:
-    """Thin columns form the bottom of the tree. A tall one is thin only if it is the last on its
-    path and starts no supernode: its front then takes it in as a rank-1 update."""
+cdef int mark_simplicial(Tree tree, idx* supernodal, Pool pool) except -1 nogil:
+    """Simplicial columns form the bottom of the tree. A tall one is simplicial only if it is the
+    last on its path and starts no supernode: its front then takes it in as a rank-1 update."""
     cdef idx* continuing = pool.filled(tree.n, 0)
     cdef idx j, p
     for j in range(tree.n):
@@ -48,33 +49,34 @@ cdef int mark_thin(Tree tree, idx* wide, Pool pool) except -1 nogil:
     for j in range(tree.n):
         p = tree.parent[j]
         if tree.paired and tree.paired[j]:  # a pair goes by its second column
-            wide[p] |= wide[j]
+            supernodal[p] |= supernodal[j]
         elif tree.below[j] > SHORT:
-            wide[j] |= tree.below[j] == tree.below[p] + 1 and continuing[p] == 1
-            wide[p] = True
-        elif wide[j] and p >= 0:  # all above a front is in fronts
-            wide[p] = True
+            supernodal[j] |= tree.below[j] == tree.below[p] + 1 and continuing[p] == 1
+            supernodal[p] = True
+        elif supernodal[j] and p >= 0:  # all above a front is in fronts
+            supernodal[p] = True
     return 0
 
 
-cdef idx* split_thin_trees(Tree tree, idx* wide, Pool pool) except NULL nogil:
-    """Return the sizes of the thin subtrees. The top of a bushy tree goes into fronts, so that its
-    branches become trees of their own. The top of a chain would be most of it, and stays."""
+cdef idx* split_simplicial_trees(Tree tree, idx* supernodal, Pool pool) except NULL nogil:
+    """Return the sizes of the simplicial subtrees. The top of a bushy tree goes into fronts, so
+    that its branches become trees of their own. The top of a chain would be most of it, and
+    stays."""
     cdef idx* size = pool.filled(tree.n, 1)
-    cdef idx j, thin = 0, top = 0
+    cdef idx j, simplicial = 0, top = 0
     for j in range(tree.n):
-        thin += not wide[j]
+        simplicial += not supernodal[j]
         if tree.parent[j] >= 0:
             size[tree.parent[j]] += size[j]
-    if thin >= WORTH_SPLITTING:
+    if simplicial >= WORTH_SPLITTING:
         for j in range(tree.n):
-            top += (not wide[j]) & (size[j] > thin // LARGEST_TREE)
-    if 0 < top <= thin // FEW_MOVED:
+            top += (not supernodal[j]) & (size[j] > simplicial // LARGEST_TREE)
+    if 0 < top <= simplicial // FEW_MOVED:
         for j in range(tree.n):
-            wide[j] |= size[j] > thin // LARGEST_TREE
+            supernodal[j] |= size[j] > simplicial // LARGEST_TREE
     if tree.paired:
         for j in range(tree.n - 1):
-            wide[j] = wide[j + 1] if tree.paired[j] else wide[j]
+            supernodal[j] = supernodal[j + 1] if tree.paired[j] else supernodal[j]
     return size
 
 
@@ -183,15 +185,16 @@ cdef idx number_fronts(Group* groups, idx total, idx* number) noexcept nogil:
     return count
 
 
-cdef int find_supernodes(Tree tree, bint allow_thin, Supernodes* result, Pool pool,
+cdef int find_supernodes(Tree tree, bint allow_simplicial, Supernodes* result, Pool pool,
                          Team team) except -1 nogil:
     # A short column has SHORT / 2 updates an entry, and their offsets are 32-bit.
-    allow_thin = allow_thin and tree.entries < MAX_INDEX
-    cdef idx* group_of = pool.filled(tree.n, not allow_thin)  # at first, whether it is in a front
+    allow_simplicial = allow_simplicial and tree.entries < MAX_INDEX
+    # At first, whether it is in a front.
+    cdef idx* group_of = pool.filled(tree.n, not allow_simplicial)
     cdef idx j, g, p, f, total, count = 0
-    if allow_thin:
-        mark_thin(tree, group_of, pool)
-        result.thin_size = split_thin_trees(tree, group_of, pool)
+    if allow_simplicial:
+        mark_simplicial(tree, group_of, pool)
+        result.simplicial_size = split_simplicial_trees(tree, group_of, pool)
     for j in range(tree.n):
         count += group_of[j]
         group_of[j] = count - 1 if group_of[j] else -1
@@ -207,10 +210,10 @@ cdef int find_supernodes(Tree tree, bint allow_thin, Supernodes* result, Pool po
                 groups[g].sibling, groups[p].first_child = groups[p].first_child, g
     between_passes(team)
     total = amalgamate(tree, column, count, groups,
-                       ZERO_COST if allow_thin else PIVOTING_ZERO_COST)
+                       ZERO_COST if allow_simplicial else PIVOTING_ZERO_COST)
     between_passes(team)
     cdef idx* number = pool.indices(total)
-    result.thin, result.count = tree.n - count, number_fronts(groups, total, number)
+    result.simplicial, result.count = tree.n - count, number_fronts(groups, total, number)
     result.parent, result.width = pool.indices(result.count), pool.indices(result.count)
     result.below, result.front_of = pool.indices(result.count), group_of
     for g in range(total):

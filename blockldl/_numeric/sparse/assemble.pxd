@@ -22,11 +22,11 @@ cdef struct Assembly:
     Contribution* contributions
     idx f
     idx delayed_in  # columns delayed by the children; they come first
-    idx* local  # a row's number in the front, by its column of L minus thin
+    idx* local  # a row's number in the front, by its column of L minus simplicial
     idx parts
 
 
-cdef void assemble_children(Assembly* job, idx thin, Worker* worker) noexcept nogil
+cdef void assemble_children(Assembly* job, idx simplicial, Worker* worker) noexcept nogil
 cdef void assemble_entries(Assembly* job, SparsePlan s, const double* values,
                            const double* scale) noexcept nogil
 cdef bint assemble_elements(Assembly* job, SparsePlan s, Factors factors, Store* stack,

@@ -1,4 +1,4 @@
-"""Sum a frontal matrix from its children, K's own entries and the thin columns below it."""
+"""Sum a frontal matrix from its children, K's own entries and the simplicial columns below it."""
 
 from libc.math cimport sqrt
 from libc.string cimport memset
@@ -15,7 +15,8 @@ from blockldl._runtime.types cimport off
 cdef enum:
     # Entries that are zeroed and then summed while they are in cache (benchmark: peak).
     PART = 1 << 15
-    BATCH = 32  # thin columns in one matrix product: enough for it to be packed (benchmark: maros)
+    # Simplicial columns in one matrix product: enough for it to be packed (benchmark: maros).
+    BATCH = 32
     SHORT = 3  # rows of an element whose loops would cost more than its arithmetic (benchmark: sqd)
 
 
@@ -67,17 +68,17 @@ cdef void assemble_part(void* context, idx part, int thread) noexcept nogil:
         child = job.layouts[child].sibling
 
 
-cdef void assemble_children(Assembly* job, idx thin, Worker* worker) noexcept nogil:
+cdef void assemble_children(Assembly* job, idx simplicial, Worker* worker) noexcept nogil:
     """Start the frontal matrix. Its rows keep each child's order, so triangles map to triangles."""
     cdef Front* front = &job.fronts[job.f]
     cdef idx t, child = job.layouts[job.f].first_child
     cdef const idx* rows
     for t in range(front.height):
-        job.local[front.rows[t] - thin] = t
+        job.local[front.rows[t] - simplicial] = t
     while child >= 0:
         rows = job.fronts[child].rows + job.fronts[child].width
         for t in range(job.contributions[child].size):
-            job.contributions[child].map[t] = job.local[rows[t] - thin]
+            job.contributions[child].map[t] = job.local[rows[t] - simplicial]
         child = job.layouts[child].sibling
     job.parts = 1 + <idx>(<off>front.height * front.height // (2 * PART))
     if job.parts > 1 and worker.may_split:
@@ -102,23 +103,25 @@ cdef void assemble_entries(Assembly* job, SparsePlan s, const double* values,
     """Add S K S in the front's own columns. scale, by column of L, may be NULL."""
     cdef Layout* layout = &job.layouts[job.f]
     cdef Front* front = &job.fronts[job.f]
-    cdef const idx* start = s.wide_start + layout.first - s.thin
+    cdef const idx* start = s.supernodal_start + layout.first - s.simplicial
     cdef double* column
     cdef double value
     cdef idx j, t, row
     for j in range(layout.width):
         column = front.values + <off>(job.delayed_in + j) * front.height
         t = start[j]
-        if start[j + 1] - t == 2 and s.wide_rows[t + 1] < 0:  # a run: see wide_start in SparsePlan
-            row = s.wide_rows[t]
-            add_run(-s.wide_rows[t + 1], values + s.wide_source[t], scale + row if scale else NULL,
-                    scale[layout.first + j] if scale else 1, column + job.local[row - s.thin])
+        # A run: see supernodal_start in SparsePlan.
+        if start[j + 1] - t == 2 and s.supernodal_rows[t + 1] < 0:
+            row = s.supernodal_rows[t]
+            add_run(-s.supernodal_rows[t + 1], values + s.supernodal_source[t],
+                    scale + row if scale else NULL,
+                    scale[layout.first + j] if scale else 1, column + job.local[row - s.simplicial])
             continue
         for t in range(start[j], start[j + 1]):
-            row, value = s.wide_rows[t], values[s.wide_source[t]]
+            row, value = s.supernodal_rows[t], values[s.supernodal_source[t]]
             if scale:
                 value = value * scale[row] * scale[layout.first + j]
-            column[job.local[row - s.thin]] += value
+            column[job.local[row - s.simplicial]] += value
 
 
 cdef void apply_batch(Front* batch, Front* front, double* block, Worker* worker) noexcept nogil:
@@ -180,7 +183,7 @@ cdef inline void subtract_two(Front* front, double* block, const idx* map, idx c
 
 cdef bint assemble_elements(Assembly* job, SparsePlan s, Factors factors, Store* stack,
                             Worker* worker) noexcept nogil:
-    """Subtract l d l' for each thin column l. Those that fill a good part of the front are
+    """Subtract l d l' for each simplicial column l. Those that fill a good part of the front are
     scattered into a dense batch, for one matrix product. False if memory ran out."""
     cdef Layout* layout = &job.layouts[job.f]
     cdef Front* front = &job.fronts[job.f]
@@ -189,7 +192,7 @@ cdef bint assemble_elements(Assembly* job, SparsePlan s, Factors factors, Store*
     cdef double couplings[BATCH]
     cdef Front batch = Front(NULL, NULL, &pivots[0], NULL, front.height, 0)
     cdef idx* map = <idx*>push(stack, front.height * sizeof(idx))
-    cdef const idx* local = job.local - s.thin  # by the rows of L
+    cdef const idx* local = job.local - s.simplicial  # by the rows of L
     cdef const idx* rows
     cdef const double* l
     cdef const double* partner  # the same rows of the column before, if the two are a pair
@@ -201,12 +204,14 @@ cdef bint assemble_elements(Assembly* job, SparsePlan s, Factors factors, Store*
         batch.e = &couplings[0]
     for t in range(layout.first_element, layout.first_element + layout.element_count):
         j = s.elements[t]
-        first = s.thin_start[j]
-        while s.thin_rows[first] < s.thin:  # thin.pyx has updated the thin rows
+        first = s.simplicial_start[j]
+        # simplicial.pyx has updated the simplicial rows.
+        while s.simplicial_rows[first] < s.simplicial:
             first += 1
-        l, count = factors.thin_values + first, <idx>(s.thin_start[j + 1] - first)
-        partner = factors.thin_values + s.thin_start[j] - count if closes_pair(s, j) else NULL
-        rows = s.thin_rows + first
+        l, count = factors.simplicial_values + first, <idx>(s.simplicial_start[j + 1] - first)
+        partner = (factors.simplicial_values + s.simplicial_start[j] - count if closes_pair(s, j)
+                   else NULL)
+        rows = s.simplicial_rows + first
         if count <= SHORT and not partner:
             if count == 1:
                 subtract_short(front, block, local, rows, 1, l, factors.d[j])

@@ -1,4 +1,4 @@
-"""The numeric factorization: thin columns, then fronts from the leaves up.
+"""The numeric factorization: simplicial columns, then fronts from the leaves up.
 
 With pivoting, a column that finds no pivot in its front is *delayed* to the parent.
 """
@@ -18,7 +18,7 @@ from blockldl._numeric.factorization cimport BREAKDOWN, DELAYS, KEPT_WORKSPACE, 
 from blockldl._numeric.sparse.assemble cimport (
     Assembly, assemble_children, assemble_elements, assemble_entries,
 )
-from blockldl._numeric.sparse.thin cimport factor_thin
+from blockldl._numeric.sparse.simplicial cimport factor_simplicial
 from blockldl._runtime.memory cimport (
     give_back, lack_of_memory, pop_to, push, release, require_room_for_factors, rewind,
 )
@@ -35,7 +35,8 @@ cdef off LARGEST_STACKED = 1 << 17
 cdef double planned_bytes(Multifrontal numeric) noexcept:
     """Of L, if no pivot is delayed."""
     cdef Schedule* schedule = &numeric.schedule
-    cdef double entries = schedule.top_entries + numeric.plan.thin_start[numeric.plan.thin]
+    cdef SparsePlan plan = numeric.plan
+    cdef double entries = schedule.top_entries + plan.simplicial_start[plan.simplicial]
     cdef idx t
     for t in range(schedule.count):
         entries += schedule.subtrees[t].entries
@@ -158,7 +159,7 @@ cdef class Multifrontal:
 
         if not self.allocate_front(f, job.delayed_in, region, stack):
             return False
-        assemble_children(&job, self.plan.thin, worker)
+        assemble_children(&job, self.plan.simplicial, worker)
         if lowest_child:
             # The children are used up.
             pop_to(&workspace.stacks[1 - self.schedule.side[f]], lowest_child)
@@ -260,7 +261,7 @@ cdef class Multifrontal:
             if self.pivots:
                 for t in range(self.plan.n):
                     self.column_scale[t] = scale[self.plan.order[t]]
-            if not factor_thin(self.plan, values, self.factors, team):
+            if not factor_simplicial(self.plan, values, self.factors, team):
                 self.evidence = BREAKDOWN
             if self.plan.front_count and self.evidence == SOUND:
                 self.factor_fronts(team)
@@ -294,8 +295,8 @@ cdef Multifrontal new_multifrontal(SparsePlan plan, bint pivots, int threads):
     cdef idx t, side
     self.pool, self.plan, self.factors, self.pivots = pool, plan, factors, pivots
     factors.d, factors.perm = pool.reals(plan.n), plan.order
-    factors.thin, factors.thin_start = plan.thin, plan.thin_start
-    factors.thin_rows = plan.thin_rows
+    factors.simplicial, factors.simplicial_start = plan.simplicial, plan.simplicial_start
+    factors.simplicial_rows = plan.simplicial_rows
     factors.group_count, factors.group_start = plan.group_count, plan.group_start
     factors.parent = pool.indices(plan.front_count)
     for t in range(plan.front_count):
@@ -309,7 +310,7 @@ cdef Multifrontal new_multifrontal(SparsePlan plan, bint pivots, int threads):
     self.threads = threads
     plan_subtrees(plan, self.threads, schedule, pool)
     require_room_for_factors(planned_bytes(self))
-    factors.thin_values = pool.reals(plan.thin_start[plan.thin])
+    factors.simplicial_values = pool.reals(plan.simplicial_start[plan.simplicial])
     factors.subtree_count, factors.subtrees = schedule.count, schedule.subtrees
     factors.subtree_of, factors.threads = schedule.subtree_of, self.threads
     self.regions = <Region*>pool.cleared(schedule.count + 1, sizeof(Region))
@@ -318,7 +319,7 @@ cdef Multifrontal new_multifrontal(SparsePlan plan, bint pivots, int threads):
     self.regions[schedule.count].factors.expected = schedule.top_entries * sizeof(double)
     self.workspaces = <Workspace*>pool.cleared(self.threads, sizeof(Workspace))
     for t in range(self.threads):
-        self.workspaces[t].local = pool.indices(plan.n - plan.thin)
+        self.workspaces[t].local = pool.indices(plan.n - plan.simplicial)
     self.contributions = <Contribution*>pool.cleared(plan.front_count, sizeof(Contribution))
     self.scratch_size = scratch_size(schedule.tallest)
     self.scratch_pool = Pool.__new__(Pool)

@@ -3,4 +3,5 @@ from blockldl._factors.storage cimport Factors
 from blockldl._runtime.team cimport Team
 
 
-cdef bint factor_thin(SparsePlan s, const double* source, Factors factors, Team team) noexcept nogil
+cdef bint factor_simplicial(SparsePlan s, const double* source, Factors factors,
+                            Team team) noexcept nogil

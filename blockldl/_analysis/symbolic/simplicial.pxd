@@ -12,19 +12,19 @@ cdef struct Entry:
     idx source
 
 
-# What listing the thin columns needs beside the plan. Columns go by their numbers in L.
+# What listing the simplicial columns needs beside the plan. Columns go by their numbers in L.
 cdef struct Listing:
     const idx* position  # of K's rows
     idx* first_child
     idx* sibling
-    idx* first_wide_row  # or -1
+    idx* first_supernodal_row  # or -1
     off longest  # column
     idx* places  # n a thread: a row's offset in the latest column that has it
     Entry* entries  # room for a pair of columns, for each thread
 
 
-cdef int number_thin_columns(SparsePlan s, Tree tree, Supernodes* found, idx* moved, idx* front_of,
-                             Listing* listing, Pool scratch) except -1 nogil
+cdef int number_simplicial_columns(SparsePlan s, Tree tree, Supernodes* found, idx* moved,
+                                   idx* front_of, Listing* listing, Pool scratch) except -1 nogil
 cdef int start_listing(SparsePlan s, Listing* listing, int threads, Pool scratch) except -1 nogil
 cdef void list_group(Pattern K, SparsePlan s, Listing* listing, idx group,
                      int thread) noexcept nogil

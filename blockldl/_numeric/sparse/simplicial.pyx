@@ -1,4 +1,4 @@
-"""Right-looking scalar L D L' of the thin columns, driven by precomputed offsets.
+"""Right-looking scalar L D L' of the simplicial columns, driven by precomputed offsets.
 
 Rows that lie in fronts are updated there. Each eliminate_ returns the next column's targets.
 """
@@ -7,7 +7,7 @@ from blockldl._analysis.symbolic.plan cimport opens_pair
 from blockldl._runtime.types cimport idx, off
 
 
-cdef struct Thin:
+cdef struct Simplicial:
     void* plan
     const double* source
     double* d
@@ -18,13 +18,13 @@ cdef struct Thin:
 
 cdef inline const idx* eliminate_one(SparsePlan s, idx j, double* d, double* l,
                                      const idx* target) noexcept nogil:
-    cdef const idx* rows = s.thin_rows
+    cdef const idx* rows = s.simplicial_rows
     cdef double multiplier, inverse = 1 / d[j]
-    cdef off a, b, end = s.thin_start[j + 1]
-    cdef idx thin = s.thin
-    for a in range(s.thin_start[j], end):
+    cdef off a, b, end = s.simplicial_start[j + 1]
+    cdef idx simplicial = s.simplicial
+    for a in range(s.simplicial_start[j], end):
         multiplier = l[a] * inverse  # L[i, j] = K[i, j] / d[j], for i = rows[a]
-        if rows[a] < thin:
+        if rows[a] < simplicial:
             d[rows[a]] -= multiplier * l[a]  # K[i, i] -= L[i, j] K[i, j]
             for b in range(a + 1, end):
                 l[target[0]] -= multiplier * l[b]  # K[r, i] -= L[i, j] K[r, j], for r = rows[b]
@@ -36,15 +36,15 @@ cdef inline const idx* eliminate_one(SparsePlan s, idx j, double* d, double* l,
 cdef inline const idx* eliminate_two(SparsePlan s, idx j, double coupling, double* d, double* l,
                                      const idx* target) noexcept nogil:
     """The same for the columns j and j + 1, whose pivot is coupling [[p, 1], [1, q]]."""
-    cdef const idx* rows = s.thin_rows + s.thin_start[j + 1]
-    cdef double* x = l + s.thin_start[j] + 1
-    cdef double* y = l + s.thin_start[j + 1]
+    cdef const idx* rows = s.simplicial_rows + s.simplicial_start[j + 1]
+    cdef double* x = l + s.simplicial_start[j] + 1
+    cdef double* y = l + s.simplicial_start[j + 1]
     cdef double first, second, p = d[j] / coupling, q = d[j + 1] / coupling
     cdef double factor = 1 / ((p * q - 1) * coupling)
-    cdef off a, b, count = s.thin_start[j + 2] - s.thin_start[j + 1]
+    cdef off a, b, count = s.simplicial_start[j + 2] - s.simplicial_start[j + 1]
     for a in range(count):
         first, second = (q * x[a] - y[a]) * factor, (p * y[a] - x[a]) * factor
-        if rows[a] < s.thin:
+        if rows[a] < s.simplicial:
             d[rows[a]] -= first * x[a] + second * y[a]
             for b in range(a + 1, count):
                 l[target[0]] -= first * x[b] + second * y[b]
@@ -53,8 +53,8 @@ cdef inline const idx* eliminate_two(SparsePlan s, idx j, double coupling, doubl
     return target
 
 
-cdef bint factor_group(SparsePlan s, Thin* job, idx group) noexcept nogil:
-    cdef const off* start = s.thin_start
+cdef bint factor_group(SparsePlan s, Simplicial* job, idx group) noexcept nogil:
+    cdef const off* start = s.simplicial_start
     cdef const idx* target = s.targets + s.target_start[group]
     cdef const idx* offsets = s.pivot_source
     cdef const double* source = job.source
@@ -84,14 +84,15 @@ cdef bint factor_group(SparsePlan s, Thin* job, idx group) noexcept nogil:
 
 
 cdef void group_task(void* context, idx group, int thread) noexcept nogil:
-    cdef Thin* job = <Thin*>context
+    cdef Simplicial* job = <Simplicial*>context
     if not job.broke_down and not factor_group(<SparsePlan>job.plan, job, group):
         job.broke_down = True
 
 
-cdef bint factor_thin(SparsePlan s, const double* source, Factors factors,
-                      Team team) noexcept nogil:
+cdef bint factor_simplicial(SparsePlan s, const double* source, Factors factors,
+                            Team team) noexcept nogil:
     """Factor from K's values. False at a zero pivot."""
-    cdef Thin job = Thin(<void*>s, source, factors.d, factors.e, factors.thin_values, False)
+    cdef Simplicial job = Simplicial(<void*>s, source, factors.d, factors.e,
+                                     factors.simplicial_values, False)
     team.run(group_task, &job, s.group_count)
     return not job.broke_down

@@ -1,4 +1,4 @@
-"""The thin columns of a plan: their numbers, their rows, and the offsets of their updates.
+"""The simplicial columns of a plan: their numbers, their rows, and the offsets of their updates.
 
 They are the bottom of the elimination tree, a forest. Neighbouring trees form a *group*, which
 stays in cache and is one task. Within a group the ordering's own sequence is kept, and not a
@@ -23,14 +23,14 @@ cdef idx* assign_groups(Tree tree, Supernodes* found, idx* group_of,
                         Pool scratch) except NULL nogil:
     """Line the trees up by the front above them, and cut the line into groups. Return the sizes of
     the groups, from index 2 on. Behind a large tree, some are empty."""
-    cdef idx* sizes = scratch.filled(found.thin // GROUP_COLUMNS + 3, 0)
+    cdef idx* sizes = scratch.filled(found.simplicial // GROUP_COLUMNS + 3, 0)
     cdef idx* line = scratch.filled(found.count + 2, 0)  # where the trees under each front go
     cdef const idx* front_of = found.front_of
     cdef idx j, p, f
     for j in range(tree.n):
         p = tree.parent[j]
         if front_of[j] < 0 and (p < 0 or front_of[p] >= 0):  # a root of the forest
-            line[front_of[p] + 2 if p >= 0 else 1] += found.thin_size[j]
+            line[front_of[p] + 2 if p >= 0 else 1] += found.simplicial_size[j]
     for f in range(found.count + 1):
         line[f + 1] += line[f]
     for j in range(tree.n - 1, -1, -1):
@@ -41,43 +41,44 @@ cdef idx* assign_groups(Tree tree, Supernodes* found, idx* group_of,
             group_of[j] = group_of[p]
             continue
         f = front_of[p] + 1 if p >= 0 else 0
-        line[f + 1] -= found.thin_size[j]  # from its end, so that the trees keep their order
+        line[f + 1] -= found.simplicial_size[j]  # from its end, so that the trees keep their order
         group_of[j] = line[f + 1] // GROUP_COLUMNS
-        sizes[group_of[j] + 2] += found.thin_size[j]
+        sizes[group_of[j] + 2] += found.simplicial_size[j]
     return sizes
 
 
-cdef int number_thin_columns(SparsePlan s, Tree tree, Supernodes* found, idx* moved, idx* front_of,
-                             Listing* listing, Pool scratch) except -1 nogil:
-    """moved gets the number in L of each thin column of the tree, and front_of, by that number,
-    the nearest front above it. Both are set already for the other columns."""
+cdef int number_simplicial_columns(SparsePlan s, Tree tree, Supernodes* found, idx* moved,
+                                   idx* front_of, Listing* listing, Pool scratch) except -1 nogil:
+    """moved gets the number in L of each simplicial column of the tree, and front_of, by that
+    number, the nearest front above it. Both are set already for the other columns."""
     cdef idx j, g, p, column
     cdef idx* end
-    s.thin_start = s.pool.offsets(s.thin + 1)
-    s.group_start = s.pool.filled(s.thin // GROUP_COLUMNS + 2, 0)
-    s.thin_start[0] = listing.longest = 0
-    if not s.thin:
+    s.simplicial_start = s.pool.offsets(s.simplicial + 1)
+    s.group_start = s.pool.filled(s.simplicial // GROUP_COLUMNS + 2, 0)
+    s.simplicial_start[0] = listing.longest = 0
+    if not s.simplicial:
         return 0
     end = assign_groups(tree, found, moved, scratch) + 2
-    for g in range(s.thin // GROUP_COLUMNS + 1):
+    for g in range(s.simplicial // GROUP_COLUMNS + 1):
         s.group_count += end[g] > 0
         end[g] += end[g - 1]
         s.group_start[s.group_count] = end[g]
-    listing.first_child, listing.sibling = scratch.filled(s.thin, -1), scratch.indices(s.thin)
+    listing.first_child = scratch.filled(s.simplicial, -1)
+    listing.sibling = scratch.indices(s.simplicial)
     for j in range(s.n - 1, -1, -1):  # parents first
         if found.front_of[j] >= 0:
             continue
         end[moved[j]] -= 1
         column = moved[j] = end[moved[j]]
-        s.thin_start[column + 1], front_of[column] = tree.below[j], -1
+        s.simplicial_start[column + 1], front_of[column] = tree.below[j], -1
         if tree.parent[j] >= 0:
             p = moved[tree.parent[j]]
             front_of[column] = front_of[p]
-            if p < s.thin and tree.below[j] > 1:  # it passes rows on to a thin parent
+            if p < s.simplicial and tree.below[j] > 1:  # it passes rows on to a simplicial parent
                 listing.sibling[column], listing.first_child[p] = listing.first_child[p], column
-    for j in range(s.thin):
-        listing.longest = max(listing.longest, s.thin_start[j + 1])
-        s.thin_start[j + 1] += s.thin_start[j]
+    for j in range(s.simplicial):
+        listing.longest = max(listing.longest, s.simplicial_start[j + 1])
+        s.simplicial_start[j + 1] += s.simplicial_start[j]
     return 0
 
 
@@ -86,10 +87,11 @@ cdef inline off entry_room(Listing* listing) noexcept nogil:
 
 
 cdef int start_listing(SparsePlan s, Listing* listing, int threads, Pool scratch) except -1 nogil:
-    cdef off entries = s.thin_start[s.thin], rows = <off>threads * s.n if s.thin else 0
-    s.thin_rows, s.entry_source = s.pool.indices(entries), s.pool.indices(entries)
-    s.pivot_source, s.target_start = s.pool.indices(s.thin), s.pool.offsets(s.group_count + 1)
-    listing.first_wide_row = scratch.indices(s.thin)
+    cdef off entries = s.simplicial_start[s.simplicial]
+    cdef off rows = <off>threads * s.n if s.simplicial else 0
+    s.simplicial_rows, s.entry_source = s.pool.indices(entries), s.pool.indices(entries)
+    s.pivot_source, s.target_start = s.pool.indices(s.simplicial), s.pool.offsets(s.group_count + 1)
+    listing.first_supernodal_row = scratch.indices(s.simplicial)
     listing.places = <idx*>memset(scratch.indices(rows), -1, rows * sizeof(idx))
     listing.entries = <Entry*>scratch.take(threads * entry_room(listing), sizeof(Entry))
     return 0
@@ -168,17 +170,17 @@ cdef inline void unite_rows(SparsePlan s, Listing* listing, idx opening, idx j,
                             const Entry* entries, idx count, idx* places) noexcept nogil:
     """The rows of column j are those of K's entries and of the children's columns. The columns
     from opening to j, one or a pair, count as one."""
-    cdef idx* rows = s.thin_rows
-    cdef idx t, column, child, first = <idx>s.thin_start[j], end = first
+    cdef idx* rows = s.simplicial_rows
+    cdef idx t, column, child, first = <idx>s.simplicial_start[j], end = first
     cdef off a
     for t in range(count):
         if entries[t].row > j:
             end = note_row(entries[t].row, first, end, rows, places)
     for column in range(opening, j + 1):
         child = listing.first_child[column]
-        while child >= 0 and end < s.thin_start[j + 1]:  # until the column is full
+        while child >= 0 and end < s.simplicial_start[j + 1]:  # until the column is full
             if child < opening:
-                for a in range(s.thin_start[child] + 1, s.thin_start[child + 1]):
+                for a in range(s.simplicial_start[child] + 1, s.simplicial_start[child + 1]):
                     if rows[a] > j:
                         end = note_row(rows[a], first, end, rows, places)
             child = listing.sibling[child]
@@ -189,8 +191,8 @@ cdef inline void place_entries(SparsePlan s, idx j, const Entry* entries, idx co
                                idx* places) noexcept nogil:
     """Note where K holds each entry of column j. Fill comes from the offset of its zero."""
     cdef idx t
-    for t in range(<idx>s.thin_start[j], <idx>s.thin_start[j + 1]):
-        places[s.thin_rows[t]], s.entry_source[t] = t, zero
+    for t in range(<idx>s.simplicial_start[j], <idx>s.simplicial_start[j + 1]):
+        places[s.simplicial_rows[t]], s.entry_source[t] = t, zero
     for t in range(count):
         s.entry_source[places[entries[t].row]] = entries[t].source
 
@@ -211,8 +213,8 @@ cdef inline void insert_entries(const Entry* entries, idx count, idx* rows,
 cdef void list_group(Pattern K, SparsePlan s, Listing* listing, idx group,
                      int thread) noexcept nogil:
     """List the rows of its columns, and count its targets into target_start[group + 1]."""
-    cdef const off* start = s.thin_start
-    cdef idx* rows = s.thin_rows
+    cdef const off* start = s.simplicial_start
+    cdef idx* rows = s.simplicial_rows
     cdef idx* places = listing.places + <off>thread * s.n
     cdef Entry* entries = listing.entries + thread * entry_room(listing)
     cdef idx j, count, before = 0  # entries of a pair's first column
@@ -221,7 +223,7 @@ cdef void list_group(Pattern K, SparsePlan s, Listing* listing, idx group,
     for j in range(s.group_start[group], s.group_start[group + 1]):
         if is_large:
             fetch_ahead(K, s.order, j)
-        s.pivot_source[j], listing.first_wide_row[j] = K.diagonal[s.order[j]], -1
+        s.pivot_source[j], listing.first_supernodal_row[j] = K.diagonal[s.order[j]], -1
         count = gather_entries(K, s.order[j], j, listing.position, entries + before)
         if opens_pair(s, j):
             before = count
@@ -239,11 +241,11 @@ cdef void list_group(Pattern K, SparsePlan s, Listing* listing, idx group,
         else:
             unite_rows(s, listing, j, j, entries, count, places)
             place_entries(s, j, entries, count, K.nnz, places)
-        while a < end and rows[a] < s.thin:
+        while a < end and rows[a] < s.simplicial:
             a += 1
             targets += end - a  # one for each later entry of the column
         if a < end:
-            listing.first_wide_row[j] = rows[a]
+            listing.first_supernodal_row[j] = rows[a]
     s.target_start[group + 1] = targets
 
 
@@ -257,9 +259,10 @@ cdef int make_room_for_targets(SparsePlan s) except -1 nogil:
 
 
 cdef void map_updates(SparsePlan s, idx group) noexcept nogil:
-    """Entries a < b of a thin column update entry (rows[b], rows[a]) if rows[a] is thin too."""
-    cdef const off* start = s.thin_start
-    cdef const idx* rows = s.thin_rows
+    """Entries a < b of a simplicial column update entry (rows[b], rows[a]) if rows[a] is simplicial
+    too."""
+    cdef const off* start = s.simplicial_start
+    cdef const idx* rows = s.simplicial_rows
     cdef idx* target = s.targets + s.target_start[group]
     cdef off a, b, at, end
     cdef idx j
@@ -267,7 +270,7 @@ cdef void map_updates(SparsePlan s, idx group) noexcept nogil:
         if opens_pair(s, j):
             continue
         for a in range(start[j], start[j + 1] - 1):
-            if rows[a] >= s.thin:
+            if rows[a] >= s.simplicial:
                 break
             # Column rows[a] holds all of j's later rows.
             at, end = start[rows[a]], start[rows[a] + 1]
@@ -282,21 +285,21 @@ cdef void map_updates(SparsePlan s, idx group) noexcept nogil:
 
 
 cdef int list_elements(SparsePlan s, Listing* listing, const idx* front_of) except -1 nogil:
-    """The rows of a thin column that are not thin all lie in one front, for which the column is an
-    *element*."""
+    """The rows of a simplicial column that are not simplicial all lie in one front, for which the
+    column is an *element*."""
     cdef idx j, f, elements = 0
     cdef Layout* front
-    for j in range(s.thin):
-        if listing.first_wide_row[j] >= 0:
-            s.fronts[front_of[listing.first_wide_row[j]]].element_count += 1
+    for j in range(s.simplicial):
+        if listing.first_supernodal_row[j] >= 0:
+            s.fronts[front_of[listing.first_supernodal_row[j]]].element_count += 1
     for f in range(s.front_count):
         s.fronts[f].first_element = elements
         elements += s.fronts[f].element_count
         s.fronts[f].element_count = 0
     s.elements = s.pool.indices(elements)
-    for j in range(s.thin):
-        if listing.first_wide_row[j] >= 0:
-            front = &s.fronts[front_of[listing.first_wide_row[j]]]
+    for j in range(s.simplicial):
+        if listing.first_supernodal_row[j] >= 0:
+            front = &s.fronts[front_of[listing.first_supernodal_row[j]]]
             s.elements[front.first_element + front.element_count] = j
             front.element_count += 1
     return 0

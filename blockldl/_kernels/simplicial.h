@@ -1,4 +1,4 @@
-/* Triangular solves with thin columns, for k vectors interleaved row by row. */
+/* Triangular solves with simplicial columns, for k vectors interleaved row by row. */
 
 /* Fewer vectors would leave a register half empty, so they get scalar code with k as a constant. */
 #define WITH_FEW_VECTORS(few, many, ...)                                                         \
@@ -9,32 +9,35 @@
     default: many(k, __VA_ARGS__);                                                               \
     }
 
-INLINE void forward_few(const int k, Columns l, index_t thin, offset_t shift, double *y) {
+INLINE void forward_few(const int k, Columns l, index_t simplicial, offset_t shift, double *y) {
     for (offset_t j = l.first; j < l.last; j++) {
         double known[3];
         UNROLL for (int c = 0; c < k; c++) known[c] = y[j * k + c];
         for (offset_t t = l.start[j], end = l.start[j + 1]; t < end; t++) {
-            double *row = y + (offset_t)l.rows[t] * k + (shift & -(offset_t)(l.rows[t] >= thin));
+            const offset_t i = l.rows[t];
+            double *row = y + i * k + (shift & -(offset_t)(i >= simplicial));
             const double entry = l.values[t];
             UNROLL for (int c = 0; c < k; c++) row[c] -= entry * known[c];
         }
     }
 }
 
-static void forward_many(index_t k, Columns l, index_t thin, offset_t shift, double *y) {
+static void forward_many(index_t k, Columns l, index_t simplicial, offset_t shift, double *y) {
     for (offset_t j = l.first; j < l.last; j++)
         for (offset_t t = l.start[j]; t < l.start[j + 1]; t++) {
-            double *row = y + (offset_t)l.rows[t] * k + (shift & -(offset_t)(l.rows[t] >= thin));
+            const offset_t i = l.rows[t];
+            double *row = y + i * k + (shift & -(offset_t)(i >= simplicial));
             const vec entry = splat(l.values[t]);
             EACH_VECTOR(c, 0, k, PUT(row + c, mul_sub(entry, GET(y + j * k + c), GET(row + c))));
         }
 }
 
-static void forward_thin(Columns l, index_t thin, offset_t shift, index_t k, double *y) {
+static void forward_simplicial(Columns l, index_t simplicial, offset_t shift, index_t k,
+                               double *y) {
     if (k == 1 && !shift) /* the usual case, in which no row needs a test */
-        forward_few(1, l, thin, 0, y);
+        forward_few(1, l, simplicial, 0, y);
     else
-        WITH_FEW_VECTORS(forward_few, forward_many, l, thin, shift, y)
+        WITH_FEW_VECTORS(forward_few, forward_many, l, simplicial, shift, y)
 }
 
 /* The nearest row was solved last, so it is read last. */
@@ -58,6 +61,6 @@ static void backward_many(index_t k, Columns l, double *y) {
             PUT(y + j * k + c, sum));
 }
 
-static void backward_thin(Columns l, index_t k, double *y) {
+static void backward_simplicial(Columns l, index_t k, double *y) {
     WITH_FEW_VECTORS(backward_few, backward_many, l, y)
 }
