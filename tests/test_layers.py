@@ -44,7 +44,7 @@ def height(module):
 
 def test_imports_go_down():
     edges = [(module, used) for module, all_used in imports().items() for used in all_used]
-    assert ("blockldl._driver.ladder", "blockldl._driver.strategy") in edges
+    assert ("blockldl._driver.trials", "blockldl._driver.strategy") in edges
     assert ("blockldl._api.factor", "blockldl._api.pickling") in edges
     assert [(module, used) for module, used in edges if height(used) > height(module)] == []
 

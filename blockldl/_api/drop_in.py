@@ -10,7 +10,7 @@ import scipy.sparse as sp
 import scipy.sparse.linalg as spla
 
 from blockldl._driver import reuse
-from blockldl._driver.solver import Solver
+from blockldl._driver.numeric import Numeric
 from blockldl._matrix.convert import COMPRESSED, checked_copy, is_sparse, right_hand_side
 from blockldl._matrix.screen import is_plainly_unsymmetric
 from blockldl._queries.lenient import Lenient
@@ -51,12 +51,12 @@ def _factor_if_symmetric(A: Any) -> Lenient | None:
     if A.dtype.kind == "c":
         return None
     try:
-        solver = reuse.factor(A)
+        numeric = reuse.factor(A)
     except (NotSymmetricError, NotFiniteError, np.linalg.LinAlgError):
         return None
     single = _floating(A.dtype) != _DOUBLE
     # If only its symmetric part is singular, that says little about A.
-    return None if single and solver.is_unsymmetric and solver.zero else Lenient(solver, single)
+    return None if single and numeric.is_unsymmetric and numeric.zero else Lenient(numeric, single)
 
 
 def _copy_for_scipy(A: Any) -> Any:
@@ -69,13 +69,13 @@ def _check_permc_spec(permc_spec: Any) -> None:
     _scipy_spsolve(sp.eye_array(1, format="csc"), np.ones(1), permc_spec, use_umfpack=False)
 
 
-def _exactly_singular(solver: Solver) -> SingularMatrixError:
-    rank = solver.n - solver.zero
-    return SingularMatrixError(f"Factor is exactly singular: the rank is {rank} of {solver.n}")
+def _exactly_singular(numeric: Numeric) -> SingularMatrixError:
+    rank = numeric.n - numeric.zero
+    return SingularMatrixError(f"Factor is exactly singular: the rank is {rank} of {numeric.n}")
 
 
-def _warn_if_singular(solver: Solver) -> None:
-    if solver.zero or not solver.certain:
+def _warn_if_singular(numeric: Numeric) -> None:
+    if numeric.zero or not numeric.certain:
         message = "Matrix is exactly singular, or singular to working precision"
         warn(message, spla.MatrixRankWarning)
 
@@ -83,7 +83,7 @@ def _warn_if_singular(solver: Solver) -> None:
 def _solve_sparse(lenient: Lenient, b: Any) -> Any:
     x = lenient.solve_sparse(b)
     if lenient.was_inconsistent and lenient.scipy_refuses():
-        raise _exactly_singular(lenient.solver)
+        raise _exactly_singular(lenient.numeric)
     return x
 
 
@@ -159,7 +159,7 @@ def spsolve(A: Any, b: Any, permc_spec: Any = None, use_umfpack: bool = True) ->
         x = _scipy_spsolve(_copy_for_scipy(A), b, permc_spec, use_umfpack)
     else:
         x = type(A)(_solve_sparse(lenient, b)) if sparse_b else lenient.solve(b)
-        _warn_if_singular(lenient.solver)
+        _warn_if_singular(lenient.numeric)
         x = (x.ravel() if is_vector else x).astype(dtype, copy=False)
     return wrap(x) if wrap and sparse_b else x
 
@@ -209,10 +209,10 @@ def factorized(A: Any) -> Callable[..., Any]:
     lenient = _factor_if_symmetric(A)
     if lenient is None:
         return _scipy_factorized(_copy_for_scipy(A))
-    solver, lenient.serves_many = lenient.solver, True
-    if solver.zero and lenient.scipy_refuses():
-        raise _exactly_singular(solver)
-    _warn_if_singular(solver)
+    n, lenient.serves_many = lenient.numeric.n, True
+    if lenient.numeric.zero and lenient.scipy_refuses():
+        raise _exactly_singular(lenient.numeric)
+    _warn_if_singular(lenient.numeric)
 
     def solve(rhs: Any = None, trans: str | bytes = "N", *, b: Any = None) -> Any:
         if (rhs is None) == (b is None):
@@ -225,12 +225,12 @@ def factorized(A: Any) -> Callable[..., Any]:
             b = np.asanyarray(b)
         if b.ndim > 2:
             raise ValueError(f"object too deep for desired array: b has shape {b.shape}")
-        if b.shape[:1] != (solver.n,):
-            raise ValueError(f"b is of incompatible size: shape {b.shape} for {solver.n} rows")
-        zero = solver.zero
+        if b.shape[:1] != (n,):
+            raise ValueError(f"b is of incompatible size: shape {b.shape} for {n} rows")
+        was_certain = lenient.numeric.certain
         x = lenient.solve(b, _TRANSPOSED[trans])
-        if solver.zero > zero:
-            _warn_if_singular(solver)
+        if was_certain and not lenient.numeric.certain:
+            _warn_if_singular(lenient.numeric)
         x = x.astype(_floating(dtype, b.dtype), copy=False)
         return x.view(kind) if kind is not np.ndarray and issubclass(kind, np.ndarray) else x
 

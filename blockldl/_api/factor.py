@@ -2,7 +2,7 @@
 
 from __future__ import annotations  # or help() would spell out every alias
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, Literal, overload
 
 import numpy as np
@@ -12,15 +12,16 @@ from numpy.typing import NDArray
 from blockldl._api import pickling
 from blockldl._api.options import Options, checked_options, checked_steps
 from blockldl._api.summaries import Inertia, Info
-from blockldl._driver.checked import finish_solve, stabilize
-from blockldl._driver.recovery import MAX_STEPS
+from blockldl._driver import policy
+from blockldl._driver.checked import factors_with, finish_solve
+from blockldl._driver.numeric import MAX_STEPS, Numeric
+from blockldl._driver.policy import Need, remembered
 from blockldl._driver.solver import Solver
-from blockldl._factors.explicit import Explicit, block_diagonal
+from blockldl._factors.explicit import Explicit, block_diagonal, log_abs_determinant
 from blockldl._matrix.convert import checked_copy, finite_right_hand_side
 from blockldl._queries import inverse
 from blockldl._queries.condition import error_bounds, reciprocal_condition
-from blockldl._queries.determinant import signed_log_determinant
-from blockldl._queries.null_space import Projector, least_squares, null_space, projector
+from blockldl._queries.null_space import least_squares, null_space
 from blockldl._queries.sparse_null_space import sparse_null_space
 from blockldl._runtime.annotations import Floats, Integers, MatrixLike
 from blockldl._runtime.messages import warn_of_uncertain_inertia
@@ -48,11 +49,10 @@ class Factor:
     """
 
     __module__ = "blockldl"  # the name that pickles carry
-    __slots__ = ("__weakref__", "_cache", "_options", "_solver")
+    __slots__ = ("__weakref__", "_options", "_solver")
 
     _solver: Solver
     _options: Options
-    _cache: tuple[int, dict[str, Any]] | None  # by the version of the factors
 
     def __init__(self) -> None:
         raise TypeError("a Factor comes from blockldl.ldl(K)")
@@ -102,7 +102,7 @@ class Factor:
         steps = MAX_STEPS if refine is None else checked_steps(refine)
         solution = self._solver.solve(b, steps)
         if not solution.accurate:
-            finish_solve(self._solver, b, steps, solution)
+            finish_solve(b, steps, solution, self._solver)
         return solution.x
 
     __call__ = solve
@@ -136,7 +136,6 @@ class Factor:
         >>> F.inertia
         Inertia(positive=1, negative=2, zero=0)
         """
-        self._cache = None
         if progress is None:  # entering a context would take as long as a tiny factorization
             self._solver.factor(K)
         else:
@@ -200,7 +199,7 @@ class Factor:
         >>> blockldl.ldl(K).inertia
         Inertia(positive=2, negative=1, zero=0)
         """
-        return Inertia(*self._solver.inertia())
+        return Inertia(*self._solver.current().inertia())
 
     @property
     def rank(self) -> int:
@@ -219,7 +218,7 @@ class Factor:
         >>> blockldl.ldl(K).rank
         2
         """
-        positive, negative, _ = self._solver.inertia()
+        positive, negative, _ = self._solver.current().inertia()
         return positive + negative
 
     @property
@@ -239,7 +238,7 @@ class Factor:
         >>> blockldl.ldl(K).nnz
         6
         """
-        return self._solver.entries()
+        return self._solver.current().entries()
 
     @property
     def info(self) -> Info:
@@ -263,8 +262,8 @@ class Factor:
     def slogdet(self) -> tuple[float, float]:
         """The sign and the logarithm of K's determinant, as in `numpy.linalg.slogdet`.
 
-        This may factor K again with more careful pivoting, which changes `info` and `nnz`.
-        `solve` can make up for rough factors by refinement, but a determinant cannot.
+        This may factor K again on the side, with more careful pivoting. `solve` can make up for
+        rough factors by refinement, but a determinant cannot.
 
         Returns
         -------
@@ -282,7 +281,13 @@ class Factor:
         >>> print(f"{sign * np.exp(logabsdet):.1f}")
         -4.0
         """
-        return signed_log_determinant(self._solver)
+        numeric = self._solver.current()
+        if not numeric.zero:
+            numeric = factors_with(Need.STABILITY, numeric)
+        if numeric.zero:
+            return 0.0, -np.inf
+        pivots = policy.factors_with(Need.DETERMINANT, numeric).pivots()
+        return (-1.0) ** numeric.inertia()[1], log_abs_determinant(*pivots)
 
     def rcond(self) -> float:
         """Estimate the reciprocal of K's condition number in the 1-norm, from a few solves.
@@ -299,7 +304,7 @@ class Factor:
         >>> print(f"{blockldl.ldl(np.diag([1, -1e-6])).rcond():.0e}")
         1e-06
         """
-        return reciprocal_condition(self._solver)
+        return reciprocal_condition(self._solver.current())
 
     def error_bound(self, x: MatrixLike, b: MatrixLike) -> float | Floats:
         """Bound the distance of `x` from the exact solution of ``K x = b``.
@@ -334,8 +339,8 @@ class Factor:
         if solution.shape != given.shape:
             raise ValueError(f"x must have b's shape {given.shape}, but has {solution.shape}")
         if given.ndim == 2:
-            return error_bounds(self._solver, solution, given)
-        return float(error_bounds(self._solver, solution[:, None], given[:, None])[0])
+            return error_bounds(self._solver.current(), solution, given)
+        return float(error_bounds(self._solver.current(), solution[:, None], given[:, None])[0])
 
     @overload
     def null_space(self, *, sparse: Literal[False] = False) -> Floats: ...
@@ -365,7 +370,8 @@ class Factor:
         >>> blockldl.ldl(K).null_space(sparse=True).indices.tolist()
         [0, 2]
         """
-        return self._sparse_null_space().copy() if sparse else null_space(self._solver)
+        numeric = self._solver.current()
+        return sparse_null_space(numeric).copy() if sparse else null_space(numeric)
 
     def lstsq(self, b: MatrixLike) -> NDArray[Any]:
         """Solve ``K x = b`` in the sense of least squares, where `solve` may find no solution.
@@ -388,7 +394,7 @@ class Factor:
         >>> blockldl.ldl(K).lstsq([1, 5, 3])
         array([1., 5., 1.])
         """
-        x: NDArray[Any] = least_squares(self._solver, self._null_projector, b)
+        x: NDArray[Any] = least_squares(self._solver.current(), b)
         return x
 
     def inverse_diagonal(self) -> Floats:
@@ -414,7 +420,7 @@ class Factor:
         >>> blockldl.ldl(K).inverse_diagonal()
         array([ 0.25,  0.25, -1.  ])
         """
-        return inverse.diagonal(self._with_tree())
+        return inverse.diagonal(self._solver.current())
 
     def inverse_entries(self, pattern: MatrixLike | None = None) -> sp.csc_array:
         """Chosen entries of K's inverse.
@@ -445,37 +451,14 @@ class Factor:
                [0.  , 0.25, 0.5 ],
                [0.5 , 0.5 , 0.  ]])
         """
-        solver = self._with_tree()
-        wanted = None if pattern is None else _checked_pattern(pattern, solver.n)
-        return inverse.entries(solver, wanted)
-
-    def _cached(self, name: str, make: Callable[[], Any]) -> Any:
-        version, cache = self._solver.version, self._cache
-        if cache is None or cache[0] != version:
-            cache = self._cache = version, {}
-        if name not in cache[1]:
-            cache[1][name] = make()
-        return cache[1][name]
-
-    def _sparse_null_space(self) -> sp.csc_array:
-        basis: sp.csc_array = self._cached("dependencies", lambda: sparse_null_space(self._solver))
-        return basis
-
-    def _null_projector(self) -> Projector:
-        def make() -> Projector:
-            return projector(self._solver, self._sparse_null_space)
-
-        found: Projector = self._cached("projector", make)
-        return found
-
-    def _with_tree(self) -> Solver:
-        solver: Solver = self._cached("tree", lambda: inverse.fit_for_inversion(self._solver))
-        return solver
+        numeric = self._solver.current()
+        wanted = None if pattern is None else _checked_pattern(pattern, numeric.n)
+        return inverse.entries(numeric, wanted)
 
     def _explicit(self) -> Explicit:
-        stabilize(self._solver)
-        factors: Explicit = self._cached("explicit", self._solver.explicit)
-        return factors
+        numeric = factors_with(Need.STABILITY, self._solver.current())
+        self._solver.show(numeric)  # so that info and nnz describe what the user holds
+        return remembered(numeric, Numeric.explicit)
 
     @property
     def L(self) -> sp.csc_array:
@@ -562,11 +545,10 @@ class Factor:
         return self._explicit().scale.copy()
 
     def __getstate__(self) -> dict[str, Any]:
-        return pickling.state_of(self._solver, self._options)
+        return pickling.state_of(self._solver.current(), self._options)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._solver, self._options = pickling.restore(state)
-        self._cache = None
 
     def __repr__(self) -> str:
         try:
@@ -670,7 +652,6 @@ def ldl(
     else:
         factor._options = checked_options(triangle, method, ordering, pivot_threshold, threads)
         factor._solver = Solver(factor._options.setup())
-    factor._cache = None
     if progress is not None:
         factor.refactor(K, progress=progress)
         return factor

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from blockldl._analysis.ordering import metis
-from blockldl._driver.recovery import MAX_STEPS
+from blockldl._driver.numeric import MAX_STEPS
 from blockldl._driver.setup import Setup
 
 _TRIANGLES = ("lower", "upper")

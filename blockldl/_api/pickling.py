@@ -10,6 +10,8 @@ import scipy.sparse as sp
 
 from blockldl._analysis.ordering import metis
 from blockldl._api.options import Options, checked_options
+from blockldl._driver.numeric import Numeric
+from blockldl._driver.policy import Need, factors_with
 from blockldl._driver.solver import Solver
 from blockldl._factors.explicit import Explicit
 from blockldl._matrix.convert import checked_copy
@@ -23,27 +25,22 @@ def _arrays(matrix: Any) -> dict[str, Any]:
     return {"data": matrix.data, "indices": matrix.indices, "indptr": matrix.indptr}
 
 
-def _state(solver: Solver, options: Options) -> dict[str, Any]:
-    if solver.is_inexact:  # the format holds factors of K itself
-        solver = solver.on_sparse_route()
-    factors, statistics = solver.explicit(), solver.statistics()
+def state_of(numeric: Numeric, options: Options) -> dict[str, Any]:
+    if numeric.is_inexact:  # the format holds factors of K itself
+        numeric = factors_with(Need.TREE, numeric)
+    factors, statistics = numeric.explicit(), numeric.statistics()
     return {
         "format": FORMAT,
-        "K": _arrays(solver.copy_of_matrix()),
+        "K": _arrays(numeric.copy_of_matrix()),
         "L": _arrays(factors.L),
         "d": factors.d,
         "e": factors.e,
         "perm": factors.perm,
         "scale": factors.scale,
-        "stable": solver.is_stable(),
+        "stable": numeric.is_stable(),
         "info": {name: statistics[name] for name in _INFO},
         "options": options._asdict(),
     }
-
-
-def state_of(solver: Solver, options: Options) -> dict[str, Any]:
-    with solver.lock:  # or another thread could refactor between two of the parts
-        return _state(solver, options)
 
 
 def _matrix(kind: Any, arrays: dict[str, Any], n: int) -> Any:

@@ -149,7 +149,7 @@ class Plan:
         [1, 2]
         """
         factor = Factor.__new__(Factor)
-        factor._options, factor._solver, factor._cache = self._options, Solver(self._setup), None
+        factor._options, factor._solver = self._options, Solver(self._setup)
         if progress is None:  # as in Factor.refactor
             factor._solver.factor_like(K, self._analysis, must_fit=True)
         else:

@@ -12,7 +12,8 @@ from blockldl._api.options import Options, checked_options
 from blockldl._api.summaries import Inertia
 from blockldl._driver.solver import Solver
 from blockldl._matrix.convert import finite_right_hand_side
-from blockldl._queries.complement import Elimination
+from blockldl._queries.bordered import Bordered
+from blockldl._queries.complement import eliminate
 from blockldl._runtime.annotations import Floats, Integers, MatrixLike
 from blockldl._runtime.progress import Progress, reporting_to
 
@@ -65,7 +66,7 @@ class Schur:
     _solver: Solver
     _order: int  # of K
     _keep: Integers
-    _elimination: Elimination | None  # None after a refactor that failed
+    _elimination: tuple[Bordered, Floats] | None  # None after a refactor that failed
 
     def __init__(self) -> None:
         raise TypeError("a partial factorization comes from blockldl.schur(K, keep)")
@@ -73,9 +74,9 @@ class Schur:
     def _eliminate(self, full: Any, progress: Progress | None) -> None:
         with reporting_to(progress):
             self._elimination = None
-            self._elimination = Elimination(self._solver, full, self._keep)
+            self._elimination = eliminate(self._solver, full, self._keep)
 
-    def _ready(self) -> Elimination:
+    def _ready(self) -> tuple[Bordered, Floats]:
         if self._elimination is None:
             raise RuntimeError("the last refactor did not finish: call refactor() again")
         return self._elimination
@@ -98,7 +99,7 @@ class Schur:
         >>> S.matrix
         array([[-1.]])
         """
-        return self._ready().complement.copy()
+        return self._ready()[1].copy()
 
     @property
     def inertia(self) -> Inertia:
@@ -118,8 +119,7 @@ class Schur:
         >>> S.inertia
         Inertia(positive=2, negative=0, zero=0)
         """
-        self._ready()
-        return Inertia(*self._solver.inertia())
+        return Inertia(*self._ready()[0].interior.inertia())
 
     def reduce(self, b: MatrixLike) -> NDArray[Any]:
         """Turn a right-hand side for K into one for `matrix`.
@@ -143,7 +143,7 @@ class Schur:
         >>> S.reduce([2, 4, 0])
         array([-3.])
         """
-        return self._ready().reduce(finite_right_hand_side(b, self._order))
+        return self._ready()[0].reduce(finite_right_hand_side(b, self._order))
 
     def expand(self, y: ArrayLike, b: MatrixLike) -> NDArray[Any]:
         """Complete a solution on the kept rows to one of the whole system.
@@ -169,13 +169,13 @@ class Schur:
         >>> S.expand([-2], [0, 0, 2])
         array([ 1.,  1., -2.])
         """
-        elimination = self._ready()
+        bordered = self._ready()[0]
         given, kept = finite_right_hand_side(b, self._order), np.asarray(y)
         if kept.shape != (shape := (len(self._keep), *given.shape[1:])):
             raise ValueError(f"y must have the shape {shape}, but has {kept.shape}")
         if kept.dtype.kind not in "biufc" or not np.isfinite(kept).all():
             raise ValueError("y must hold finite numbers")
-        return elimination.expand(kept, given)
+        return bordered.expand(kept, given)
 
     def refactor(self, K: MatrixLike, *, progress: Progress | None = None) -> None:
         """Eliminate the same rows of a new K, reusing the analysis if the pattern is the same.

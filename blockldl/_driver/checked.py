@@ -1,11 +1,13 @@
-"""A Solver's calls as the user gets them: right, or with a warning or an error."""
+"""The driver's calls as the user gets them: right, or with a warning or an error."""
 
 from typing import Any
 
 import numpy as np
 
+from blockldl._driver import policy
 from blockldl._driver.contradiction import contradicting_rows
-from blockldl._driver.recovery import MAX_STEPS, recover
+from blockldl._driver.numeric import MAX_STEPS, Numeric
+from blockldl._driver.recovery import error_to_warn_of, recover
 from blockldl._driver.solver import Solver
 from blockldl._matrix.convert import finite_right_hand_side, real_columns
 from blockldl._runtime.messages import no_solution, warn_of_inaccuracy, warn_of_uncertain_inertia
@@ -19,36 +21,41 @@ def chunk_width(n: int) -> int:
     return max(1, min(_CHUNK_ENTRIES // max(n, 1), max(n // 4, 32)))
 
 
-def factor(solver: Solver, K: Any) -> None:
+def factor(solver: Solver, K: Any) -> Numeric:
     solver.factor(K)
     if not solver.certain:
         warn_of_uncertain_inertia()
+    return solver.current()
 
 
-def finish_solve(solver: Solver, b: Any, steps: int, solution: Solution) -> None:
-    """For a solution that is not accurate: improve it in place, or warn, or raise."""
-    was_certain = solver.certain
-    inconsistent, error = recover(solver, b, steps, solution)
-    if was_certain and not solver.certain:
+def factors_with(need: policy.Need, numeric: Numeric) -> Numeric:
+    other = policy.factors_with(need, numeric)
+    if numeric.certain and not other.certain:
         warn_of_uncertain_inertia()
-    if error:
+    return other
+
+
+def finish_solve(b: Any, steps: int, solution: Solution, solver: Solver | None = None) -> None:
+    """For a solution that is not accurate: improve it in place, or warn, or raise. A solver learns
+    what that took."""
+    was_certain = solution.source.certain
+    recover(b, steps, solution)
+    numeric: Numeric = solution.source
+    if solver is not None:
+        solver.learn(numeric)
+    if was_certain and not numeric.certain:
+        warn_of_uncertain_inertia()
+    if error := error_to_warn_of(solution):
         warn_of_inaccuracy(error)
-    if inconsistent.any():
-        column = np.argmax(inconsistent)
-        x, given = real_columns(solution.x), real_columns(finite_right_hand_side(b, solver.n))
-        rows = contradicting_rows(solver, x[:, column], given[:, column])
-        raise no_solution(solver.n - solver.zero, solver.n, rows.tolist())
+    if solution.inconsistent.any():
+        column = np.argmax(solution.inconsistent)
+        x, given = real_columns(solution.x), real_columns(finite_right_hand_side(b, numeric.n))
+        rows = contradicting_rows(numeric, x[:, column], given[:, column])
+        raise no_solution(numeric.n - numeric.zero, numeric.n, rows.tolist())
 
 
-def solve(solver: Solver, b: Any) -> Any:
-    solution = solver.solve(b, MAX_STEPS)
+def solve(numeric: Numeric, b: Any) -> Any:
+    solution = numeric.solve(b, MAX_STEPS)
     if not solution.accurate:
-        finish_solve(solver, b, MAX_STEPS, solution)
+        finish_solve(b, MAX_STEPS, solution)
     return solution.x
-
-
-def stabilize(solver: Solver) -> None:
-    was_certain = solver.certain
-    solver.stabilize()
-    if was_certain and not solver.certain:
-        warn_of_uncertain_inertia()

@@ -1,17 +1,16 @@
 """What a Factor remembers from one refactor to the next.
 
 An optimizer switches between a few sets of zero diagonals as it regularizes. Each set has its own
-History, with its plans and the rung that served it, so that a switch back costs nothing.
+History, with its plans and the strategy that served it, so that a switch back costs nothing.
 """
 
 cimport cython
 
 from blockldl._analysis.planner cimport new_planner
 from blockldl._driver.resumption cimport (
-    FEW_DELAYS, MANY_DELAYS, NEARLY_SINGULAR, NO_DELAYS, REGULAR, SINGULAR, Delays, Rank, Report,
-    first_resumption, next_resumption,
+    AFRESH, FEW_DELAYS, MANY_DELAYS, NEARLY_SINGULAR, NO_DELAYS, NONSINGULAR, SINGULAR, Delays,
+    Rank, Report, first_resumption, next_resumption,
 )
-from blockldl._driver.strategy cimport AFRESH, same_rung
 from blockldl._matrix.zeros cimport find_zeros
 from blockldl._runtime.tolerances cimport SAFE_MARGIN
 
@@ -32,7 +31,7 @@ cdef Delays delays_of(Factorization factors) noexcept:
 cdef Rank rank_of(Factorization factors) noexcept:
     if factors.zero:
         return SINGULAR
-    return NEARLY_SINGULAR if factors.margin < SAFE_MARGIN else REGULAR
+    return NEARLY_SINGULAR if factors.margin < SAFE_MARGIN else NONSINGULAR
 
 
 @cython.final
@@ -59,12 +58,13 @@ cdef class History:
         self.spare_factors = self.spare_matrix = None
         return factors
 
-    cdef int record(self, Climb climb, bint same_values) except -1:
-        cdef Report report = Report(climb.outcome, climb.strategy, delays_of(climb.factors),
-                                    rank_of(climb.factors), climb.factors.replayable, same_values)
-        self.planner, self.resumption = climb.planner, next_resumption(self.resumption, report)
-        self.resumes_factors = (same_rung(self.resumption.start, climb.strategy)
-                                and self.resumption.start.reuse != AFRESH)
+    cdef int record(self, Numeric numeric, Outcome outcome, bint same_values) except -1:
+        cdef Factorization factors = numeric.factors
+        cdef Report report = Report(outcome, numeric.strategy, delays_of(factors), rank_of(factors),
+                                    factors.has_reusable_pivots, same_values)
+        self.planner, self.resumption = numeric.planner, next_resumption(self.resumption, report)
+        self.resumes_factors = (self.resumption.start == numeric.strategy
+                                and self.resumption.reuse != AFRESH)
         return 0
 
 

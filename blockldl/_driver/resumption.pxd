@@ -1,29 +1,37 @@
 from blockldl._driver.strategy cimport Strategy
 
 
-cdef enum Phase:
-    ON_LOWEST_RUNG  # the cheapest strategy that applies has served
-    JUST_CLIMBED  # the values are still those that forced a climb
-    WAITING  # they have changed since; the higher rung is kept until the countdown ends
-    RETRYING  # the next call starts at the bottom again
+cpdef enum Phase:
+    ON_CHEAPEST  # the cheapest strategy that applies has served
+    JUST_ESCALATED  # the values are still those that forced a later one
+    WAITING  # they have changed since; that strategy is kept until the countdown ends
+    RETRYING  # the next call starts with the cheapest again
+
+
+# What is taken over from earlier values.
+cpdef enum Reuse:
+    PIVOT_SEQUENCE  # the last pivots, as they were: no search, no scale, and simplicial columns
+    PIVOTS_AS_ORDER  # all that PLAN keeps, but the last pivot sequence becomes the order
+    PLAN  # the order, the scale and the matching
+    AFRESH
 
 
 # How a call came by its factors, from the least work to the most.
-cdef enum Outcome:
+cpdef enum Outcome:
     REUSED  # what it kept from the last call has served
     FIRST_TRY  # it kept nothing, and the first strategy that applies has served
-    RENEWED  # what it kept was stale, and the same rung has served afresh
-    CLIMBED  # some rung has failed
+    RENEWED  # what it kept was stale, and the same strategy has served afresh
+    ESCALATED  # some strategy has failed
 
 
-cdef enum Delays:
+cpdef enum Delays:
     NO_DELAYS
     FEW_DELAYS
     MANY_DELAYS
 
 
-cdef enum Rank:
-    REGULAR
+cpdef enum Rank:
+    NONSINGULAR
     NEARLY_SINGULAR  # a pivot is below SAFE_MARGIN
     SINGULAR
 
@@ -34,7 +42,7 @@ cdef struct Report:
     Strategy strategy  # that made its factors
     Delays delays
     Rank rank
-    bint replayable  # a search has chosen the pivots, and need not be repeated
+    bint has_reusable_pivots  # a search has chosen them, and need not be repeated
     bint same_values  # as in the call before
 
 
@@ -42,8 +50,9 @@ cdef struct Report:
 cdef struct Resumption:
     Phase phase
     Strategy start  # of the next call
+    Reuse reuse
     int countdown  # calls until the retry, that one included
-    int next_wait  # the countdown after another climb
+    int next_wait  # the countdown after another escalation
     Rank rank  # of the last call
 
 

@@ -7,6 +7,7 @@ import os
 from typing import Any
 
 from blockldl._driver.analysis import SMALLEST_ANALYZED, Analysis
+from blockldl._driver.numeric import Numeric
 from blockldl._driver.setup import Setup
 from blockldl._driver.solver import Solver
 
@@ -40,7 +41,7 @@ def _keep(key: tuple[int, int], analysis: Analysis) -> None:
     _kept = tuple(kept)
 
 
-def factor(A: Any) -> Solver:
+def factor(A: Any) -> Numeric:
     """Factor a CSC or CSR matrix, which may be symmetric only once some rows are negated."""
     solver = Solver(_SETUP)
     key = getattr(A.indptr, "size", 0), getattr(A.indices, "size", 0)
@@ -48,17 +49,19 @@ def factor(A: Any) -> Solver:
     for entry in kept:
         if entry[0] == key:
             solver.factor_like(A, entry[1], False)
-            if entry is not kept[0] or not solver.uses(entry[1], entry[2]):
-                _keep(key, solver.analysis())
-            return solver
+            numeric = solver.current()
+            if entry is not kept[0] or not numeric.uses(entry[1], entry[2]):
+                _keep(key, numeric.analysis())
+            return numeric
     solver.factor(A)
-    if solver.n >= SMALLEST_ANALYZED:
-        _keep(key, solver.analysis())
-    return solver
+    numeric = solver.current()
+    if numeric.n >= SMALLEST_ANALYZED:
+        _keep(key, numeric.analysis())
+    return numeric
 
 
-def note_growth(solver: Solver) -> None:
-    """A solve that climbed has added plans, which count towards the limit."""
+def note_growth(numeric: Numeric) -> None:
+    """More careful factors have added plans, which count towards the limit."""
     for key, analysis, _ in _kept:
-        if solver.uses(analysis, analysis.nbytes):
+        if numeric.uses(analysis, analysis.nbytes):
             _keep(key, analysis)

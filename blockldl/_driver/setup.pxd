@@ -7,7 +7,6 @@ cdef struct Settings:
     bint may_skip_analysis  # a tiny K may be one front
     double threshold  # negative for the default
     int threads  # 0 for the default
-    int proven_zeros  # exactly that many zero pivots need no proof: see Solver.factor_step
 
 
 cdef class Setup:

@@ -22,8 +22,7 @@ cdef class Setup:
             may_skip_analysis=(method == "auto" and not own_order and ordering == "auto"
                                and pivot_threshold is None),
             threshold=-1 if pivot_threshold is None else pivot_threshold,
-            threads=min(threads or 0, MAX_THREADS),
-            proven_zeros=0)
+            threads=min(threads or 0, MAX_THREADS))
 
     def full_matrix(self, K):
         """K as ldl would read it, checked and with both triangles: its symmetric part, by rows."""

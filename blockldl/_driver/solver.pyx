@@ -1,45 +1,61 @@
-"""The driver behind a Factor: load K, climb until the inertia is trusted, solve and refine.
+"""What is behind a Factor: the Numeric of its latest matrix, and what earlier ones have taught.
 
-Each public method is one compiled call. Solves run side by side. Whatever changes the factors
-takes the lock, and works on fresh storage if a solve is still reading the old.
+Each public method is one compiled call. A factorization takes the lock. It overwrites the last
+matrix and its factors if nobody else can see them, and works on fresh storage otherwise.
 
 The GIL guards a Solver's fields, but is released for the arithmetic. On a free-threaded Python, the
 Solver's critical section does the same. So every function that reads them from outside has one.
 """
 
 cimport cython
+from cpython.object cimport PyObject
 
-from blockldl._analysis.ordering.matching cimport count_unmatched
 from blockldl._analysis.planner cimport Planner, new_planner
 from blockldl._driver.analysis cimport Analysis
-from blockldl._driver.factored cimport factored_as_given
 from blockldl._driver.history cimport History, history_for, new_history
-from blockldl._driver.ladder cimport Climb, new_climb
-from blockldl._driver.resumption cimport CLIMBED, ON_LOWEST_RUNG, Resumption
+from blockldl._driver.numeric cimport Numeric, Problem, new_numeric, new_problem
+from blockldl._driver.resumption cimport AFRESH, ESCALATED, ON_CHEAPEST, Resumption
 from blockldl._driver.setup cimport Settings, Setup
-from blockldl._driver.strategy cimport AFRESH, NO_ROUTE, SPARSE, Strategy, next_strategy
+from blockldl._driver.strategy cimport BLOCKS_FIXED, LOADED, SPARSE_FIXED
+from blockldl._driver.trials cimport Trials, new_trials
 from blockldl._matrix.gather cimport gather
 from blockldl._matrix.load cimport Loaded, Reading, load
-from blockldl._matrix.storage cimport Pattern, new_matrix
+from blockldl._matrix.storage cimport Matrix, Pattern, new_matrix
 from blockldl._matrix.zeros cimport find_zeros
-from blockldl._numeric.factorization cimport (
-    FIXED, GROWTH, MATCHED, SOUND, STALL, Evidence, Factorization,
-)
+from blockldl._numeric.factorization cimport Factorization
 from blockldl._numeric.stored cimport new_stored
 from blockldl._runtime.arrays cimport data_of
 from blockldl._runtime.team cimport Team, new_team
-from blockldl._verdicts.columns cimport Solution, solve_columns
+from blockldl._runtime.types cimport idx
 
 from threading import RLock
 
-import numpy as np
+from numpy.linalg import LinAlgError
 
-from blockldl._runtime.log import logger
+
+cdef extern from "Python.h":
+    Py_ssize_t Py_REFCNT(PyObject* instance)
+
+
+cdef inline bint is_steady(Resumption state) noexcept:
+    """Fixed pivots that have always served, so that no decision depends on the values."""
+    return state.phase == ON_CHEAPEST and (state.start == BLOCKS_FIXED
+                                           or state.start == SPARSE_FIXED)
 
 
 @cython.final
 @cython.no_gc
 cdef class Solver:
+    cdef Setup setup
+    cdef Problem problem
+    cdef History history  # None for loaded factors
+    cdef Numeric numeric  # None after a factorization that failed half-way
+    cdef Numeric resumable  # what the next factorization starts from: numeric, or what it replaced
+    cdef readonly idx n
+    cdef readonly bint certain  # of the last factorization's inertia
+    cdef object lock
+    cdef bint writing
+
     def __cinit__(self, Setup setup not None):
         self.setup, self.lock = setup, RLock()
 
@@ -56,65 +72,73 @@ cdef class Solver:
         self.lock.release()
         return team.close()
 
-    cdef Factorization current(self):
+    cdef Numeric latest(self):
         if self.writing:
             self.end_writing(self.begin_writing())
-        if self.factors is None:
+        if self.numeric is None:
             raise RuntimeError("this Factor is unusable: its last factorization did not finish. "
                                "Call refactor() again")
-        return self.factors
+        return self.numeric
 
-    cdef Factorization begin_reading(self):
-        """The factors and their Matrix stay as they are until end_reading()."""
-        cdef Factorization factors = self.current()
-        self.readers += 1
-        return factors
+    cdef Pattern pattern(self):
+        return None if self.problem is None else self.problem.matrix.pattern
 
-    cdef void end_reading(self) noexcept:
-        self.readers -= 1
-
-    cdef int adopt(self, Climb climb) except -1:
-        self.matrix, self.n, self.factors = climb.matrix, climb.matrix.n, climb.factors
-        self.strategy, self.highest, self.certain = climb.strategy, climb.highest, climb.certain
-        return 0
-
-    cdef Factorization switch_history(self, History history):
-        """Before the Matrix gets new values. Return that history's last factors of it, or None."""
-        cdef Factorization last = self.factors
+    cdef Factorization let_go(self, History history):
+        """Of the Numerics, before the Matrix gets new values. Return the factors of that Matrix
+        which this history may resume, or None."""
+        cdef Factorization last = None if self.resumable is None else self.resumable.factors
+        self.numeric = self.resumable = None
+        if Py_REFCNT(<PyObject*>self.problem) > 1:  # a Numeric in someone's sight refers to it
+            last, self.problem = None, new_problem(new_matrix(self.pattern()), self.setup)
         if self.history is not history:
             if self.history is not None:
-                self.history.set_aside(last, self.matrix)
-            last = history.take_up(self.matrix)
-        self.factors, self.history = None, history
+                self.history.set_aside(last, self.problem.matrix)
+            last, self.history = history.take_up(self.problem.matrix), history
         return last if history.resumes_factors else None
 
-    cdef int factor_loaded(self, Loaded loaded, History history, Settings settings,
+    cdef int factor_loaded(self, Loaded loaded, History history, idx proven_zeros,
                            Team team) except -1:
+        cdef Settings settings = self.setup.settings
         cdef Resumption resumption = history.resumption
-        cdef Factorization last = None
-        # Fixed pivots on the lowest rung are a steady state already, and are spared the comparison.
-        cdef bint is_steady = resumption.phase == ON_LOWEST_RUNG and resumption.start.level == FIXED
-        cdef bint same_values = not is_steady and loaded.has_values_of(self.matrix)
-        cdef bint in_place = (self.matrix is not None and self.matrix.pattern is loaded.pattern
-                              and not self.readers)
+        cdef bint same_values = (self.problem is not None and not is_steady(resumption)
+                                 and loaded.has_values_of(self.problem.matrix))
         if settings.forced:  # it may reject K, and the old factors must then stay
             history.planner.blocks(True, team)
-        if self.version:  # a Factor that is refactored once will be again, which repays an analysis
+        if self.problem is not None:  # a Factor that is refactored once will be again
             settings.may_skip_analysis = False
-        cdef Climb climb = new_climb(self.matrix if in_place else new_matrix(loaded.pattern),
-                                     history.planner, settings, resumption.start)
-        if in_place:
-            last = self.switch_history(history)
-        loaded.fill(climb.matrix, team)
+        cdef bint same_pattern = self.pattern() is loaded.pattern
+        cdef Factorization last = self.let_go(history) if same_pattern else None
+        cdef Problem problem = (self.problem if same_pattern
+                                else new_problem(new_matrix(loaded.pattern), self.setup))
+        cdef Matrix K = problem.matrix
+        cdef Trials trials = new_trials(K, history.planner, settings, resumption.start)
+        trials.reuse, trials.proven_zeros = resumption.reuse, proven_zeros
+        loaded.fill(K, team)
+        problem.signs = loaded.signs
         if last is not None:
-            climb.resume(last, team)
-            last = None  # so that their memory goes if the climb drops them
-        elif resumption.start.reuse == AFRESH:
-            climb.renew_plans()
-        climb.run(team)
-        history.record(climb, same_values)
-        self.history, self.signs = history, loaded.signs
-        return self.adopt(climb)
+            trials.resume(last, team)
+            last = None  # so that their memory goes if the trials drop them
+        elif resumption.reuse == AFRESH:
+            trials.renew_plans()
+        trials.run(team)
+        if not trials.certain and resumption.start > SPARSE_FIXED:  # an earlier one may settle it
+            trials = new_trials(K, trials.planner, settings, BLOCKS_FIXED)
+            trials.renew_plans()
+            trials.run(team)
+        if trials.factors is None:
+            raise LinAlgError("K cannot be factored: its pivots overflow or underflow")
+        self.hold(new_numeric(problem, trials.planner, trials.factors, trials.strategy,
+                              trials.certain))
+        self.history = history
+        return history.record(self.numeric, trials.outcome, same_values)
+
+    cdef void hold(self, Numeric numeric) noexcept:
+        self.numeric = self.resumable = numeric
+        self.problem, self.n, self.certain = numeric.problem, numeric.n, numeric.certain
+
+    cdef History history_of(self, Loaded loaded):
+        return history_for(self.history, loaded.pattern, loaded.values, self.setup.ordering,
+                           self.setup.settings.forced)
 
     @cython.critical_section
     def factor(self, K, *, bint as_stored=False):
@@ -124,12 +148,9 @@ cdef class Solver:
         cdef Loaded loaded
         try:
             reading.as_stored = as_stored
-            loaded = load(K, reading, None if self.matrix is None else self.matrix.pattern, team)
-            history = history_for(self.history, loaded.pattern, loaded.values, self.setup.ordering,
-                                  self.setup.settings.forced)
-            self.factor_loaded(loaded, history, self.setup.settings, team)
+            loaded = load(K, reading, self.pattern(), team)
+            self.factor_loaded(loaded, self.history_of(loaded), 0, team)
         finally:
-            self.version += 1
             self.end_writing(team)
 
     @cython.critical_section
@@ -140,20 +161,17 @@ cdef class Solver:
         symmetric. The optimizer checks each residual itself, and its redundant rows stay from step
         to step. So the zero pivots are proven anew only when their number changes.
         """
-        cdef Settings settings = self.setup.settings
         cdef Team team = self.begin_writing()
         cdef Loaded loaded = Loaded.__new__(Loaded)
+        cdef idx proven_zeros = 0
         try:
-            if gather(values, source, K.data, team) and self.factors is not None:
-                loaded.pattern, loaded.values = self.matrix.pattern, <double*>data_of(K.data)
-                settings.proven_zeros = self.factors.zero if self.certain else 0
+            if gather(values, source, K.data, team) and self.numeric is not None:
+                loaded.pattern, loaded.values = self.pattern(), <double*>data_of(K.data)
+                proven_zeros = self.numeric.zero if self.numeric.certain else 0
             else:
                 loaded = load(K, self.setup.reading, None, team)
-            history = history_for(self.history, loaded.pattern, loaded.values, self.setup.ordering,
-                                  settings.forced)
-            self.factor_loaded(loaded, history, settings, team)
+            self.factor_loaded(loaded, self.history_of(loaded), proven_zeros, team)
         finally:
-            self.version += 1
             self.end_writing(team)
 
     @cython.critical_section
@@ -173,238 +191,56 @@ cdef class Solver:
                 planner = new_planner(loaded.pattern, zeros, self.setup.ordering)
                 if must_fit or (same and analysis.planner.zeros.equals(zeros, loaded.pattern)):
                     planner.borrow_order(analysis.planner)
-            self.factor_loaded(loaded, new_history(planner), self.setup.settings, team)
-        finally:
-            self.version += 1
-            self.end_writing(team)
-
-    @cython.critical_section
-    def analysis(self):
-        """The plans in use. They hold no values."""
-        cdef Analysis analysis = Analysis.__new__(Analysis)
-        analysis.planner = self.history.planner
-        return analysis
-
-    @cython.critical_section
-    def uses(self, Analysis analysis not None, nbytes):
-        """Whether the plans in use are that analysis's, and it still has this size."""
-        return self.history.planner is analysis.planner and analysis.nbytes == nbytes
-
-    cdef Climb climb_from(self, Strategy strategy):
-        cdef Pattern pattern = self.matrix.pattern
-        cdef Planner planner
-        if self.history is not None:
-            planner = self.history.planner
-        else:
-            planner = new_planner(pattern, find_zeros(pattern, self.matrix.values),
-                                  self.setup.ordering)
-        return new_climb(self.matrix, planner, self.setup.settings, strategy)
-
-    @cython.critical_section
-    cdef bint improve(self, Evidence evidence, long long version) except -1:
-        """Factor again on a higher rung, unless another thread has changed the factors since
-        version. False at the top."""
-        cdef Team team = self.begin_writing()
-        cdef Strategy strategy = self.strategy
-        cdef Climb climb
-        try:
-            if version != self.version:
-                return True
-            strategy = next_strategy(strategy, self.factors.cause_of(evidence),
-                                     self.setup.settings.forced, self.highest)
-            if strategy.route == NO_ROUTE:
-                return False
-            logger.info("factoring K again more carefully")
-            climb = self.climb_from(strategy)
-            climb.outcome = CLIMBED
-            climb.run(team)
-            if self.history is not None:
-                self.history.record(climb, True)
-            self.adopt(climb)
-            self.version += 1
-            return True
+            self.factor_loaded(loaded, new_history(planner), 0, team)
         finally:
             self.end_writing(team)
-
-    def improve_accuracy(self, long long version):
-        """After a stall of the factors of that version. False if nothing more can be tried."""
-        return self.improve(STALL, version)
-
-    def stabilize(self):
-        """Factors with much growth serve solve(), which refines, but must not be handed out."""
-        while not self.is_stable() and self.improve(GROWTH, self.version):
-            pass  # each turn climbs a rung
-
-    @cython.critical_section
-    def by_strategy(self, Strategy strategy):
-        """A Solver of the same K by exactly this strategy, with its pivots as they come and no
-        ladder above it. None if the strategy fails."""
-        cdef Solver other = Solver(self.setup)
-        cdef Team team = new_team(self.setup.settings.threads)
-        cdef Climb climb
-        self.begin_reading()
-        try:
-            climb = self.climb_from(strategy)
-            if climb.attempt(False, team) != SOUND:
-                return None
-        finally:
-            self.end_reading()
-            team.close()
-        other.adopt(climb)
-        other.strategy.route, other.signs, other.version = NO_ROUTE, self.signs, 1
-        return other
-
-    @cython.critical_section
-    def with_noise_pivots(self):
-        """by_strategy, with the pivoting that found K singular. None if a pivot is exactly zero."""
-        cdef Strategy strategy = self.strategy
-        if strategy.route != SPARSE:
-            strategy = Strategy(SPARSE, False, MATCHED, AFRESH)
-        other = self.by_strategy(strategy)
-        return None if other is None or (<Solver>other).factors.zero else other
-
-    def with_matching(self):
-        """by_strategy, with the scale and the order of a matching."""
-        return self.by_strategy(Strategy(SPARSE, False, MATCHED, AFRESH))
-
-    def on_sparse_route(self, threshold=None, ordering=None):
-        """Another Solver of the same K, on the sparse route, with this pivot threshold or order."""
-        K = self.copy_of_matrix()
-        other = Solver(Setup(None, "sparse", ordering or self.setup.ordering, threshold,
-                             self.setup.settings.threads))
-        if (ordering is None and self.has_tree and self.history is not None
-                and not self.is_unsymmetric):
-            other.factor_like(K, self.analysis(), must_fit=True)
-        else:
-            other.factor(K, as_stored=True)
-        return other
-
-    @cython.critical_section
-    def solve(self, b, int steps):
-        """Solve and refine with the present factors."""
-        cdef Team team = new_team(self.setup.settings.threads)
-        cdef Solution solution
-        cdef Factorization factors = self.begin_reading()
-        cdef long long version = self.version
-        try:
-            solution = solve_columns(factored_as_given(self.matrix, factors), b, steps, team)
-        finally:
-            self.end_reading()
-            team.close()
-        solution.version = version
-        return solution
-
-    @cython.critical_section
-    def inertia(self):
-        cdef Factorization factors = self.current()
-        return factors.n - factors.negative - factors.zero, factors.negative, factors.zero
-
-    @property
-    @cython.critical_section
-    def zero(self):
-        return self.current().zero
-
-    @property
-    def threads(self):
-        return self.setup.settings.threads or None
-
-    @property
-    @cython.critical_section
-    def margin(self):
-        """The smallest ratio of a nonzero pivot to its rounding error."""
-        return self.current().margin
-
-    @property
-    @cython.critical_section
-    def is_unsymmetric(self):
-        """Whether the factors are only of K's symmetric part."""
-        return self.matrix.unsymmetric is not None
-
-    @property
-    @cython.critical_section
-    def is_inexact(self):
-        """Whether L and D are those of a nearby matrix."""
-        return self.current().inexact
-
-    @property
-    @cython.critical_section
-    def has_tree(self):
-        """Whether blockldl._queries.sweeps can work on these factors."""
-        return self.current().whole_tree() is not None
-
-    @cython.critical_section
-    cdef object read(self, str method):
-        """Call that method of the factors."""
-        factors = self.begin_reading()
-        try:
-            return getattr(factors, method)()
-        finally:
-            self.end_reading()
-
-    @cython.critical_section
-    def copy_of_matrix(self):
-        """K as given, but for its signs."""
-        self.begin_reading()
-        try:
-            return (self.matrix.unsymmetric or self.matrix).to_scipy()
-        finally:
-            self.end_reading()
-
-    @cython.critical_section
-    def is_structurally_singular(self):
-        """Whether K's pattern, stored zeros included, is singular with any values."""
-        cdef Team team = new_team(1)
-        self.begin_reading()
-        try:
-            return count_unmatched(self.matrix.pattern, team) > 0
-        finally:
-            self.end_reading()
-            team.close()
-
-    def explicit(self):
-        return self.read("explicit")
-
-    def pivots(self):
-        return self.read("pivots")
-
-    def zero_pivots(self):
-        return self.read("zero_pivots")
-
-    @cython.critical_section
-    def masses(self):
-        """The size of each row's rounding errors, over eps."""
-        cdef Factorization factors = self.begin_reading()
-        try:
-            mass = np.empty(factors.n)
-            factors.masses(<double*>data_of(mass))
-            return mass
-        finally:
-            self.end_reading()
-
-    def entries(self):
-        return self.read("entries")
-
-    @cython.critical_section
-    def is_stable(self):
-        return self.current().is_stable()
-
-    @cython.critical_section
-    def statistics(self):
-        result = self.read("statistics")
-        result["nbytes"] += self.matrix.bytes() + (self.history.bytes() if self.history else 0)
-        return result
 
     @cython.critical_section
     def restore(self, K, factors, dict statistics, bint stable):
-        """Adopt validated explicit factors of K."""
+        """Take validated explicit factors of K."""
         cdef Team team = self.begin_writing()
-        cdef Loaded loaded
+        cdef Reading reading = Reading(triangle=0, flip=False, as_stored=True, within_known=False)
+        cdef Matrix matrix
         try:
-            loaded = load(K, Reading(triangle=0, flip=False, as_stored=True, within_known=False),
-                          None, team)
-            self.matrix, self.n = loaded.to_matrix(team), loaded.pattern.n
-            self.factors, self.certain = new_stored(factors, statistics, stable, team), True
+            matrix = load(K, reading, None, team).to_matrix(team)
+            planner = new_planner(matrix.pattern, find_zeros(matrix.pattern, matrix.values),
+                                  self.setup.ordering)
+            stored = new_stored(factors, statistics, stable, team)
+            self.hold(new_numeric(new_problem(matrix, self.setup), planner, stored, LOADED, True))
         finally:
             self.end_writing(team)
-        self.strategy = self.highest = Strategy(SPARSE, False, FIXED, AFRESH)
-        self.version = 1
+
+    cdef bint is_behind(self, Numeric held, Numeric numeric) noexcept:
+        """Whether numeric is of the present matrix, and more careful than held."""
+        return (not self.writing and held is not None and numeric.problem is self.problem
+                and numeric.strategy > held.strategy)
+
+    @cython.critical_section
+    def show(self, Numeric numeric not None):
+        """Use these factors until the next factorization, which starts as if nobody had asked."""
+        if self.is_behind(self.numeric, numeric):
+            self.numeric = numeric
+
+    @cython.critical_section
+    def learn(self, Numeric numeric not None):
+        """A solve has needed these factors, so the next matrix will need their strategy too."""
+        if numeric is not self.numeric and self.is_behind(self.resumable, numeric):
+            self.hold(numeric)
+            if self.history is not None:
+                self.history.record(numeric, ESCALATED, True)
+
+    @cython.critical_section
+    def current(self):
+        return self.latest()
+
+    @cython.critical_section
+    def solve(self, b, int steps):
+        return self.latest().solve(b, steps)
+
+    @cython.critical_section
+    def statistics(self):
+        cdef Numeric numeric = self.latest()
+        result = numeric.statistics()
+        result["nbytes"] += numeric.problem.matrix.bytes()
+        result["nbytes"] += self.history.bytes() if self.history else 0
+        return result

@@ -1,32 +1,26 @@
-from blockldl._numeric.factorization cimport Evidence, Level
+from blockldl._numeric.factorization cimport Evidence, Pivoting
 
 
-cdef enum Route:
-    BLOCK
+# The ways to factor, from the cheapest to the most careful.
+cpdef enum Strategy:
+    # The block route, by what its tail gets.
+    BLOCKS_FIXED
+    BLOCKS_EQUILIBRATED
+    BLOCKS_MATCHING
+    BLOCKS_STRICT
     ONE_FRONT
-    SPARSE
-    NO_ROUTE  # the top of the ladder
+    LOADED  # from a pickle; it is never tried, only left
+    # The sparse route, for as long as few pivots are delayed.
+    SPARSE_FIXED
+    SPARSE_EQUILIBRATED
+    SPARSE_MATCHING
+    # The sparse route at any cost.
+    MATCHING_WITH_DELAYS
+    STRICT_EQUILIBRATED
+    STRICT_MATCHING
+    STRICT_BALANCED
+    NO_STRATEGY
 
 
-# What is taken over from earlier values.
-cdef enum Reuse:
-    REPLAY  # the last pivots, as they were: no search, no scale, and simplicial columns
-    KEEP_PIVOTS  # all that KEEP_PLAN keeps, but the last pivot sequence becomes the order
-    KEEP_PLAN  # the order, the scale and the matching
-    AFRESH
-
-
-# The first three fields are a *rung* of the ladder. They count like the digits of a number.
-cdef struct Strategy:
-    Route route
-    bint strict
-    Level level
-    Reuse reuse
-
-
-cpdef Strategy next_strategy(Strategy strategy, Evidence evidence, bint forced,
-                             Strategy highest) noexcept
-
-
-cdef inline bint same_rung(Strategy a, Strategy b) noexcept:
-    return a.route == b.route and a.strict == b.strict and a.level == b.level
+cpdef Strategy next_strategy(Strategy strategy, Evidence evidence, bint forced) noexcept
+cdef Pivoting pivoting_of(Strategy strategy, double threshold, bint forced) noexcept

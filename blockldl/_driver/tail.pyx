@@ -8,12 +8,15 @@ trusted is for the caller to judge, against the whole matrix.
 from libc.string cimport memcpy
 
 from blockldl._analysis.planner cimport new_planner
+from blockldl._driver.numeric cimport new_numeric, new_problem
 from blockldl._driver.setup cimport Setup
-from blockldl._driver.solver cimport Solver
-from blockldl._driver.strategy cimport AFRESH, NO_ROUTE, Strategy
-from blockldl._matrix.load cimport Loaded, load
+from blockldl._driver.strategy cimport NO_STRATEGY
+from blockldl._matrix.load cimport load
+from blockldl._matrix.storage cimport Matrix
 from blockldl._matrix.zeros cimport find_zeros
-from blockldl._numeric.factorization cimport EQUILIBRATED, MATCHED, SOUND, Level, Pivoting
+from blockldl._numeric.factorization cimport (
+    EQUILIBRATED, HASTY, MATCHING_BASED, SOUND, UNLIMITED, Factorization, Pivoting,
+)
 from blockldl._numeric.sparse.factorization cimport new_sparse
 from blockldl._runtime.arrays cimport data_of
 from blockldl._runtime.team cimport Team, new_team
@@ -21,37 +24,28 @@ from blockldl._runtime.team cimport Team, new_team
 import numpy as np
 
 
-def factor_tail(S, mass, Setup setup not None, bint strict):
-    """A Solver of S with no ladder above it, or None if its pivots overflow."""
-    cdef Solver solver = Solver(setup)
+def factor_tail(S, mass, Setup setup not None, bint strict, bint declares_zeros):
+    """A Numeric of S, or None if its pivots overflow. With declares_zeros, the pivots that are
+    rounding noise are set to zero."""
     cdef Team team = new_team(setup.settings.threads)
-    cdef Loaded loaded
+    cdef Matrix matrix
+    cdef Factorization factors
     cdef double* inherited
-    cdef Level level
     try:
-        loaded = load(S, setup.reading, None, team)
-        solver.matrix, solver.n = loaded.to_matrix(team), loaded.pattern.n
-        mass = np.ascontiguousarray(mass, np.float64).reshape(solver.n)
-        inherited = solver.matrix.pool.reals(solver.n)
-        memcpy(inherited, data_of(mass), solver.n * sizeof(double))
-        planner = new_planner(loaded.pattern, find_zeros(loaded.pattern, solver.matrix.values),
+        matrix = load(S, setup.reading, None, team).to_matrix(team)
+        mass = np.ascontiguousarray(mass, np.float64).reshape(matrix.n)
+        inherited = matrix.pool.reals(matrix.n)
+        memcpy(inherited, data_of(mass), matrix.n * sizeof(double))
+        planner = new_planner(matrix.pattern, find_zeros(matrix.pattern, matrix.values),
                               setup.ordering)
-        for level in (EQUILIBRATED, MATCHED):
-            solver.factors = new_sparse(solver.matrix, planner, Pivoting(level, strict, -1, False),
-                                        inherited)
-            if solver.factors.factor(team) == SOUND:
-                solver.strategy = solver.highest = Strategy(NO_ROUTE, strict, level, AFRESH)
-                return solver
-        return None
-    finally:
-        team.close()
-
-
-def declare_zeros(Solver solver not None):
-    """Set the pivots that are rounding noise to zero. False if there were none."""
-    cdef Team team = new_team(solver.setup.settings.threads)
-    before = solver.zero
-    try:
-        return solver.factors.declare_zeros(team) and solver.zero > before
+        factors = new_sparse(matrix, planner, Pivoting(EQUILIBRATED, strict, -1, HASTY), inherited)
+        if factors.factor(team) != SOUND:
+            factors = new_sparse(matrix, planner, Pivoting(MATCHING_BASED, strict, -1, UNLIMITED),
+                                 inherited)
+            if factors.factor(team) != SOUND:
+                return None
+        if declares_zeros:
+            factors.declare_zeros(team)
+        return new_numeric(new_problem(matrix, setup), planner, factors, NO_STRATEGY, False)
     finally:
         team.close()

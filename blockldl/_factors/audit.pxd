@@ -10,7 +10,7 @@ cdef struct Audit:
     # scale of its second row over that of its first in an equilibration.
     const double* pair_ratios
     double zero_size  # a pivot no larger is set to zero if it may be noise; negative for never
-    double* mass  # the result, by row of the factors
+    double* mass  # the result: the diagonal of |L| |D| |L'|, by row of the factors
     double* state  # workspace; it starts with the lanes of the rows that are in fronts
     double margin  # the smallest margin of a pivot that was kept
     double dropped  # the largest pivot that was not

@@ -1,10 +1,10 @@
-"""x = S P inverse(L D L') P' S b, for k vectors interleaved row by row.
+"""x = S P inverse(L D L') P' S b, or a part of that, for k vectors interleaved row by row.
 
 The forward pass takes the simplicial columns, the subtrees of fronts and the top of the tree, and
 divides by D as it goes. The backward pass returns the same way. Only the top is on one thread.
 """
 
-from libc.string cimport memset
+from libc.string cimport memmove, memset
 
 from blockldl._factors.front cimport Front
 from blockldl._factors.shares cimport count_shares, first_group, most_shares
@@ -20,6 +20,7 @@ cdef struct Sweep:
     double* x
     double* y  # by the rows of L
     off k
+    bint divides  # by D, in the forward pass
     idx shares
     off share_size  # the shares' sums for the supernodal rows follow each other, from y's own on
     double* outside  # tallest rows a subtree: what it adds to its root's remaining rows
@@ -106,7 +107,8 @@ cdef void forward_share(Factors factors, Sweep* job, idx share) noexcept nogil:
         columns = columns_of(factors, group)
         permute(factors, columns.first, columns.last, job.b, job.y, job.k, False)
         kernels.forward_simplicial(columns, factors.simplicial, shift, <idx>job.k, job.y)
-        divide(factors, columns.first, columns.last, job.y, job.k)
+        if job.divides:
+            divide(factors, columns.first, columns.last, job.y, job.k)
 
 
 cdef void start_supernodal_rows(Factors factors, Sweep* job, off first, off last) noexcept nogil:
@@ -130,7 +132,8 @@ cdef inline void forward_and_divide(Factors factors, Front* front, Sweep* job, d
                                     idx end, const idx* slot, double* outside) noexcept nogil:
     if front.width:
         forward_front(front, job.y, <idx>job.k, local, end, slot, outside)
-        divide(factors, front.rows[0], front.rows[0] + front.width, job.y, job.k)
+        if job.divides:
+            divide(factors, front.rows[0], front.rows[0] + front.width, job.y, job.k)
 
 
 cdef void forward_subtree(Factors factors, Sweep* job, idx index, int thread) noexcept nogil:
@@ -214,14 +217,6 @@ cdef off solve_workspace(Factors factors, idx k) noexcept nogil:
             + max(factors.threads, 1) * scratch_size(factors, k))
 
 
-cdef inline Sweep new_sweep(Factors factors, const double* b, double* x, off k, double* work,
-                            Team team) noexcept nogil:
-    cdef double* outside = work + shared_size(factors, k)
-    return Sweep(<void*>factors, b, x, work, k, count_shares(factors, team),
-                 (factors.n - factors.simplicial) * k, outside,
-                 outside + factors.subtree_count * k * factors.tallest, scratch_size(factors, k))
-
-
 cdef inline bint goes_by_subtrees(Factors factors, Team team) noexcept nogil:
     return factors.subtree_count > 1 and team is not None and 1 < team.size <= factors.threads
 
@@ -258,15 +253,21 @@ cdef void go_backward(Factors factors, Sweep* job, Team team) noexcept nogil:
             backward_group(factors, job, group)
 
 
-cdef void solve(Factors factors, const double* b, double* x, idx k, double* work,
+cdef void solve(Factors factors, int parts, const double* b, double* x, idx k, double* work,
                 Team team) noexcept nogil:
-    """b and x may be the same array."""
-    cdef Sweep job = new_sweep(factors, b, x, k, work, team)
-    go_forward(factors, &job, team)
-    go_backward(factors, &job, team)
-
-
-cdef void back_substitute(Factors factors, double* y, double* x, idx k) noexcept nogil:
-    """x = S P inverse(L') y. y starts an array of solve_workspace(), which is overwritten."""
-    cdef Sweep job = new_sweep(factors, NULL, x, k, y, None)
-    go_backward(factors, &job, None)
+    """parts is a sum of Jobs. b and x may be the same array."""
+    cdef double* outside = work + shared_size(factors, k)
+    cdef Sweep job = Sweep(
+        <void*>factors, b, x, work, k, parts & DIAGONAL, count_shares(factors, team),
+        <off>(factors.n - factors.simplicial) * k, outside,
+        outside + <off>factors.subtree_count * k * factors.tallest, scratch_size(factors, k))
+    if parts & FORWARD:
+        go_forward(factors, &job, team)
+    else:
+        memmove(job.y, b, <off>factors.n * k * sizeof(double))
+        if job.divides:
+            divide(factors, 0, factors.n, job.y, k)
+    if parts & BACKWARD:
+        go_backward(factors, &job, team)
+    else:
+        memmove(x, job.y, <off>factors.n * k * sizeof(double))

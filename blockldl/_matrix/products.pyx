@@ -290,7 +290,10 @@ cdef void exact_part(void* context, idx part, int thread) noexcept nogil:
 cdef void exact_residual(Matrix K, Residual* job, Team team) noexcept nogil:
     """All rows as if in twice the precision, then rounded, and no bound."""
     cdef Parts parts = Parts(<void*>K, job, passes_in_parts(K, team))
-    team.run(exact_part, &parts, parts.count)
+    if parts.count > 1:
+        team.run(exact_part, &parts, parts.count)
+    else:
+        exact_part(&parts, 0, 0)
 
 
 cdef struct Columns:

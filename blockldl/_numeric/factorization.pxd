@@ -9,51 +9,58 @@ cdef enum:
     KEPT_WORKSPACE = 4000000  # bytes; a larger one is given back after each run (benchmark: memory)
 
 
-cdef enum Level:
-    FIXED  # pivots in order, unscaled
-    EQUILIBRATED  # pivoting in the same order; a dense front is not scaled for it
-    MATCHED  # ... after scaling and pairing by a matching
-    BALANCED  # those pairs, and a scale that undoes any scaling of K: only for a second opinion
+cdef enum Pivots:
+    FIXED  # in order, unscaled
+    EQUILIBRATED  # threshold pivoting in the same order; a dense front is not scaled for it
+    MATCHING_BASED  # ... after scaling and pairing by a weighted matching, as in MC64
+    BALANCED  # those pairs, and a scale that undoes any scaling of K
 
 
-# What one way of factoring has shown.
-cdef enum Evidence:
-    SOUND
-    UNFIT  # it has no plan for this matrix
-    STALE  # what it kept from earlier values does not serve these
-    BAD_BLOCKS  # a constraint block has a doubtful rank or too much growth
-    PERTURBED  # the blocks' factors leave out a diagonal that matters
-    BREAKDOWN  # a zero pivot or an overflow
-    DELAYS  # delayed pivots exceed their budget
-    DOUBT  # the inertia cannot be trusted
-    STALL  # refinement falls short
-    GROWTH  # L D L' is too far from K to be handed out
-    UNPROVEN_ZERO  # K does not annihilate the null vector of a zero pivot
-    DISPUTED_RANK  # ... and another scaling has not settled it
+# How much work delayed pivots may add before a factorization gives up.
+cdef enum Patience:
+    HASTY
+    PATIENT
+    UNLIMITED
 
 
 cdef struct Pivoting:
-    Level level
+    Pivots kind
     bint strict  # the highest threshold
     double threshold  # the user's, or negative
-    bint optional  # a second opinion, which may give up on delays at any level
+    Patience patience
+
+
+# What one way of factoring has shown.
+cpdef enum Evidence:
+    SOUND
+    UNFIT  # it has no plan for this matrix, or no tree for a query
+    STALE  # what it kept from earlier values does not serve these
+    BAD_BLOCKS  # a constraint block has a doubtful rank or too much growth
+    PERTURBED  # the factors are of a matrix with another diagonal, and that matters
+    BREAKDOWN  # a zero pivot or an overflow
+    DELAYS  # delayed pivots exceed their budget
+    DOUBT  # the inertia cannot be trusted
+    UNPROVEN_ZERO  # K does not annihilate the null vector of a zero pivot
+    STALL  # refinement falls short
+    GROWTH  # L D L' is too far from K to be handed out
+    LARGE_ENTRIES  # of L: selected inversion would square them
 
 
 cdef class Factorization:
     cdef idx n
     cdef idx negative
     cdef idx zero
-    cdef idx surely_zero  # zero pivots that the pattern alone forces
+    cdef idx surely_zero  # zero eigenvalues that need no further proof
     cdef double margin
     cdef bint inexact  # solve() is for K, but L and D are for a nearby matrix
-    cdef bint replayable  # replay_pivots() can keep these pivots, or has
+    cdef bint has_reusable_pivots  # reuse_pivots() can keep these pivots, or has
     cdef off nnz  # entries that a solve reads
     cdef off delayed  # the times that a column was passed up to a later front
 
     cdef Evidence factor(self, Team team) except *
     cdef int order_by_last_pivots(self, Team team) except -1
-    cdef int replay_pivots(self, Team team) except -1
-    cdef bint raise_level(self, Pivoting pivoting) except -1
+    cdef int reuse_pivots(self, Team team) except -1
+    cdef bint change_pivoting(self, Pivoting pivoting) except -1
     cdef bint declare_zeros(self, Team team) except -1
     cdef Evidence cause_of(self, Evidence symptom) noexcept
     cdef bint is_stable(self) except -1

@@ -25,11 +25,11 @@ cdef class Factorization:
         """Make the pivot sequence of the last factor() the order, so that it needs no delays."""
         return 0
 
-    cdef int replay_pivots(self, Team team) except -1:
+    cdef int reuse_pivots(self, Team team) except -1:
         """From now on take the pivots of the last factor(), 2x2 ones included, without a search."""
         return 0
 
-    cdef bint raise_level(self, Pivoting pivoting) except -1:
+    cdef bint change_pivoting(self, Pivoting pivoting) except -1:
         """Prepare to factor the same values again, if some of the work can be kept."""
         return False
 
@@ -54,7 +54,7 @@ cdef class Factorization:
         """The bare solve of k vectors, interleaved row by row. With team None, on one thread."""
 
     cdef void masses(self, double* mass) noexcept nogil:
-        """The size of each row's rounding errors, as in _factors/audit.pyx."""
+        """The diagonal of |L| |D| |L'|: the size of each row's rounding errors, over eps."""
 
     cdef idx list_zero_pivots(self, idx* rows, idx* depths) except -1 nogil:
         """As in _verdicts/system.pxd."""
@@ -124,7 +124,7 @@ cdef class DirectFactorization(Factorization):
 
     cdef void solve(self, const double* b, double* x, idx k, double* work,
                     Team team) noexcept nogil:
-        triangular.solve(self.factors, b, x, k, work, team)
+        triangular.solve(self.factors, triangular.WHOLE, b, x, k, work, team)
 
     cdef void masses(self, double* mass) noexcept nogil:
         cdef double scale

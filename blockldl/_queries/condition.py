@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 
 from blockldl._driver import checked
-from blockldl._driver.solver import Solver
+from blockldl._driver.numeric import Numeric
 from blockldl._runtime.annotations import Floats
-from blockldl._runtime.errors import SingularMatrixError
 
 _MAX_STEPS = 4  # the ascent seldom takes more than two
 _LEAST_GAIN = 1.1  # of a step; the estimate is only good to a factor of 3 anyway
@@ -24,13 +23,13 @@ def _middle_size(K: Any) -> float:
     return float(np.ldexp(1.0, np.frexp(abs(K.data).max(initial=0))[1] // 2))
 
 
-def _inverse_norm(solver: Solver, weights: Floats, size: float) -> float:
+def _inverse_norm(numeric: Numeric, weights: Floats, size: float) -> float:
     """The 1-norm of diag(weights) inverse(K), which is the largest entry of |inverse(K)| weights.
 
     It is a lower bound that is seldom off by 3: Hager's ascent, from three vectors at once.
     size is that of the right-hand sides to use.
     """
-    n, largest = solver.n, float(weights.max())
+    n, largest = numeric.n, float(weights.max())
     weights = weights[:, None] / largest
     ramp = np.linspace(1, 2, n)
     signs = np.random.default_rng(0).choice([-1.0, 1.0], n)
@@ -39,27 +38,27 @@ def _inverse_norm(solver: Solver, weights: Floats, size: float) -> float:
     x /= abs(x).sum(axis=0)
     best = 0.0
     for _ in range(_MAX_STEPS):
-        y = weights * checked.solve(solver, size * x)
+        y = weights * checked.solve(numeric, size * x)
         reached = float(np.nan_to_num(abs(y).sum(axis=0).max(), nan=np.inf, posinf=np.inf))
         best, has_gained = max(best, reached), reached > _LEAST_GAIN * best
         if not has_gained:
             break
         # The gradient of |y| in the 1-norm. The next x are its steepest unit vectors.
-        slope = abs(checked.solve(solver, np.where(y < 0, -size, size) * weights)).max(axis=1)
+        slope = abs(checked.solve(numeric, np.where(y < 0, -size, size) * weights)).max(axis=1)
         steepest = np.argpartition(-slope, min(2, n - 1))[:3]
         x = np.zeros((n, len(steepest)))
         x[steepest, np.arange(len(steepest))] = 1
     return best * (largest / size)
 
 
-def reciprocal_condition(solver: Solver) -> float:
-    if solver.zero or not solver.n:
-        return float(not solver.zero)
-    K = solver.copy_of_matrix()
-    return 1 / _inverse_norm(solver, np.full(solver.n, one_norm(K)), _middle_size(K))
+def reciprocal_condition(numeric: Numeric) -> float:
+    if numeric.zero or not numeric.n:
+        return float(not numeric.zero)
+    K = numeric.copy_of_matrix()
+    return 1 / _inverse_norm(numeric, np.full(numeric.n, one_norm(K)), _middle_size(K))
 
 
-def _error_bound_of_one(solver: Solver, K: Any, x: Any, b: Any) -> float:
+def _error_bound_of_one(numeric: Numeric, K: Any, x: Any, b: Any) -> float:
     """The error is inverse(K) r, for the exact residual r. A correction d takes most of that, and
     what is left of r is known only in size: the residual of d, and the rounding of both residuals.
     """
@@ -73,23 +72,20 @@ def _error_bound_of_one(solver: Solver, K: Any, x: Any, b: Any) -> float:
     residual = b - K @ x
     if not np.isfinite(residual).all():
         return np.inf
-    correction = checked.solve(solver, residual)
+    correction = checked.solve(numeric, residual)
     terms = abs(K) @ (abs(x) + abs(correction)) + abs(b) + abs(residual)
     rounding = (np.diff(K.indptr) + 1) * (_EPS * terms + _UNDERFLOW)  # twice the worst case
     unknown = abs(residual - K @ correction) + rounding
     if not np.isfinite(unknown).all():
         return np.inf
-    return float((abs(correction).max() + _inverse_norm(solver, unknown, middle)) / abs(x).max())
+    return float((abs(correction).max() + _inverse_norm(numeric, unknown, middle)) / abs(x).max())
 
 
-def error_bounds(solver: Solver, x: Any, b: Any) -> Floats:
+def error_bounds(numeric: Numeric, x: Any, b: Any) -> Floats:
     """For each column of x and b, which are matrices of one shape."""
-    K, bounds = solver.copy_of_matrix(), np.full(x.shape[1], np.inf)
-    for column in range(len(bounds)):
+    K, bounds = numeric.copy_of_matrix(), np.full(x.shape[1], np.inf)
+    for column in range(0 if numeric.zero else len(bounds)):
         own = (np.ascontiguousarray(v[:, column]) for v in (x, b))
-        try:
-            with np.errstate(over="ignore", invalid="ignore"):
-                bounds[column] = np.inf if solver.zero else _error_bound_of_one(solver, K, *own)
-        except SingularMatrixError:  # more careful pivots have found it so
-            break
-    return np.full_like(bounds, np.inf) if solver.zero else bounds
+        with np.errstate(over="ignore", invalid="ignore"):
+            bounds[column] = _error_bound_of_one(numeric, K, *own)
+    return bounds

@@ -7,50 +7,42 @@ import numpy as np
 import scipy.sparse as sp
 
 from blockldl._driver import checked
-from blockldl._driver.solver import Solver
+from blockldl._driver.numeric import Numeric
+from blockldl._driver.policy import Need
 from blockldl._matrix.convert import unit_columns
+from blockldl._queries.extra_precise import refine_precisely
 from blockldl._queries.inverse_errors import (
     estimated_errors,
     unavoidable_errors,
     unavoidable_errors_of,
 )
-from blockldl._queries.polish import polish
 from blockldl._queries.sweeps import inverse_on
 from blockldl._runtime.annotations import Floats, Integers
 from blockldl._runtime.errors import SingularMatrixError
 from blockldl._runtime.messages import warn
-from blockldl._runtime.tolerances import ALARMING, AT_ROUNDING, INVERSE_GOAL, STABLE_GROWTH
+from blockldl._runtime.tolerances import ALARMING, AT_ROUNDING, INVERSE_GOAL
 
-_THRESHOLD = 0.25  # the recurrences multiply an error by the square of L's entries
 _SAMPLE = 16  # columns that are solved to see whether the estimates come true
 # The entries of L that solves may read, summed over their columns.
 _UNNOTICED_WORK = 1e6  # some milliseconds
 _BEARABLE_WORK = 1e9  # some seconds
 
 
-def require_regular(solver: Solver) -> None:
-    if solver.zero:
-        rank = solver.n - solver.zero
-        raise SingularMatrixError(f"K is singular (rank {rank} of {solver.n}): it has no inverse")
-
-
-def fit_for_inversion(solver: Solver) -> Solver:
-    """solver, or else K factored again: the block route and a loaded factor hold no whole tree,
-    and no refinement can make up for growth here."""
-    require_regular(solver)
-    if solver.has_tree and solver.statistics()["growth"] <= STABLE_GROWTH:
-        return solver
-    if not solver.has_tree:
-        return fit_for_inversion(solver.on_sparse_route())
-    return solver.on_sparse_route(_THRESHOLD)
+def _fit_for_inversion(numeric: Numeric) -> Numeric:
+    if not numeric.zero:
+        numeric = checked.factors_with(Need.INVERSION, numeric)
+    if numeric.zero:
+        rank = numeric.n - numeric.zero
+        raise SingularMatrixError(f"K is singular (rank {rank} of {numeric.n}): it has no inverse")
+    return numeric
 
 
 class _Selection:
     """Z's diagonal, and its values on a sorted, symmetric pattern that holds K's."""
 
-    def __init__(self, solver: Solver, K: Any) -> None:
-        self._solver, self._K = solver, K
-        self.diagonal, self.values = inverse_on(solver, K)
+    def __init__(self, numeric: Numeric, K: Any) -> None:
+        self._numeric, self._K = numeric, K
+        self.diagonal, self.values = inverse_on(numeric, K)
 
     @cached_property
     def _mirror(self) -> Integers:
@@ -59,10 +51,10 @@ class _Selection:
 
     def _solve_for(self, columns: Integers) -> Floats:
         """Replace these rows and columns. Return the avoidable errors that their diagonal had."""
-        solver, K, own = self._solver, self._K, (columns, np.arange(len(columns)))
-        units = unit_columns(solver.n, columns)
-        solved = checked.solve(solver, units)
-        polish(solver, units, solved)
+        numeric, K, own = self._numeric, self._K, (columns, np.arange(len(columns)))
+        units = unit_columns(numeric.n, columns)
+        solved = checked.solve(numeric, units)
+        refine_precisely(numeric, units, solved)
         errors = abs(self.diagonal[columns] - solved[own])
         self.diagonal[columns] = solved[own]
         lengths = np.diff(K.indptr)[columns]
@@ -75,7 +67,7 @@ class _Selection:
         return np.where(errors <= unavoidable_errors_of(K, solved), 0, errors)
 
     def _solve_in_chunks(self, columns: Integers) -> Floats:
-        width = checked.chunk_width(self._solver.n)
+        width = checked.chunk_width(self._numeric.n)
         errors = np.empty(len(columns))
         for first in range(0, len(columns), width):
             errors[first : first + width] = self._solve_for(columns[first : first + width])
@@ -84,12 +76,12 @@ class _Selection:
     def mend(self) -> float:
         """Solve for the columns that are in doubt. If they are too many, return their worst
         relative error, as far as a sample shows it."""
-        solver, mass = self._solver, self._solver.masses()
-        errors, work = estimated_errors(solver, mass), solver.entries()
-        tolerance = AT_ROUNDING if solver.n * work <= _UNNOTICED_WORK else INVERSE_GOAL
+        numeric, mass = self._numeric, self._numeric.masses()
+        errors, work = estimated_errors(numeric, mass), numeric.entries()
+        tolerance = AT_ROUNDING if numeric.n * work <= _UNNOTICED_WORK else INVERSE_GOAL
         in_doubt = ~(errors <= tolerance * abs(self.diagonal))
         if in_doubt.any():
-            in_doubt &= ~(errors <= unavoidable_errors(solver, self._K))
+            in_doubt &= ~(errors <= unavoidable_errors(numeric, self._K))
         if in_doubt.sum() * work <= _UNNOTICED_WORK:
             self._solve_in_chunks(np.flatnonzero(in_doubt))
             return 0
@@ -110,9 +102,8 @@ class _Selection:
         return 0
 
 
-def _select(solver: Solver, K: Any) -> _Selection:
-    require_regular(solver)
-    selection = _Selection(solver, K)
+def _select(numeric: Numeric, K: Any) -> _Selection:
+    selection = _Selection(numeric, K)
     with np.errstate(all="ignore"):
         error = selection.mend()
     if not error <= ALARMING:
@@ -120,8 +111,8 @@ def _select(solver: Solver, K: Any) -> _Selection:
     return selection
 
 
-def diagonal(solver: Solver) -> Floats:
-    return _select(solver, solver.copy_of_matrix()).diagonal
+def diagonal(numeric: Numeric) -> Floats:
+    return _select(_fit_for_inversion(numeric), numeric.copy_of_matrix()).diagonal
 
 
 def _keys(matrix: Any) -> Any:
@@ -138,29 +129,29 @@ def _covering_columns(rows: Integers, columns: Integers, n: int) -> tuple[Intege
     return np.where(chosen == columns, rows, columns), chosen
 
 
-def _fill_by_solves(solver: Solver, rows: Any, columns: Any) -> Floats:
-    rows, columns = _covering_columns(rows, columns, solver.n)
+def _fill_by_solves(numeric: Numeric, rows: Any, columns: Any) -> Floats:
+    rows, columns = _covering_columns(rows, columns, numeric.n)
     distinct, which = np.unique(columns, return_inverse=True)
-    values, width = np.empty(len(rows)), checked.chunk_width(solver.n)
+    values, width = np.empty(len(rows)), checked.chunk_width(numeric.n)
     by_column = np.argsort(which, kind="stable")
     start = np.searchsorted(which[by_column], np.arange(0, len(distinct) + width, width))
     for chunk, first in enumerate(range(0, len(distinct), width)):
-        units = unit_columns(solver.n, distinct[first : first + width])
+        units = unit_columns(numeric.n, distinct[first : first + width])
         inside = by_column[start[chunk] : start[chunk + 1]]
-        values[inside] = checked.solve(solver, units)[rows[inside], which[inside] - first]
+        values[inside] = checked.solve(numeric, units)[rows[inside], which[inside] - first]
     return values
 
 
-def entries(solver: Solver, wanted: Any) -> sp.csc_array:
+def entries(numeric: Numeric, wanted: Any) -> sp.csc_array:
     """wanted is a clean csc_array of K's shape, or None for K's own pattern."""
-    K = solver.copy_of_matrix()
+    numeric, K = _fit_for_inversion(numeric), numeric.copy_of_matrix()
     if wanted is None:
-        return sp.csc_array((_select(solver, K).values, K.indices, K.indptr), shape=K.shape)
+        return sp.csc_array((_select(numeric, K).values, K.indices, K.indptr), shape=K.shape)
     coo, own = wanted.tocoo(), K.tocoo()
     index = np.r_[own.row, coo.row, coo.col], np.r_[own.col, coo.col, coo.row]
     union = sp.csr_array((np.r_[own.data, np.zeros(2 * coo.nnz)], index), shape=K.shape)
     union.sum_duplicates()
-    values = _select(solver, union).values[np.searchsorted(_keys(union), _keys(wanted))]
+    values = _select(numeric, union).values[np.searchsorted(_keys(union), _keys(wanted))]
     outside = np.isnan(values)
-    values[outside] = _fill_by_solves(solver, coo.row[outside], coo.col[outside])
+    values[outside] = _fill_by_solves(numeric, coo.row[outside], coo.col[outside])
     return sp.csc_array((values, wanted.indices, wanted.indptr), shape=K.shape)

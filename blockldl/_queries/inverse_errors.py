@@ -12,8 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from blockldl._driver.solver import Solver
-from blockldl._queries.sweeps import recurrence_errors
+from blockldl._driver.numeric import Numeric
+from blockldl._factors.solve import Job
+from blockldl._queries.sweeps import recurrence_terms, solve_in_part
 from blockldl._runtime.annotations import Floats
 from blockldl._runtime.tolerances import TOLERATED_GROWTH
 
@@ -32,21 +33,24 @@ def _variances(samples: Floats) -> Floats:
     return variances
 
 
-def _weighted_squares(solver: Solver, weights: Floats, draws: Floats) -> Floats:
+def _weighted_squares(numeric: Numeric, weights: Floats, draws: Floats) -> Floats:
     """sum(z**2 weights) for every column z."""
-    return _variances(solver.solve(draws * np.sqrt(weights)[:, None], 0).x)
+    return _variances(numeric.solve(draws * np.sqrt(weights)[:, None], 0).x)
 
 
-def estimated_errors(solver: Solver, mass: Floats) -> Floats:
-    draws = _draws(solver.n)
-    from_factors = _weighted_squares(solver, mass, draws)
+def estimated_errors(numeric: Numeric, mass: Floats) -> Floats:
+    draws = _draws(numeric.n)
+    from_factors = _weighted_squares(numeric, mass, draws)
     row_sizes = np.sqrt(from_factors / mass)  # |Z[i, j]| is below the geometric mean of two
-    return _EPS * (from_factors + _variances(recurrence_errors(solver, row_sizes, draws)))
+    rounding = draws * np.sqrt(recurrence_terms(numeric, row_sizes))[:, None]
+    return _EPS * (from_factors + _variances(solve_in_part(numeric, Job.BACKWARD, rounding)))
 
 
-def unavoidable_errors(solver: Solver, K: Any) -> Floats:
+def unavoidable_errors(numeric: Numeric, K: Any) -> Floats:
     """A lower estimate for every entry, which counts the rounding of K's diagonal alone."""
-    return TOLERATED_GROWTH * _EPS * _weighted_squares(solver, abs(K.diagonal()), _draws(solver.n))
+    return (
+        TOLERATED_GROWTH * _EPS * _weighted_squares(numeric, abs(K.diagonal()), _draws(numeric.n))
+    )
 
 
 def unavoidable_errors_of(K: Any, columns: Floats) -> Floats:

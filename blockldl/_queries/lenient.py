@@ -1,8 +1,11 @@
 """Solves that serve wherever SciPy's do, and are as accurate, also at the edge of singularity.
 
-Inverse iteration and stiff models rely on dividing by a pivot that is as small as rounding noise.
-So a column is solved, in this order of preference, by the strict factors, by factors that keep
-their smallest pivots, and by SciPy.
+SciPy divides by a pivot however small it is, and inverse iteration and stiff models rely on that.
+So a column is solved by the first of these that serves:
+
+1. the factors of ldl, in which pivots as small as their rounding errors are zero;
+2. factors that keep those pivots;
+3. SciPy.
 """
 
 from collections.abc import Callable
@@ -15,10 +18,11 @@ from scipy.sparse.linalg import splu
 
 from blockldl._driver import reuse
 from blockldl._driver.checked import chunk_width
-from blockldl._driver.recovery import MAX_STEPS, error_to_warn_of, recover
-from blockldl._driver.solver import Solver
+from blockldl._driver.numeric import MAX_STEPS, Numeric
+from blockldl._driver.policy import Need, factors_with
+from blockldl._driver.recovery import error_to_warn_of, recover
 from blockldl._matrix.convert import real_columns, right_hand_side
-from blockldl._queries.polish import harmless_estimate, polish, resolves_pivots
+from blockldl._queries.extra_precise import harmless_estimate, refine_precisely, resolves_pivots
 from blockldl._runtime.messages import warn_of_inaccuracy
 from blockldl._runtime.tolerances import AS_GOOD_AS_SCIPY, FORWARD_GOAL
 from blockldl._verdicts.columns import Solution
@@ -28,28 +32,32 @@ _SMALL = 200  # rows up to which SuperLU takes about a millisecond
 
 
 class Lenient:
-    """single says that the matrix came in single precision: its asymmetry can then matter."""
+    """The solves with one matrix. single says that it came in single precision, in which case its
+    asymmetry can matter."""
 
     was_inconsistent = False  # some column so far had no solution
     serves_many = False  # solves, so that a probe repays itself
-    _is_hopeless = False  # polishing has failed once
+    _is_hopeless = False  # extra-precise refinement has failed once
 
-    def __init__(self, solver: Solver, single: bool) -> None:
-        self.solver, self.single = solver, single
+    def __init__(self, numeric: Numeric, single: bool) -> None:
+        self.numeric, self.single = numeric, single
 
     @cached_property
     def _matrix(self) -> Any:
-        """With the solver's signs, so that it is symmetric or nearly."""
-        return sp.csc_array(self.solver.copy_of_matrix())
+        """With some rows negated if need be, so that it is symmetric or nearly."""
+        return sp.csc_array(self.numeric.copy_of_matrix())
 
     @cached_property
     def _is_structurally_singular(self) -> bool:
-        return self.solver.is_structurally_singular()
+        return self.numeric.is_structurally_singular()
 
     @cached_property
-    def _noisy(self) -> Solver | None:
-        """None if a pivot is exactly zero."""
-        return None if self._is_structurally_singular else self.solver.with_noise_pivots()
+    def _noisy(self) -> Numeric | None:
+        """Factors that keep their smallest pivots. None if one is exactly zero."""
+        if self._is_structurally_singular:
+            return None
+        other = factors_with(Need.NOISE_PIVOTS, self.numeric)
+        return None if other.zero else other
 
     @cached_property
     def _scipy(self) -> Callable[..., Any] | None:
@@ -63,16 +71,19 @@ class Lenient:
 
     @cached_property
     def _has_repeated_rows(self) -> bool:
-        """Up to a sign and a power of two. They often leave SuperLU an exact zero."""
-        probe = np.random.default_rng(0).uniform(1, 2, self.solver.n)
+        """Up to a sign and a power of two: their products with one vector have the same digits."""
+        probe = np.random.default_rng(0).uniform(1, 2, self.numeric.n)
         with np.errstate(all="ignore"):
             digits = np.frexp(abs(self._matrix @ probe))[0]
         return len(np.unique(digits)) < len(digits)
 
     def scipy_refuses(self) -> bool:
-        """For a singular matrix. Rounding decides whether a pivot is exactly zero, so SciPy is
-        asked if one of ours is, if one of its own may well be, or if asking is cheap."""
-        asks = self.solver.n <= _SMALL or self._has_repeated_rows or self._noisy is None
+        """Whether SciPy would raise for this singular matrix, as it does at an exact zero pivot.
+
+        Only SciPy can tell, since rounding decides that. It is asked where that is cheap, and where
+        such a pivot is likely: if rows repeat, or if we have met one ourselves.
+        """
+        asks = self.numeric.n <= _SMALL or self._has_repeated_rows or self._noisy is None
         return asks and self._scipy is None
 
     def _by_scipy(self, b: Any, transposed: bool) -> Any:
@@ -82,23 +93,23 @@ class Lenient:
 
     @cached_property
     def _harmless_estimate(self) -> float:
-        return harmless_estimate(self.solver) if self.serves_many else FORWARD_GOAL
+        return harmless_estimate(self.numeric) if self.serves_many else FORWARD_GOAL
 
-    def _needs_no_polish(self, solution: Solution) -> bool:
+    def _is_precise_enough(self, solution: Solution) -> bool:
         estimate = solution.forward_error
         return estimate <= FORWARD_GOAL or estimate <= self._harmless_estimate
 
-    def _polished(self, solver: Solver, b: Any, x: Any) -> Any:
-        """Once it has failed, K is too singular for any later column to repay the attempt."""
+    def _refined_precisely(self, numeric: Numeric, b: Any, x: Any) -> Any:
+        """x, improved in place. One failure shows that K is too singular for further attempts."""
         if not self._is_hopeless:
-            self._is_hopeless = not polish(solver, b, x)
+            self._is_hopeless = not refine_precisely(numeric, b, x)
         return x
 
     def _with_noise(self, b: Any) -> Any:
         if not self._has_repeated_rows and self._noisy is not None:
             solution = self._noisy.solve(b, MAX_STEPS)
-            if solution.accurate or not error_to_warn_of(solution.errors):
-                return self._polished(self._noisy, b, solution.x)
+            if not error_to_warn_of(solution):
+                return self._refined_precisely(self._noisy, b, solution.x)
         return self._by_scipy(b, transposed=False)
 
     @cached_property
@@ -107,17 +118,21 @@ class Lenient:
         return self._noisy is not None and resolves_pivots(self._noisy)
 
     def _improve(self, b: Any, x: Any, solution: Solution) -> None:
-        """For columns that have a solution. Of a singular K's, one that has grown by keeping the
-        pivots is no better: it only magnifies the rounding of b."""
-        if self.solver.zero and self._has_real_pivots:
+        """Lower the forward error of columns that have a solution.
+
+        If K's zero pivots are in truth tiny ones, the solution that keeps them is the exact one.
+        But where that is far larger than x, they have only magnified the rounding of b.
+        """
+        if self.numeric.zero and self._has_real_pivots:
             kept = self._with_noise(b)
             modest = np.max(np.broadcast_to(abs(kept), x.shape), 0) <= _MODEST * abs(x).max(axis=0)
             x[:] = np.where(modest, kept, x)
-        elif not (self.solver.zero or self._needs_no_polish(solution)):
-            self._polished(self.solver, b, x)
+        elif not (self.numeric.zero or self._is_precise_enough(solution)):
+            self._refined_precisely(self.numeric, b, x)
 
     def _is_at_rounding(self, x: Any, b: Any) -> Any:
-        """If not, the symmetric part is too poor a guide to the matrix as given."""
+        """By column, whether x is as good as SciPy's. If not, factors of the symmetric part were
+        too poor a guide to the matrix as given."""
         with np.errstate(all="ignore"):
             size = (abs(self._matrix) @ abs(x) + abs(b)).max(axis=0)
             return abs(b - self._matrix @ x).max(axis=0) <= AS_GOOD_AS_SCIPY * size
@@ -125,8 +140,10 @@ class Lenient:
     def _finished(self, b: Any, solution: Solution) -> Any:
         x, inconsistent, error = real_columns(solution.x), np.zeros(b.shape[1], bool), 0.0
         if not solution.accurate:
-            inconsistent, error = recover(self.solver, b, MAX_STEPS, solution)
-            reuse.note_growth(self.solver)
+            recover(b, MAX_STEPS, solution)
+            inconsistent, error = solution.inconsistent, error_to_warn_of(solution)
+            self.numeric = solution.source
+            reuse.note_growth(self.numeric)
         if inconsistent.any():
             self.was_inconsistent = True
             x[:, inconsistent] = self._with_noise(b[:, inconsistent])
@@ -140,15 +157,15 @@ class Lenient:
 
     def solve(self, b: Any, transposed: bool = False) -> Any:
         """x, with NaN where not even SciPy has an answer."""
-        solver, first = self.solver, None
-        if solver.signs is None and not ((self.single or transposed) and solver.is_unsymmetric):
-            first = solver.solve(b, MAX_STEPS)
-            if first.accurate and not solver.zero:
-                if self._needs_no_polish(first):
+        numeric, first = self.numeric, None
+        if numeric.signs is None and not ((self.single or transposed) and numeric.is_unsymmetric):
+            first = numeric.solve(b, MAX_STEPS)
+            if first.accurate and not numeric.zero:
+                if self._is_precise_enough(first):
                     return first.x
-                if not solver.is_unsymmetric:
-                    self._polished(
-                        solver, real_columns(right_hand_side(b, solver.n)), real_columns(first.x)
+                if not numeric.is_unsymmetric:
+                    self._refined_precisely(
+                        numeric, real_columns(right_hand_side(b, numeric.n)), real_columns(first.x)
                     )
                     return first.x
         return self._by_columns(b, transposed, first)
@@ -163,19 +180,19 @@ class Lenient:
         return sp.hstack(parts, format="csc") if parts else b
 
     def _by_columns(self, b: Any, transposed: bool, first: Solution | None) -> Any:
-        given, signs = right_hand_side(b, self.solver.n), self.solver.signs
+        given, signs = right_hand_side(b, self.numeric.n), self.numeric.signs
         b = real_columns(given)
         if signs is not None and not transposed:
             b = b * signs[:, None]
         ours = np.isfinite(b).all(axis=0)
-        if self.solver.is_unsymmetric and transposed:
+        if self.numeric.is_unsymmetric and transposed:
             ours[:] = False  # refinement is against the matrix, not its transpose
         x = np.empty_like(b)
         if ours.any():
             columns = np.ascontiguousarray(b[:, ours])
             if first is None or not ours.all():
-                first = self.solver.solve(columns, MAX_STEPS)
-            if self.solver.is_unsymmetric and not self.solver.zero:
+                first = self.numeric.solve(columns, MAX_STEPS)
+            if self.numeric.is_unsymmetric and not self.numeric.zero:
                 self._improve(columns, real_columns(first.x), first)
                 x[:, ours] = real_columns(first.x)
                 ours[ours] = self._is_at_rounding(x[:, ours], columns)

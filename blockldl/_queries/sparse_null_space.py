@@ -7,8 +7,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from blockldl._driver import checked
-from blockldl._driver.contradiction import null_vectors_of
-from blockldl._driver.solver import Solver
+from blockldl._driver.contradiction import dependencies_of
+from blockldl._driver.numeric import Numeric
+from blockldl._driver.policy import Need, remembered
 from blockldl._factors.explicit import Explicit
 from blockldl._queries.dependencies import sweep_dependencies
 from blockldl._runtime.annotations import Floats, Integers
@@ -44,19 +45,23 @@ def _errors(K: Any, basis: Any, root_mass: Floats) -> Floats:
     return errors
 
 
-def sparse_null_space(solver: Solver) -> Any:
-    """The columns stand in the order of their zero pivots' rows."""
-    if not solver.zero:
-        return sp.csc_array((solver.n, 0))
-    checked.stabilize(solver)
-    K, (basis, own_rows, root_mass) = solver.copy_of_matrix(), _swept(solver.explicit())
+def _basis(numeric: Numeric) -> Any:
+    K, (basis, own_rows, root_mass) = numeric.copy_of_matrix(), _swept(numeric.explicit())
     is_poor = _errors(K, basis, root_mass) > PROMISED
     if is_poor.any():  # growth in L, or too much was taken for noise: refine these against K
-        poor, width = own_rows[is_poor], checked.chunk_width(solver.n)
+        poor, width = own_rows[is_poor], checked.chunk_width(numeric.n)
         chunks = (poor[first : first + width] for first in range(0, len(poor), width))
-        mended = sp.hstack([sp.csc_array(null_vectors_of(solver, K, rows)) for rows in chunks])
+        mended = sp.hstack([sp.csc_array(dependencies_of(numeric, K, rows)) for rows in chunks])
         if not (error := _errors(K, mended, root_mass).max()) <= ALARMING:
             warn(f"the null space may be inaccurate: K N reaches {error:.1e} of K")
         basis = sp.csc_array(sp.hstack([basis[:, np.flatnonzero(~is_poor)], mended]))
         own_rows = np.r_[own_rows[~is_poor], poor]
     return basis[:, np.argsort(own_rows)].sorted_indices()
+
+
+def sparse_null_space(numeric: Numeric) -> sp.csc_array:
+    """The columns stand in the order of their zero pivots' rows."""
+    if not numeric.zero:
+        return sp.csc_array((numeric.n, 0))
+    basis: sp.csc_array = remembered(checked.factors_with(Need.STABILITY, numeric), _basis)
+    return basis

@@ -42,7 +42,9 @@
 
 /* Ten digits. spsolve leaves a smaller forward error alone. */
 #define FORWARD_GOAL 1e-10
-/* A tenth of that for an entry of the inverse, whose error is only estimated. */
+/* Where extra-precise refinement stops: some dozens of rounding units. */
+#define PRECISE 1e-14
+/* A tenth of FORWARD_GOAL for an entry of the inverse, whose error is only estimated. */
 #define INVERSE_GOAL (FORWARD_GOAL / 10)
 /* Some hundred rounding units. No further step could gain much. */
 #define AT_ROUNDING 1e-13
@@ -76,8 +78,7 @@
 #define SAFE_MARGIN 1000
 /* A larger pivot is never zero. It allows for K's entries having been rounded a few times. */
 #define ZERO_MARGIN 100
-/* The backward error of a null vector whose pivot is within that margin. Where a second opinion is
- * to be had, a looser one is not taken as proof. */
+/* The backward error of a null vector whose pivot is within that margin. */
 #define PLAINLY_NULL (ZERO_MARGIN * DBL_EPSILON)
 /* Any ratio below 1 would prove the inertia. This one makes a power iteration conclusive soon. */
 #define CONTRACTION 0.1
@@ -92,7 +93,7 @@
 /* Only a smaller pivot can be zero: ZERO_MARGIN rounding units, after a growth of some hundreds.
  * A sound one may have no margin either, if the pivots before it form an ill-conditioned matrix. */
 #define ZERO_SIZE 1e-11
-/* The same on the last rung, where nothing else is left to try: half of the digits. */
+/* The same with strict pivoting, where nothing else is left to try: half of the digits. */
 #define STRICT_ZERO_SIZE 1e-8
 /* A column with no larger entry is below the rounding of its row, and is a zero pivot at once. */
 #define NEGLIGIBLE (DBL_EPSILON / 4)

@@ -13,6 +13,7 @@ cdef extern from "blockldl/_runtime/tolerances.h" nogil:
     const double VANISHING
     const double UNDERFLOWED
     const double FORWARD_GOAL
+    const double PRECISE
     const double INVERSE_GOAL
     const double AT_ROUNDING
     const double NULL_NOISE

@@ -5,11 +5,12 @@ from libc.string cimport memcpy
 from blockldl._matrix.products cimport Residual
 from blockldl._runtime.arrays cimport data_of
 from blockldl._runtime.team cimport Team, new_team
-from blockldl._runtime.tolerances cimport CONTRACTION, PLAINLY_NULL
+from blockldl._runtime.tolerances cimport ACCURATE, CONTRACTION
 from blockldl._runtime.types cimport idx, off
 from blockldl._verdicts.columns cimport solve_columns
 from blockldl._verdicts.contraction cimport contracts
 from blockldl._verdicts.null_vectors cimport has_null_vectors
+from blockldl._verdicts.refine cimport Aim
 from blockldl._verdicts.system cimport System
 
 import numpy as np
@@ -41,11 +42,11 @@ cdef class ArraySystem(System):
     def contracts(self):
         return contracts(self, CONTRACTION, new_team(1))
 
-    def has_plain_null_vectors(self):
-        return not self.zero or has_null_vectors(self, PLAINLY_NULL, new_team(1))
+    def has_null_vectors(self):
+        return not self.zero or has_null_vectors(self, new_team(1))
 
     def solve_columns(self, b, int steps):
-        return solve_columns(self, b, steps, new_team(1))
+        return solve_columns(self, b, None, Aim(steps, ACCURATE, precise=False), new_team(1))
 
     cdef int solve(self, const double* b, double* x, idx k, double* work,
                    Team team) except -1 nogil:

@@ -10,4 +10,4 @@ class Solution:
     errors: Floats
     inconsistent: NDArray[Any]
     forward_error: float
-    version: int
+    source: Any

@@ -8,7 +8,7 @@ from libc.string cimport memcpy
 from blockldl._matrix.products cimport MAX_VECTORS
 from blockldl._runtime.memory cimport Pool
 from blockldl._runtime.team cimport Job
-from blockldl._runtime.tolerances cimport ACCURATE, UNSYMMETRIC_GOAL
+from blockldl._runtime.tolerances cimport ACCURATE
 from blockldl._runtime.types cimport idx, off
 from blockldl._verdicts.consistency cimport judge_consistency
 from blockldl._verdicts.refine cimport Refinement, Verdict, refine, refinement_workspace
@@ -43,7 +43,7 @@ cdef int solve_chunk(System system, Refinement* job, double* work, Team team, Te
         refine(system, job, work, spare, team, caller, thread)
     caller.check()
     spare.clear()
-    if job.steps == 0:
+    if job.aim.steps == 0 or job.has_start:
         return 0
     for c in range(job.k):
         if job.verdicts[c].inconsistent:
@@ -72,6 +72,8 @@ cdef class Chunks(Job):
         with nogil:
             for i in range(n):
                 memcpy(b + i * k, self.whole.b + i * self.count + first, k * sizeof(double))
+            for i in range(n if job.has_start else 0):
+                memcpy(job.x + i * k, self.whole.x + i * self.count + first, k * sizeof(double))
         solve_chunk(self.system, &job, b + 2 * n * k, None, self.team, thread)
         with nogil:
             for i in range(n):
@@ -114,8 +116,11 @@ cdef inline bint is_plain(b, idx n):
             and cnp.PyArray_ISCARRAY_RO(b) and cnp.PyArray_ISNOTSWAPPED(b))
 
 
-cdef Solution solve_columns(System system, object b, int steps, Team team):
-    """With no steps of refinement the solve is bare, and counts as accurate."""
+cdef Solution solve_columns(System system, object b, object start, Aim aim, Team team):
+    """With no steps of refinement the solve is bare, and counts as accurate.
+
+    start is None, or a first iterate for a real b that is known to have a solution.
+    """
     cdef Solution solution = Solution.__new__(Solution)
     cdef Pool pool = Pool.__new__(Pool)
     cdef Refinement job
@@ -126,16 +131,18 @@ cdef Solution solve_columns(System system, object b, int steps, Team team):
         given = right_hand_side(b, system.n)
         b = real_columns(given)
     x = cnp.PyArray_EMPTY(cnp.PyArray_NDIM(b), cnp.PyArray_DIMS(b), cnp.NPY_DOUBLE, 0)
+    if start is not None:
+        x[...] = np.reshape(start, x.shape)
     count = cnp.PyArray_DIM(b, 1) if cnp.PyArray_NDIM(b) == 2 else 1
     job.b, job.x = <double*>cnp.PyArray_DATA(b), <double*>cnp.PyArray_DATA(x)
     job.verdicts = <Verdict*>pool.cleared(count, sizeof(Verdict))
-    job.steps, job.goal = steps, UNSYMMETRIC_GOAL if system.unsymmetric else ACCURATE
-    job.zeros.count = 0
+    job.aim, job.has_start, job.zeros.count = aim, start is not None, 0
     if count and system.entries:
         solve_all(system, &job, count, pool, team)
     solution.x = x if given is None else x.view(given.dtype).reshape(given.shape)
     solution.accurate = True
     for c in range(count):
+        job.verdicts[c].inconsistent &= not job.has_start
         solution.accurate &= job.verdicts[c].error <= ACCURATE and not job.verdicts[c].inconsistent
         worst = max(worst, job.verdicts[c].error)
     # A backward error of eps moves the weakest pivot, and x with it, by up to 1 / margin.

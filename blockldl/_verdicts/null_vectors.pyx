@@ -1,20 +1,29 @@
-"""The rule for "this pivot is zero": K itself must annihilate the pivot's own null vector.
+"""Null vectors, and the rule for "this pivot is zero": K itself must annihilate the pivot's own.
+
+A null vector is found by refinement of K z = 0. The factors never change z in the rows of their
+zero pivots, so a start that is 1 in one such row and 0 elsewhere leads to that pivot's vector.
 
 A poor scaling can shrink a sound pivot below the factors' rounding errors. But whether K z is
 rounding noise beside |K| |z| does not depend on any scaling. Each pivot is tested apart from those
 whose null vectors overlap its own, since a true one would drown a false one's residual.
 """
 
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY
 from libc.string cimport memset
 
 from blockldl._matrix.products cimport Residual
 from blockldl._runtime.memory cimport Pool
 from blockldl._runtime.random cimport draw
-from blockldl._runtime.tolerances cimport ACCURATE, NARROW_RANGE, SETTLED
+from blockldl._runtime.tolerances cimport ACCURATE, NARROW_RANGE, PLAINLY_NULL, SETTLED
 from blockldl._runtime.types cimport idx, off
+from blockldl._verdicts.columns cimport solve_columns
 from blockldl._verdicts.projection cimport MAX_PROBES, Projection, new_projection
+from blockldl._verdicts.refine cimport (
+    MAX_STEPS, Aim, Refinement, Verdict, refine, refinement_workspace,
+)
 from blockldl._verdicts.system cimport ZeroPivots, zero_pivots_of
+
+import numpy as np
 
 cdef enum:
     WIDTH = 8  # vectors at a time; more would take more memory than a simplicial L
@@ -24,55 +33,53 @@ cdef enum:
     FREE_ENTRIES = 1000000
 
 
-cdef bint all_pass(System system, off count, const double* residuals, const double* terms,
-                   double tolerance) except -1 nogil:
+cdef Aim NULL_AIM = Aim(MAX_STEPS, SETTLED * PLAINLY_NULL, precise=False)
+
+
+cdef object null_vectors(System system, object starts, Team team):
+    """One for each column of starts."""
+    return solve_columns(system, np.zeros(starts.shape), starts, NULL_AIM, team).x
+
+
+cdef bint all_pass(System system, off count, const double* defects,
+                   const double* terms) except -1 nogil:
     cdef double fails = 0
     cdef off t
     for t in range(count):
-        if not fabs(residuals[t]) <= tolerance * terms[t] < INFINITY:
+        if not defects[t] <= PLAINLY_NULL * terms[t] < INFINITY:
             fails = 1
             break
     system.agree_on_largest(&fails, 1)
     return not fails
 
 
-cdef int step_into_null_space(Projection projection, double* z, Residual* r) except -1 nogil:
-    """One step of refinement for K z = 0. It leaves z as it is in the zero pivots' rows."""
-    cdef off t
-    projection.system.solve(r.result, projection.solution, projection.k, projection.work,
-                            projection.team)
-    for t in range(projection.size):
-        z[t] += projection.solution[t]
-    return projection.system.residual(r, projection.team)
-
-
-cdef bint are_null(Projection projection, double* z, Residual* r, double* defect,
-                   double* collected, double tolerance) except -1 nogil:
-    """z starts with its entries in the zero pivots' rows. r is for K z = 0."""
-    cdef off t, count = <off>projection.zeros.count * projection.k
-    projection.system.residual(r, projection.team)
-    # The second step takes the noise in z down to eps**2, where it hides no sound pivot.
-    for _ in range(2):
-        step_into_null_space(projection, z, r)
-        if all_pass(projection.system, projection.size, r.result, r.bound,
-                    min(tolerance, ACCURATE)):
-            return True
-    # Some rows hold only noise, or collect that of others. So judge as in consistency.pyx.
+cdef bint are_null(System system, Projection projection, Refinement* job, Residual* r,
+                   double* defect,
+                   double* collected, Pool spare) except -1 nogil:
+    """job and r are for K z = 0."""
+    cdef off c, count = <off>projection.zeros.count * job.k
+    refine(system, job, r.result, spare, projection.team, projection.team, 0)
+    projection.team.poll()
+    for c in range(job.k):
+        if not job.verdicts[c].error <= ACCURATE:
+            return False
+    system.residual(r, projection.team)
+    projection.read_zero_rows(r.result, defect)
     projection.read_zero_rows(r.bound, collected)
+    if all_pass(system, count, defect, collected):
+        return True
+    # A pivot's row also collects what is left in the rows that it depends on, and their rounding.
+    projection.apply(r.result)
+    projection.read_zero_rows(projection.left.result, defect)
     for _ in range(MAX_PROBES):
         projection.collect(r.bound, collected)
-        for t in range(projection.size):  # as in refine.pyx, so that the noise goes on shrinking
-            if fabs(r.result[t]) <= SETTLED * ACCURATE * r.bound[t]:
-                r.result[t] = 0
-        step_into_null_space(projection, z, r)
-        projection.read_zero_rows(r.result, defect)
-        if all_pass(projection.system, count, defect, collected, tolerance):
+        if all_pass(system, count, defect, collected):
             return True
     return False
 
 
-cdef bint has_null_vectors(System system, double tolerance, Team team) except -1:
-    """Whether every zero pivot is K's own, to this backward error in the pivot's row."""
+cdef bint has_null_vectors(System system, Team team) except -1:
+    """Whether every zero pivot is K's own."""
     cdef Pool pool = Pool.__new__(Pool)
     cdef ZeroPivots zeros = zero_pivots_of(system, pool)
     cdef double deepest = 0
@@ -89,8 +96,12 @@ cdef bint has_null_vectors(System system, double tolerance, Team team) except -1
     cdef double* z = pool.reals(size)
     cdef double* defect = projection.for_zero_rows()
     cdef double* collected = projection.for_zero_rows()
-    cdef Residual r = Residual(NULL, system.n, k, <double*>pool.cleared(size, sizeof(double)), z,
-                               pool.reals(size), pool.reals(size), False)
+    cdef double* work = pool.reals(refinement_workspace(system, k))
+    cdef const double* no_load = <double*>pool.cleared(size, sizeof(double))
+    cdef Residual r = Residual(NULL, system.n, k, no_load, z, work, work + size, False)
+    cdef Verdict verdicts[WIDTH]
+    cdef Refinement job = Refinement(no_load, z, &verdicts[0], k, NULL_AIM, True, zeros)
+    cdef Pool spare = Pool.__new__(Pool)
     with nogil:
         for first from 0 <= first < groups by WIDTH:
             memset(z, 0, size * sizeof(double))
@@ -98,6 +109,7 @@ cdef bint has_null_vectors(System system, double tolerance, Team team) except -1
                 column = zeros.depths[t] % groups - first
                 if 0 <= column < k:
                     z[<off>zeros.rows[t] * k + column] = draw(system.first_row + zeros.rows[t])
-            if not are_null(projection, z, &r, defect, collected, tolerance):
+            if not are_null(system, projection, &job, &r, defect, collected, spare):
                 return False
+            spare.clear()
     return True

@@ -3,11 +3,21 @@ from blockldl._runtime.team cimport Team
 from blockldl._runtime.types cimport idx, off
 from blockldl._verdicts.system cimport System, ZeroPivots
 
+cdef enum:
+    MAX_STEPS = 12  # of refinement: the promised twelve digits, even at one digit a step
+
 
 # What became of one right-hand side.
 cdef struct Verdict:
-    double error  # the backward error
+    double error  # the backward error, unless the aim is precise
     bint inconsistent  # refine() sets it if that cannot be ruled out at a glance
+
+
+# How far to refine.
+cdef struct Aim:
+    int steps  # at most; 0 for the bare solve
+    double goal  # the error at which to stop
+    bint precise  # residuals are taken in twice the precision, and the error is the forward one
 
 
 cdef struct Refinement:
@@ -15,8 +25,8 @@ cdef struct Refinement:
     double* x
     Verdict* verdicts  # left unset by a bare solve
     idx k  # at most MAX_VECTORS
-    int steps  # at most; 0 for the bare solve
-    double goal  # the backward error at which to stop
+    Aim aim
+    bint has_start  # x holds the first iterate already
     ZeroPivots zeros
 
 

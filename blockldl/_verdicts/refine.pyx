@@ -4,6 +4,10 @@ x is accurate if each row's residual is at most ACCURATE times the row's terms, 
 (Oettli and Prager). But a row whose exact terms are zero holds only rounding noise, and its
 residual is as large as that (Arioli, Demmel and Duff). So a row also passes if its terms *vanish*
 beside those of the equations next to it.
+
+Such an x solves a nearby system, and can be cond(K) eps away from the solution. With residuals in
+twice the precision, the same steps go on to the solution of K itself, as long as they shrink the
+error. The size of a correction then measures the forward error.
 """
 
 from libc.float cimport DBL_EPSILON, DBL_MIN
@@ -14,7 +18,7 @@ from blockldl._kernels.dispatch cimport kernels
 from blockldl._matrix.products cimport FEW_VECTORS, MAX_VECTORS, Residual
 from blockldl._runtime.ranges cimport MOST_RANGES, run_in_ranges
 from blockldl._runtime.tolerances cimport (
-    ACCURATE, CONSISTENT, NOISE_LIKE, NOTICEABLE, SETTLED, UNDERFLOWED, VANISHING,
+    ACCURATE, CONSISTENT, FORWARD_GOAL, NOISE_LIKE, NOTICEABLE, SETTLED, UNDERFLOWED, VANISHING,
 )
 from blockldl._verdicts.system cimport multiply_magnitudes
 
@@ -32,6 +36,7 @@ cdef struct Progress:
     double distance  # the smallest so far; see weigh_rows
     int patience  # 0 once it is finished
     bint by_rows  # plain steps have stopped gaining, so its rows are weighed one by one
+    double last_step  # if precise: the last correction over x, or 0 before the first
 
 
 # Made when the first right-hand side needs it.
@@ -103,6 +108,25 @@ cdef int take_residual(System system, Residual* r, double goal, double* errors,
         system.residual(r, team)
         measure(system.n, r, errors, team)
     return system.agree_on_largest(errors, r.k)
+
+
+cdef void estimate_forward_errors(idx n, idx k, Correcting* update, Progress* progress,
+                                  double* errors) noexcept nogil:
+    """What a correction leaves is about its own size times the ratio of the last two."""
+    cdef double step, whole, size
+    cdef off at, c
+    cdef bint finite
+    for c in range(k):
+        step, whole, finite = 0, 0, True
+        for at from c <= at < <off>n * k by k:
+            step, whole = max(step, fabs(update.correction[at])), max(whole, fabs(update.x[at]))
+            finite &= fabs(update.result[at]) < INFINITY
+        size = (step / whole if step else 0) if finite else INFINITY
+        if progress[c].last_step:
+            errors[c] = size * min(size / progress[c].last_step, 1)
+        else:  # with growth a first step can be all error, so it must be harmless to stand alone
+            errors[c] = size * size if size <= FORWARD_GOAL / 2 else size
+        progress[c].last_step = min(size, 1)
 
 
 cdef int screen_redundant_rows(System system, ZeroPivots* zeros, Residual* r,
@@ -179,9 +203,9 @@ cdef void weigh_rows(idx n, Refinement* job, Residual* r, const double* neighbou
             r.result[at] = 0
             continue
         error[0] = max(error[0], size / r.bound[at])
-        if size > job.goal * r.bound[at]:
+        if size > job.aim.goal * r.bound[at]:
             distance[0] = max(distance[0], size)
-        elif size <= SETTLED * job.goal * r.bound[at]:
+        elif size <= SETTLED * job.aim.goal * r.bound[at]:
             r.result[at] = 0
 
 
@@ -218,7 +242,7 @@ cdef off refinement_workspace(System system, idx k) noexcept nogil:
 
 cdef int iterate(System system, Refinement* job, Residual r, double* errors, Pool spare, Team team,
                  Team caller, int thread) except -1 nogil:
-    """Go on from job.x, with its errors and its residual, which starts the workspace."""
+    """Go on from job.x and its errors. r is for its residual, which starts the workspace."""
     cdef off c, k = job.k, size = <off>system.n * job.k
     cdef double* work = r.result
     cdef double* second = work + 2 * size  # the iterates take turns in it and in job.x
@@ -230,15 +254,15 @@ cdef int iterate(System system, Refinement* job, Residual r, double* errors, Poo
     cdef double distances[MAX_VECTORS]
     cdef double suspect[MAX_VECTORS]
     cdef bint is_best[MAX_VECTORS]
-    cdef bint unfinished, any_by_rows
+    cdef bint unfinished, any_by_rows, may_weigh = spare is not None and not job.aim.precise
     cdef double expected
     cdef int step
     near.row_maxima = NULL
     for c in range(k):
-        job.verdicts[c], progress[c] = Verdict(INFINITY, False), Progress(INFINITY, PATIENCE, False)
-        suspect[c] = 0
-    for step in range(job.steps + 1):
-        if system.zero:
+        job.verdicts[c], suspect[c] = Verdict(INFINITY, False), 0
+        progress[c] = Progress(INFINITY, PATIENCE, False, 0)
+    for step in range(job.aim.steps + 1):
+        if system.zero and not job.aim.precise:
             screen_redundant_rows(system, &job.zeros, &r, suspect)
 
         any_by_rows = False
@@ -246,8 +270,8 @@ cdef int iterate(System system, Refinement* job, Residual r, double* errors, Poo
             # A sound step at least halves the error.
             expected = job.verdicts[c].error / 2 if step else NOISE_LIKE
             progress[c].by_rows = (
-                spare is not None and progress[c].patience and ACCURATE < errors[c] < INFINITY
-                and (progress[c].by_rows or errors[c] > expected or step == job.steps))
+                may_weigh and progress[c].patience and ACCURATE < errors[c] < INFINITY
+                and (progress[c].by_rows or errors[c] > expected or step == job.aim.steps))
             any_by_rows |= progress[c].by_rows
             distances[c] = INFINITY
         if any_by_rows:
@@ -261,22 +285,27 @@ cdef int iterate(System system, Refinement* job, Residual r, double* errors, Poo
         unfinished = False
         for c in range(k):
             is_best[c] = progress[c].patience and take_stock(
-                &progress[c], job.verdicts[c].error, errors[c], distances[c], job.goal)
+                &progress[c], job.verdicts[c].error, errors[c], distances[c], job.aim.goal)
             if is_best[c]:
                 job.verdicts[c] = Verdict(errors[c], suspect[c] != 0)
             unfinished |= progress[c].patience > 0
         if step:
             best = keep_columns(system.n, job.k, is_best, update.result, best)
-        if not unfinished or step == job.steps:
+        if not unfinished or step == job.aim.steps:
             break
         if caller is not None and caller.engaged and caller.interrupted(thread):
             break
+        if job.aim.precise:
+            system.exact_residual(&r, team)
         # The correction, in the place of the terms.
         system.solve(r.result, r.bound, job.k, solve_work, team)
         update.x, update.result = r.x, second if best == job.x else job.x
         run_in_ranges(correct_range, &update, size, team)
         r.x = update.result
-        take_residual(system, &r, job.goal, errors, team)
+        if job.aim.precise:
+            estimate_forward_errors(system.n, job.k, &update, progress, errors)
+        else:
+            take_residual(system, &r, job.aim.goal, errors, team)
     if best != job.x:
         memcpy(job.x, best, size * sizeof(double))
     return 0
@@ -307,13 +336,18 @@ cdef int refine(System system, Refinement* job, double* work, Pool spare, Team t
     cdef idx unfinished[MAX_VECTORS]
     cdef Verdict verdicts[MAX_VECTORS]
     cdef Refinement rest = job[0]
-    system.solve(job.b, job.x, k, work + 3 * size, team)
-    if job.steps == 0:
+    if not job.has_start:
+        system.solve(job.b, job.x, k, work + 3 * size, team)
+    if job.aim.steps == 0:
         return 0
-    take_residual(system, &r, job.goal, errors, team)
+    if job.aim.precise:
+        for c in range(k):
+            errors[c] = 1  # nothing is known before the first correction
+        return iterate(system, job, r, errors, spare, team, caller, thread)
+    take_residual(system, &r, job.aim.goal, errors, team)
     for c in range(k):
         job.verdicts[c], unfinished[count] = Verdict(errors[c], False), <idx>c
-        count += errors[c] > job.goal
+        count += errors[c] > job.aim.goal
     if count == 0 or count > WORTH_NARROWING * k or spare is None or system.zero:
         return iterate(system, job, r, errors, spare, team, caller, thread)
 

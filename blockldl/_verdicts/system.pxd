@@ -17,11 +17,11 @@ cdef class System:
     cdef idx zero  # pivots, in all processes
     cdef double margin  # the smallest of the other pivots'
     cdef off entries  # of K and L: the cost of a step of refinement
-    cdef bint unsymmetric  # the factors are only of K's symmetric part
 
     cdef off workspace(self, idx k) noexcept nogil
     cdef int solve(self, const double* b, double* x, idx k, double* work, Team team) except -1 nogil
     cdef int residual(self, Residual* job, Team team) except -1 nogil
+    cdef int exact_residual(self, Residual* job, Team team) except -1 nogil
     cdef int row_maxima(self, double* largest, double* diagonal) except -1 nogil
     cdef double entry_range(self) except -1 nogil
     cdef int uncertainties(self, double* size) except -1 nogil

@@ -23,6 +23,10 @@ cdef class System:
         """b - K x and its terms, in every row."""
         raise NotImplementedError
 
+    cdef int exact_residual(self, Residual* job, Team team) except -1 nogil:
+        """b - K x alone, as if in twice the precision."""
+        raise NotImplementedError
+
     cdef int row_maxima(self, double* largest, double* diagonal) except -1 nogil:
         """The largest magnitude in each row of K, and that of its diagonal entry."""
         raise NotImplementedError

@@ -8,19 +8,36 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from blockldl._internal import Floats, Integers, Options, Solver, declare_zeros, factor_tail
+from blockldl._internal import Floats, Integers, Numeric, Options, factor_tail
 from blockldl.mpi._group import Group
-from blockldl.mpi._share import Contribution
+from blockldl.mpi._share import Part
 
 
 class Border:
-    solver: Solver | None = None  # on rank 0
+    numeric: Numeric | None = None  # on rank 0
 
-    def __init__(self, group: Group, shared: int, promoted: int) -> None:
-        """promoted counts this rank's rows alone."""
+    def __init__(
+        self,
+        group: Group,
+        part: Part,
+        corner: Any,
+        options: Options,
+        strict: bool,
+        declares_zeros: bool,
+    ) -> None:
+        """The last two are as for factor_tail."""
+        shared = corner.shape[0]
+        promoted = len(part.mass) - shared
         start = shared + group.starts(promoted)
         self._group, self._shared, self._order = group, shared, int(start[-1])
         self._own = np.r_[np.arange(shared), start[group.rank] + np.arange(promoted)]
+        S, mass = self._sum_matrix(part.matrix, corner), self._total(part.mass)
+        if group.is_root:
+            mass[:shared] += abs(corner.diagonal())
+            entries = S if isinstance(S, np.ndarray) else S.data
+            if np.isfinite(mass).all() and np.isfinite(entries).all():
+                self.numeric = factor_tail(S, mass, options.setup(), strict, declares_zeros)
+        self.is_finite = group.any(self.numeric is not None)  # the complement, and its pivots
 
     def _total(self, border_part: Floats) -> Floats:
         whole = np.zeros((self._order, *border_part.shape[1:]))
@@ -49,27 +66,14 @@ class Border:
         above = sp.hstack([sp.csr_array(total), below[:, :shared].T])
         return sp.vstack([above, below], format="csr")
 
-    def factor(self, own: Contribution, corner: Any, options: Options, strict: bool) -> bool:
-        """False if the complement or its pivots overflow."""
-        S, mass = self._sum_matrix(own.matrix, corner), self._total(own.mass)
-        if self._group.is_root:
-            mass[: self._shared] += abs(corner.diagonal())
-            entries = S if isinstance(S, np.ndarray) else S.data
-            if np.isfinite(mass).all() and np.isfinite(entries).all():
-                self.solver = factor_tail(S, mass, options.setup(), strict)
-        return self._group.any(self.solver is not None)
-
-    def declare_zeros(self) -> bool:
-        return self._group.any(self.solver is not None and declare_zeros(self.solver))
-
     def solve(self, border_part: Floats) -> Floats:
         """The ranks' right-hand sides are summed."""
         b = self._total(border_part)
-        x = None if self.solver is None else self.solver.solve(b, 0).x
+        x = None if self.numeric is None else self.numeric.solve(b, 0).x
         return self._own_part(x, border_part.shape[1])
 
     def masses(self) -> Floats:
-        return self._own_part(None if self.solver is None else self.solver.masses())
+        return self._own_part(None if self.numeric is None else self.numeric.masses())
 
     def zero_depths(self) -> Integers:
         """For each row of a border part, the depth of its zero pivot, or -1.
@@ -77,6 +81,6 @@ class Border:
         No two are equal: null vectors that are apart in the border can still meet in the blocks.
         """
         depths = np.full(self._order, -1)
-        if self.solver is not None:
-            depths[np.sort(self.solver.zero_pivots()[0])] = np.arange(self.solver.zero)
+        if self.numeric is not None:
+            depths[np.sort(self.numeric.zero_pivots()[0])] = np.arange(self.numeric.zero)
         return self._own_part(depths).astype(np.int32)

@@ -4,28 +4,42 @@ from __future__ import annotations  # or help() would spell out every alias
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.linalg import LinAlgError
 from numpy.typing import ArrayLike, NDArray
 
 from blockldl import Inertia
 from blockldl._internal import (
     MatrixLike,
+    Need,
     checked_options,
     checked_steps,
+    error_to_warn_of,
+    factors_with,
     no_solution,
     real_columns,
+    recover,
     warn_of_inaccuracy,
     warn_of_uncertain_inertia,
 )
-from blockldl.mpi._gathered import Answer
+from blockldl.mpi._distributed import Distributed
+from blockldl.mpi._gathered import Gathered
 from blockldl.mpi._group import Group
 from blockldl.mpi._input import checked_corner, stack_blocks, stack_right_hand_sides
-from blockldl.mpi._ladder import Ladder
 from blockldl.mpi._lockstep import checked_communicator, together
+from blockldl.mpi._share import Share
 
 Solution = tuple[list[NDArray[Any]], NDArray[Any]]
+
+
+class _Complaints(NamedTuple):
+    """Of a solve. They are raised once the ranks no longer wait for each other."""
+
+    is_newly_uncertain: bool = False
+    error: float = 0  # the worst backward error that deserves a warning
+    has_no_solution: bool = False
 
 
 class Factor:
@@ -47,39 +61,57 @@ class Factor:
     __module__ = "blockldl.mpi"
 
     _group: Group
-    _ladder: Ladder
-    _threads: int | None
+    _share: Share
+    _factors: Distributed | Gathered | None  # None after a factorization that failed half-way
 
     def __init__(self) -> None:
         raise TypeError("a Factor comes from blockldl.mpi.ldl(blocks, borders, corner)")
 
-    def _ready(self) -> Ladder:
-        if not self._ladder.is_usable:
+    def _ready(self) -> Distributed | Gathered:
+        if self._factors is None:
             raise RuntimeError("the last factorization did not finish: call refactor() again")
-        return self._ladder
+        return self._factors
 
-    def _factor(self, blocks: Any, borders: Any, corner: Any) -> None:
+    def _factor(self, blocks: Any, borders: Any, corner: Any) -> bool:
+        """Return whether the inertia is certain."""
         C = checked_corner(corner)
-        stack = stack_blocks(blocks, borders, C.shape[0], self._threads)
+        stack = stack_blocks(blocks, borders, C.shape[0], self._share.options.threads)
         self._group.require_same("corner", C.indptr, C.indices, C.data)
+        self._factors = None
+        self._share.load(stack)
         with np.errstate(all="ignore"):
-            self._ladder.factor(stack, C)
+            factors = factors_with(Need.CERTAINTY, Distributed(self._group, self._share, C))
+        if not factors.is_finite:
+            raise LinAlgError("K cannot be factored: its pivots overflow or underflow")
+        self._factors = factors
+        return factors.certain
 
-    def _solve(self, bs: Any, c: Any, refine: Any) -> tuple[Solution, Answer, bool]:
-        """Also return whether the inertia has become uncertain."""
-        group, ladder = self._group, self._ready()
-        stack, was_certain = ladder.share.stack, ladder.certain
-        steps = checked_steps(refine)
+    def _solve_columns(self, b: NDArray[Any], steps: int) -> tuple[NDArray[Any], _Complaints]:
+        first = self._ready()
+        solution: Any = first.solve(b, steps)
+        if solution.accurate:
+            return solution.x, _Complaints()
+        self._factors = None  # if a rank fails now, the others may hold other factors than it does
+        recover(b, steps, solution)
+        self._factors = last = solution.source
+        is_newly_uncertain = first.certain and not last.certain
+        error, has_no_solution = error_to_warn_of(solution), solution.inconsistent.any()
+        return solution.x, _Complaints(is_newly_uncertain, error, has_no_solution)
+
+    def _solve(self, bs: Any, c: Any, refine: Any) -> tuple[Solution, _Complaints]:
+        self._ready()
+        group, stack, steps = self._group, self._share.stack, checked_steps(refine)
         b, shared = stack_right_hand_sides(bs, c, stack.start, stack.border.shape[1])
         group.require_same("c or refine", shared, np.array(steps))
         is_complex = group.any(np.iscomplexobj(b) or np.iscomplexobj(shared))
         dtype = np.complex128 if is_complex else np.float64
         rhs = real_columns(b.astype(dtype, copy=False)), real_columns(shared.astype(dtype))
         with np.errstate(all="ignore"):
-            answer = ladder.solve(*rhs, steps)
-        own, y = answer.x.view(dtype).reshape(b.shape), answer.y.view(dtype).reshape(shared.shape)
+            whole, complaints = self._solve_columns(group.joined(*rhs), steps)
+        x, y = group.parted(whole, *stack.border.shape)
+        own = x.view(dtype).reshape(b.shape)
         xs = [own[i:j] for i, j in pairwise(stack.start.tolist())]
-        return (xs, y), answer, was_certain and not ladder.certain
+        return (xs, y.view(dtype).reshape(shared.shape)), complaints
 
     @property
     def inertia(self) -> Inertia:
@@ -99,7 +131,7 @@ class Factor:
         >>> F.inertia
         Inertia(positive=2, negative=1, zero=0)
         """
-        return Inertia(*self._ready().inertia)
+        return Inertia(*self._ready().inertia())
 
     def refactor(
         self, blocks: Sequence[MatrixLike], borders: Sequence[MatrixLike], corner: MatrixLike
@@ -128,8 +160,7 @@ class Factor:
         >>> F.inertia
         Inertia(positive=1, negative=2, zero=0)
         """
-        together(self._group.comm, self._factor, blocks, borders, corner)
-        if not self._ladder.certain:
+        if not together(self._group.comm, self._factor, blocks, borders, corner):
             warn_of_uncertain_inertia()
 
     def solve(
@@ -162,27 +193,26 @@ class Factor:
         >>> F.solve([np.zeros(2)], [2.0])
         ([array([1., 1.])], array([-2.]))
         """
-        solution, answer, is_newly_uncertain = together(
-            self._group.comm, self._solve, bs, c, refine
-        )
-        if is_newly_uncertain:
+        solution, complaints = together(self._group.comm, self._solve, bs, c, refine)
+        if complaints.is_newly_uncertain:
             warn_of_uncertain_inertia()
-        if answer.error:
-            warn_of_inaccuracy(answer.error)
-        if answer.inconsistent:
-            positive, negative, zero = self._ladder.inertia
+        if complaints.error:
+            warn_of_inaccuracy(complaints.error)
+        if complaints.has_no_solution:
+            positive, negative, zero = self.inertia
             raise no_solution(positive + negative, positive + negative + zero)
         return solution
 
 
-def _new_factor(comm: Any, blocks: Any, borders: Any, corner: Any, threads: Any) -> Factor:
+def _new_factor(
+    comm: Any, blocks: Any, borders: Any, corner: Any, threads: Any
+) -> tuple[Factor, bool]:
     factor = Factor.__new__(Factor)
     factor._group = Group(comm)
     share = factor._group.thread_share()
     options = checked_options(None, "sparse", "auto", None, share if threads is None else threads)
-    factor._ladder, factor._threads = Ladder(factor._group, options), options.threads
-    factor._factor(blocks, borders, corner)
-    return factor
+    factor._share = Share(options)
+    return factor, factor._factor(blocks, borders, corner)
 
 
 def ldl(
@@ -224,7 +254,7 @@ def ldl(
     Inertia(positive=2, negative=1, zero=0)
     """
     comm = checked_communicator(comm)
-    factor = together(comm, _new_factor, comm, blocks, borders, corner, threads)
-    if not factor._ladder.certain:
+    factor, is_certain = together(comm, _new_factor, comm, blocks, borders, corner, threads)
+    if not is_certain:
         warn_of_uncertain_inertia()
     return factor

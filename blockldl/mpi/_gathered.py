@@ -1,73 +1,101 @@
 """The last resort: the whole matrix on rank 0, in the hands of the serial solver.
 
-Every method is collective.
+Every function and method is collective.
 """
 
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from blockldl._internal import MAX_ORDER, Floats, Options, Solver, could_allocate, recover
+from blockldl._internal import (
+    MAX_ORDER,
+    Evidence,
+    Floats,
+    Integers,
+    Numeric,
+    Options,
+    Solver,
+    could_allocate,
+    logger,
+)
 from blockldl.mpi._group import Group
-from blockldl.mpi._input import Stack
+from blockldl.mpi._share import Share
 
 # Rank 0 holds the entries as they arrive, the assembled matrix, the solver's copy, and two sets of
-# factors while it takes a second opinion.
+# factors while it compares their ranks.
 _COPIES = 4
 
 
-class Answer(NamedTuple):
-    x: Floats  # this rank's rows
-    y: Floats  # the shared ones
-    error: float  # the worst backward error that deserves a warning, or 0
-    inconsistent: bool
+@dataclass
+class Scattered:
+    """A Solution of rank 0's, with this rank's rows of x."""
 
-
-def fits_on_root(group: Group, stack: Stack, own_bytes: int) -> bool:
-    """own_bytes is what this rank's distributed factors take."""
-    entries = stack.K.shape[0] + stack.K.nnz + 2 * stack.border.nnz
-    entries, total_bytes = group.total([entries, own_bytes])
-    fits = group.is_root and entries < MAX_ORDER and could_allocate(_COPIES * total_bytes)
-    return group.any(fits)
+    x: Floats
+    accurate: bool
+    errors: Floats
+    inconsistent: Any
+    source: Any
 
 
 class Gathered:
-    inertia: tuple[int, int, int]
-    certain: bool
+    is_finite = may_refuse = True
 
-    def __init__(self, group: Group, stack: Stack, corner: Any, threads: int | None) -> None:
-        self._group, self._starts = group, group.starts(stack.K.shape[0])
-        first, rows = int(self._starts[group.rank]), int(self._starts[-1])
-        blocks = self._gather(stack.K, first, first, (rows, rows))
-        border = self._gather(stack.border, first, 0, (rows, corner.shape[0]))
-        self._solver = Solver(Options(threads=threads).setup())
-        if group.is_root:
-            whole = sp.block_array([[blocks, border], [border.T, corner]], format="csc")
-            self._solver.factor(whole, as_stored=True)
-        self._share_verdict()
+    def __init__(self, group: Group, starts: Integers, numeric: Numeric | None) -> None:
+        """numeric is None but on rank 0."""
+        self._group, self._starts, self._numeric = group, starts, numeric
+        self.cache: dict[Any, Any] = {}
+        verdict = numeric and (*numeric.inertia(), numeric.certain)
+        positive, negative, self.zero, certain = map(int, group.from_root(verdict, 4))
+        self._inertia, self.certain = (positive, negative, self.zero), bool(certain)
 
-    def _gather(self, M: Any, first_row: int, first_column: int, shape: Any) -> Any:
-        own, starts = M.tocoo(), self._group.starts(M.nnz)
-        entries = own.row.astype(np.int32) + first_row, own.col.astype(np.int32) + first_column
-        rows, columns, values = (self._group.gather(a, starts) for a in (*entries, own.data))
-        return sp.coo_array((values, (rows, columns)), shape=shape)
+    def inertia(self) -> tuple[int, int, int]:
+        return self._inertia
 
-    def _share_verdict(self) -> None:
-        verdict = (*self._solver.inertia(), self._solver.certain) if self._group.is_root else None
-        positive, negative, zero, certain = map(int, self._group.from_root(verdict, 4))
-        self.inertia, self.certain = (positive, negative, zero), bool(certain)
-
-    def solve(self, b: Floats, c: Floats, steps: int) -> Answer:
-        group, rows = self._group, self._starts[-1]
-        x, error, inconsistent = group.gather(b, self._starts), 0.0, np.zeros(1, bool)
-        if group.is_root:
-            whole = np.vstack([x, c])
-            solution = self._solver.solve(whole, steps)
-            if not solution.accurate:
-                inconsistent, error = recover(self._solver, whole, steps, solution)
+    def solve(self, b: Floats, steps: int) -> Scattered:
+        group, starts = self._group, self._starts
+        own, rows = starts[group.rank + 1] - starts[group.rank], starts[-1]
+        x, verdicts = group.gather(b[:own], starts), np.zeros((2, b.shape[1]))
+        if self._numeric is not None:
+            solution = self._numeric.solve(np.vstack([x, b[own:]]), steps)
             x = solution.x
-        self._share_verdict()
-        error, is_inconsistent = group.from_root((error, inconsistent.any()), 2)
-        own, shared = group.scatter(x[:rows], self._starts), group.from_root(x[rows:], c.shape)
-        return Answer(own, shared, float(error), bool(is_inconsistent))
+            if not solution.accurate:
+                verdicts[:] = solution.errors, solution.inconsistent
+        errors, inconsistent = verdicts = group.from_root(verdicts, verdicts.shape)
+        x = group.joined(group.scatter(x[:rows], starts), x[rows:])
+        return Scattered(x, not verdicts.any(), errors, inconsistent != 0, self)
+
+    def more_careful(self, evidence: Evidence) -> "Gathered | None":
+        if evidence == Evidence.DOUBT:  # rank 0 has tried everything against that
+            return None
+        other = self._numeric and self._numeric.more_careful(evidence)
+        exists = self._group.any(other is not None)
+        return Gathered(self._group, self._starts, other) if exists else None
+
+
+def _gather(group: Group, M: Any, first_row: int, first_column: int, shape: Any) -> Any:
+    own, starts = M.tocoo(), group.starts(M.nnz)
+    entries = own.row.astype(np.int32) + first_row, own.col.astype(np.int32) + first_column
+    rows, columns, values = (group.gather(array, starts) for array in (*entries, own.data))
+    return sp.coo_array((values, (rows, columns)), shape=shape)
+
+
+def gather_if_it_fits(group: Group, share: Share, corner: Any) -> Gathered | None:
+    stack = share.stack
+    entries = stack.K.shape[0] + stack.K.nnz + 2 * stack.border.nnz
+    entries, total_bytes = group.total([entries, share.nbytes()])
+    fits = group.is_root and entries < MAX_ORDER and could_allocate(_COPIES * total_bytes)
+    if not group.any(fits):
+        return None
+    logger.info("gathering the whole matrix on rank 0")
+    starts = group.starts(stack.K.shape[0])
+    first, rows = int(starts[group.rank]), int(starts[-1])
+    blocks = _gather(group, stack.K, first, first, (rows, rows))
+    border = _gather(group, stack.border, first, 0, (rows, corner.shape[0]))
+    if not group.is_root:
+        return Gathered(group, starts, None)
+    solver = Solver(Options(threads=share.options.threads).setup())
+    whole = sp.block_array([[blocks, border], [border.T, corner]], format="csc")
+    solver.factor(whole, as_stored=True)
+    return Gathered(group, starts, solver.current())

@@ -93,6 +93,14 @@ class Group:
             piece = whole.reshape(-1)[first : first + _MOST_ITEMS], np.diff(inside).tolist()
             yield own.reshape(-1)[begin:end], piece if self.is_root else None
 
+    def joined(self, own: Floats, shared: Floats) -> Floats:
+        """A vector of the whole system: this rank's rows, and on rank 0 the shared ones."""
+        return np.concatenate([own, shared]) if self.is_root else own
+
+    def parted(self, x: Floats, own: int, shared: int) -> tuple[Floats, Floats]:
+        """The reverse, for so many rows of each kind. Every rank gets the shared ones."""
+        return x[:own], self.from_root(x[own:], (shared, x.shape[1]))
+
     def require_same(self, name: str, *arrays: Any) -> None:
         # Adding 0 turns -0.0 into 0.0.
         own = _digest(*(repr(a.shape).encode() + (a + 0).tobytes() for a in arrays))

@@ -8,43 +8,42 @@ from typing import Any
 
 import numpy as np
 
-from blockldl._internal import ArraySystem, Floats, Integers
+from blockldl._internal import ArraySystem, Bordered, Floats, Integers
 from blockldl.mpi._border import Border
 from blockldl.mpi._group import Group
-from blockldl.mpi._share import Share, row_maxima
+from blockldl.mpi._input import Stack
+from blockldl.mpi._share import own_row_maxima, row_maxima
 
 
 def shared_row_maxima(group: Group, border: Any, corner: Any) -> Floats:
     return np.maximum(group.largest(row_maxima(border.T.tocsr())), row_maxima(corner))
 
 
-class Distributed(ArraySystem):
-    def __init__(self, group: Group, share: Share, border: Border, K: Any, corner: Any) -> None:
+class WholeSystem(ArraySystem):
+    def __init__(
+        self, group: Group, bordered: Bordered, border: Border, K: Any, stack: Stack, corner: Any
+    ) -> None:
         """K holds this rank's blocks, as given or their symmetric part."""
-        self._group, self._share, self._border = group, share, border
-        self._matrices = K, share.stack.border, corner
-        self._own, self._shared = share.stack.border.shape
-        solvers = [solver for solver in (share.solver, border.solver) if solver is not None]
-        counts = np.sum([(*solver.inertia(), solver.entries()) for solver in solvers], axis=0)
+        self._group, self._bordered, self._border, self._stack = group, bordered, border, stack
+        self._matrices = K, stack.border, corner
+        self._own, self._shared = stack.border.shape
+        parts = [part for part in (bordered.interior, border.numeric) if part is not None]
+        counts = np.sum([(*part.inertia(), part.entries()) for part in parts], axis=0)
         positive, negative, zero, entries = map(int, group.total(counts))
         self.inertia = positive, negative, zero
-        margin = -group.largest([-min(solver.margin for solver in solvers)])[0]
+        margin = -group.largest([-min(part.margin for part in parts)])[0]
         rows = self._own + group.is_root * self._shared
         super().__init__(rows, int(group.starts(rows)[group.rank]), zero, margin, 2 * entries)
 
-    def joined(self, own: Floats, shared: Floats) -> Floats:
-        return np.concatenate([own, shared[: self._shared]]) if self._group.is_root else own
-
-    def parted(self, x: Floats) -> tuple[Floats, Floats]:
-        """This rank's rows, and the shared ones."""
-        return x[: self._own], self._group.from_root(x[self._own :], (self._shared, x.shape[1]))
+    def _joined(self, own: Floats, border_part: Floats) -> Floats:
+        return self._group.joined(own, border_part[: self._shared])
 
     def apply_inverse(self, b: Floats) -> Floats:
-        own, reduced = b[: self._own], self._share.reduce(b[: self._own])
+        own, reduced = b[: self._own], self._bordered.reduce(b[: self._own])
         if self._group.is_root:
             reduced[: self._shared] += b[self._own :]
         border_part = self._border.solve(reduced)
-        return self.joined(self._share.expand(border_part, own), border_part)
+        return self._joined(self._bordered.expand(border_part, own), border_part)
 
     @cached_property
     def _magnitudes(self) -> list[Any]:
@@ -53,17 +52,17 @@ class Distributed(ArraySystem):
     def apply_matrix(self, x: Floats) -> tuple[Floats, Floats]:
         def times(K: Any, border: Any, corner: Any, x: Floats, y: Floats) -> Floats:
             shared = self._group.total_at_root(border.T @ x)
-            return self.joined(K @ x + border @ y, shared + corner @ y if len(shared) else shared)
+            return self._joined(K @ x + border @ y, shared + corner @ y if len(shared) else shared)
 
-        x, y = self.parted(x)
+        x, y = self._group.parted(x, self._own, self._shared)
         K, border, corner = self._magnitudes
         return times(*self._matrices, x, y), times(K, border, corner, abs(x), abs(y))
 
     def row_sizes(self) -> tuple[Floats, Floats]:
         K, border, corner = self._matrices
         shared = shared_row_maxima(self._group, border, corner)
-        diagonal = self.joined(K.diagonal(), corner.diagonal())
-        return self.joined(self._share.row_maxima(), shared), abs(diagonal)
+        diagonal = self._joined(K.diagonal(), corner.diagonal())
+        return self._joined(own_row_maxima(self._stack), shared), abs(diagonal)
 
     def range_of_entries(self) -> float:
         sizes = np.concatenate([matrix.data[matrix.data > 0] for matrix in self._magnitudes])
@@ -74,12 +73,13 @@ class Distributed(ArraySystem):
 
     def masses(self) -> Floats:
         border_part = self._border.masses()
-        return self.joined(self._share.merge(self._share.solver.masses(), border_part), border_part)
+        own = self._bordered.merge(self._bordered.interior.masses(), border_part)
+        return self._joined(own, border_part)
 
     def zero_pivots(self) -> tuple[Integers, Integers]:
         border_part = self._border.zero_depths().astype(float)
-        own = self._share.merge(np.full(self._share.solver.n, -1.0), border_part)
-        depths = self.joined(own, border_part).astype(np.int32)
+        own = self._bordered.merge(np.full(self._bordered.interior.n, -1.0), border_part)
+        depths = self._joined(own, border_part).astype(np.int32)
         return np.flatnonzero(depths >= 0), depths[depths >= 0]
 
     def largest(self, values: Floats) -> Floats:

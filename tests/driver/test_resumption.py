@@ -5,93 +5,104 @@ import itertools
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from hypothesis import given
-from hypothesis import strategies as st
-from matrices import FAMILIES, grid_laplacian, rescaled
-from rungs import rung
-
-import blockldl
 from blockldl._driver.resumption import (
-    DELAYS,
-    OUTCOMES,
-    PHASES,
-    RANKS,
+    Delays,
+    Outcome,
+    Phase,
+    Rank,
+    Reuse,
     first_resumption,
     next_resumption,
 )
-from blockldl._driver.strategy import REUSE
+from hypothesis import given
+from hypothesis import strategies as st
+from matrices import FAMILIES, grid_laplacian, rescaled
 
-LOWEST = rung("block", "fixed", reuse="keep plan")
-PIVOTING, MATCHED = rung("sparse", "equilibrated"), rung("sparse", "matched")
+import blockldl
+from blockldl._driver.strategy import Strategy
+
+CHEAPEST = Strategy.BLOCKS_FIXED, Reuse.PLAN
+PIVOTING, MATCHING = Strategy.SPARSE_EQUILIBRATED, Strategy.SPARSE_MATCHING
 LONGEST_WAIT = 64
 
 
-def report(outcome, strategy=PIVOTING, delays="none", rank="regular", **flags):
-    named = {"outcome": OUTCOMES[outcome], "delays": DELAYS[delays], "rank": RANKS[rank]}
-    return named | {"strategy": strategy, "same_values": False, "replayable": False} | flags
+def report(outcome, strategy=PIVOTING, delays="no", rank="nonsingular", **flags):
+    named = {
+        "outcome": Outcome[outcome.upper()],
+        "delays": Delays[f"{delays.upper()}_DELAYS"],
+        "rank": Rank[rank.upper()],
+    }
+    unset = {"same_values": False, "has_reusable_pivots": False}
+    return named | {"strategy": strategy} | unset | flags
 
 
 def after(*reports):
     return [*itertools.accumulate(reports, next_resumption, initial=first_resumption())][-1]
 
 
-def keeping(strategy, reuse):
-    return strategy | {"reuse": REUSE[reuse]}
+def start_of(state):
+    return state["start"], state["reuse"]
 
 
-CLIMBED, REUSED = report("climbed"), report("reused")
-DELAYED = report("first try", delays="few")
-SEARCHED, REPLAYED = report("first try", replayable=True), report("reused", replayable=True)
-REPLAY_FAILED = report("renewed", delays="few", replayable=True)
+def searched(outcome, **findings):
+    return report(outcome, has_reusable_pivots=True, **findings)
+
+
+ESCALATED, REUSED = report("escalated"), report("reused")
+DELAYED = report("first_try", delays="few")
+SEARCHED, SEQUENCE_SERVED = searched("first_try"), searched("reused")
+SEQUENCE_FAILED = searched("renewed", delays="few")
 PHASE_TABLE = [
-    ([report("first try")], "on lowest rung"),
-    ([report("renewed")], "on lowest rung"),
-    ([CLIMBED], "just climbed"),
-    ([CLIMBED, *[report("reused", same_values=True)] * 100], "just climbed"),
-    ([CLIMBED, REUSED], "retrying"),
-    ([CLIMBED, REUSED, report("first try")], "on lowest rung"),
-    ([CLIMBED, REUSED, CLIMBED, REUSED], "waiting"),
-    ([CLIMBED, REUSED, report("climbed", rank="singular"), REUSED], "retrying"),
+    ([report("first_try")], Phase.ON_CHEAPEST),
+    ([report("renewed")], Phase.ON_CHEAPEST),
+    ([ESCALATED], Phase.JUST_ESCALATED),
+    ([ESCALATED, *[report("reused", same_values=True)] * 100], Phase.JUST_ESCALATED),
+    ([ESCALATED, REUSED], Phase.RETRYING),
+    ([ESCALATED, REUSED, report("first_try")], Phase.ON_CHEAPEST),
+    ([ESCALATED, REUSED, ESCALATED, REUSED], Phase.WAITING),
+    ([ESCALATED, REUSED, report("escalated", rank="singular"), REUSED], Phase.RETRYING),
 ]
+WITH_PLAN, WITH_ORDER = (PIVOTING, Reuse.PLAN), (PIVOTING, Reuse.PIVOTS_AS_ORDER)
+WITH_SEQUENCE = PIVOTING, Reuse.PIVOT_SEQUENCE
 START_TABLE = [
-    ([], LOWEST),
-    ([CLIMBED], keeping(PIVOTING, "keep plan")),
-    ([CLIMBED, REUSED], LOWEST),
-    ([report("first try", rung("one front", "equilibrated"))], LOWEST),
-    ([DELAYED], keeping(PIVOTING, "keep pivots")),
-    ([DELAYED, report("reused", delays="many")], keeping(PIVOTING, "keep plan")),
-    ([DELAYED, report("renewed", delays="many")], keeping(PIVOTING, "keep plan")),
-    ([DELAYED, REUSED, report("reused", delays="few")], keeping(PIVOTING, "keep plan")),
-    ([DELAYED, REUSED, report("reused", delays="many")], keeping(PIVOTING, "keep pivots")),
-    ([DELAYED, REUSED, report("renewed", delays="few")], keeping(PIVOTING, "keep pivots")),
-    ([DELAYED, REUSED, report("renewed", same_values=True)], PIVOTING),
-    ([report("first try", MATCHED)], keeping(MATCHED, "keep plan")),
-    ([report("first try", MATCHED, rank="nearly singular")], MATCHED),
-    ([SEARCHED], keeping(PIVOTING, "replay")),
-    ([report("climbed", replayable=True)], keeping(PIVOTING, "replay")),
-    ([report("climbed", replayable=True, rank="singular")], keeping(PIVOTING, "keep plan")),
-    ([SEARCHED, REPLAYED, REPLAYED], keeping(PIVOTING, "replay")),
-    ([SEARCHED, REPLAY_FAILED], keeping(PIVOTING, "keep pivots")),
-    ([SEARCHED, REPLAY_FAILED, REPLAYED], keeping(PIVOTING, "keep plan")),
-    ([SEARCHED, report("climbed", replayable=True)], keeping(PIVOTING, "keep plan")),
+    ([], CHEAPEST),
+    ([ESCALATED], WITH_PLAN),
+    ([ESCALATED, REUSED], CHEAPEST),
+    ([report("first_try", Strategy.ONE_FRONT)], CHEAPEST),
+    ([DELAYED], WITH_ORDER),
+    ([DELAYED, report("reused", delays="many")], WITH_PLAN),
+    ([DELAYED, report("renewed", delays="many")], WITH_PLAN),
+    ([DELAYED, REUSED, report("reused", delays="few")], WITH_PLAN),
+    ([DELAYED, REUSED, report("reused", delays="many")], WITH_ORDER),
+    ([DELAYED, REUSED, report("renewed", delays="few")], WITH_ORDER),
+    ([DELAYED, REUSED, report("renewed", same_values=True)], (PIVOTING, Reuse.AFRESH)),
+    ([report("first_try", MATCHING)], (MATCHING, Reuse.PLAN)),
+    ([report("first_try", MATCHING, rank="nearly_singular")], (MATCHING, Reuse.AFRESH)),
+    ([SEARCHED], WITH_SEQUENCE),
+    ([searched("escalated")], WITH_SEQUENCE),
+    ([searched("escalated", rank="singular")], WITH_PLAN),
+    ([SEARCHED, SEQUENCE_SERVED, SEQUENCE_SERVED], WITH_SEQUENCE),
+    ([SEARCHED, SEQUENCE_FAILED], WITH_ORDER),
+    ([SEARCHED, SEQUENCE_FAILED, SEQUENCE_SERVED], WITH_PLAN),
+    ([SEARCHED, searched("escalated")], WITH_PLAN),
 ]
 
 
 @pytest.mark.parametrize(("reports", "phase"), PHASE_TABLE)
 def test_phases(reports, phase):
-    assert after(*reports)["phase"] == PHASES[phase]
+    assert after(*reports)["phase"] == phase
 
 
 @pytest.mark.parametrize(("reports", "start"), START_TABLE)
 def test_starts(reports, start):
-    assert after(*reports)["start"] == start
+    assert start_of(after(*reports)) == start
 
 
-def test_the_lowest_rung_is_retried_at_growing_intervals():
+def test_the_cheapest_strategy_is_retried_at_growing_intervals():
     state, retries = first_resumption(), []
     for call in range(200):
-        retries += [call] * (state["start"] == LOWEST)
-        state = next_resumption(state, CLIMBED if state["start"] == LOWEST else REUSED)
+        retries += [call] * (start_of(state) == CHEAPEST)
+        state = next_resumption(state, ESCALATED if start_of(state) == CHEAPEST else REUSED)
     assert np.diff(retries).tolist() == [2, 8, 32, LONGEST_WAIT, LONGEST_WAIT]
 
 

@@ -1,5 +1,6 @@
-"""The ladder as a table, and each of its rungs with no ladder above it and no refinement."""
+"""Which strategy follows which, and each of them alone, with no verdict and no refinement."""
 
+import functools
 import itertools
 
 import numpy as np
@@ -15,72 +16,52 @@ from matrices import (
     regularized,
     saddle,
 )
-from rungs import rung
 
 import blockldl
-from blockldl._driver.strategy import EVIDENCE, LEVELS, REUSE, ROUTES, next_strategy
+from blockldl._driver.strategy import Strategy, next_strategy
+from blockldl._numeric.factorization import Evidence
 
-
-def height(strategy):
-    return tuple(strategy[key] for key in ("route", "strict", "level", "reuse"))
-
-
-def after(strategy, evidence, forced=False, highest=None):
-    return next_strategy(strategy, EVIDENCE[evidence], forced, highest or strategy)
-
-
-STRICT = rung("sparse", "matched", strict=True)
 TABLE = [
-    (rung("block", "fixed"), "unfit", False, rung("one front", "equilibrated")),
-    (rung("block", "fixed", reuse="keep plan"), "stale", False, rung("block", "fixed")),
-    (rung("block", "fixed"), "perturbed", True, rung("sparse", "fixed")),
-    (rung("block", "fixed"), "bad blocks", True, rung("sparse", "matched")),
-    (rung("block", "fixed"), "breakdown", False, rung("block", "equilibrated")),
-    (rung("block", "equilibrated"), "doubt", False, rung("sparse", "matched")),
-    (rung("block", "equilibrated"), "doubt", True, rung("block", "matched")),
-    (rung("block", "equilibrated"), "delays", False, rung("block", "matched")),
-    (rung("block", "matched"), "stall", True, rung("block", "matched", strict=True)),
-    (rung("block", "matched", strict=True), "stall", True, rung("sparse", "matched")),
-    (rung("one front", "equilibrated"), "unfit", False, rung("sparse", "fixed")),
-    (rung("one front", "equilibrated"), "doubt", False, rung("sparse", "equilibrated")),
-    (rung("sparse", "fixed"), "growth", False, rung("sparse", "equilibrated")),
-    (rung("sparse", "equilibrated"), "delays", False, rung("sparse", "matched")),
-    (rung("sparse", "equilibrated"), "growth", False, rung("sparse", "equilibrated", strict=True)),
-    (rung("sparse", "equilibrated", strict=True), "doubt", False, STRICT),
-    (rung("sparse", "matched", reuse="keep plan"), "stale", False, rung("sparse", "matched")),
-    (rung("sparse", "matched"), "stale", False, STRICT),
-    (STRICT, "stall", False, rung("none", "fixed")),
-    (rung("sparse", "equilibrated"), "unproven zero", False, rung("sparse", "matched")),
-    (rung("sparse", "matched"), "unproven zero", False, rung("sparse", "equilibrated")),
-    (rung("block", "matched"), "unproven zero", True, rung("sparse", "matched")),
-    (STRICT, "disputed rank", False, rung("sparse", "balanced", strict=True)),
-    (
-        rung("sparse", "fixed", reuse="keep plan"),
-        "unfit",
-        False,
-        rung("sparse", "equilibrated", reuse="keep plan"),
-    ),
+    ("blocks_fixed", "unfit", False, "one_front"),
+    ("blocks_fixed", "perturbed", True, "sparse_fixed"),
+    ("blocks_fixed", "bad_blocks", True, "sparse_matching"),
+    ("blocks_fixed", "breakdown", False, "blocks_equilibrated"),
+    ("blocks_equilibrated", "doubt", False, "sparse_matching"),
+    ("blocks_equilibrated", "doubt", True, "blocks_matching"),
+    ("blocks_equilibrated", "delays", False, "blocks_matching"),
+    ("blocks_matching", "stall", True, "blocks_strict"),
+    ("blocks_matching", "unproven_zero", True, "sparse_matching"),
+    ("blocks_strict", "stall", True, "sparse_matching"),
+    ("one_front", "unfit", False, "sparse_fixed"),
+    ("one_front", "doubt", False, "sparse_equilibrated"),
+    ("loaded", "unfit", False, "sparse_fixed"),
+    ("loaded", "stall", False, "sparse_equilibrated"),
+    ("sparse_fixed", "unfit", False, "sparse_equilibrated"),
+    ("sparse_fixed", "growth", False, "sparse_equilibrated"),
+    ("sparse_fixed", "large_entries", False, "strict_equilibrated"),
+    ("sparse_equilibrated", "delays", False, "sparse_matching"),
+    ("sparse_equilibrated", "unproven_zero", False, "sparse_matching"),
+    ("sparse_equilibrated", "growth", False, "strict_equilibrated"),
+    ("sparse_matching", "stall", False, "strict_equilibrated"),
+    ("matching_with_delays", "doubt", False, "strict_equilibrated"),
+    ("strict_equilibrated", "doubt", False, "strict_matching"),
+    ("strict_matching", "unproven_zero", False, "strict_balanced"),
+    ("strict_balanced", "stall", False, "no_strategy"),
+    ("no_strategy", "stall", False, "no_strategy"),
 ]
 
 
 @pytest.mark.parametrize(("strategy", "evidence", "forced", "expected"), TABLE)
 def test_table(strategy, evidence, forced, expected):
-    assert after(strategy, evidence, forced) == expected
+    found = next_strategy(Strategy[strategy.upper()], Evidence[evidence.upper()], forced)
+    assert found.name == expected.upper()
 
 
-def test_every_step_but_a_second_opinion_climbs():
-    routes, flags = [name for name in ROUTES if name != "none"], (False, True)
-    failures = EVIDENCE.keys() - {"unproven zero", "disputed rank"}
-    for fields in itertools.product(routes, LEVELS, flags, REUSE):
-        for evidence, forced in itertools.product(failures, flags):
-            assert height(after(rung(*fields), evidence, forced)) > height(rung(*fields))
-
-
-def test_no_rung_is_tried_twice_after_a_second_opinion_led_down():
-    lower, highest = rung("sparse", "equilibrated"), rung("sparse", "matched")
-    assert after(lower, "stall") == highest
-    assert after(lower, "stall", highest=highest) == STRICT
-    assert after(lower, "stall", highest=STRICT)["route"] == ROUTES["none"]
+def test_every_step_leads_to_a_later_strategy():
+    for strategy, evidence, forced in itertools.product(Strategy, Evidence, (False, True)):
+        following = next_strategy(strategy, evidence, forced)
+        assert following > strategy or strategy >= following == Strategy.NO_STRATEGY
+        assert following != Strategy.LOADED
 
 
 RNG = np.random.default_rng(2)
@@ -93,32 +74,33 @@ MATRICES = {
         grid_laplacian(25) + sp.eye_array(625), full_rank_constraints(200, 625, RNG)
     ),
 }
-LADDER = [
-    ("fixed", False),
-    ("equilibrated", False),
-    ("equilibrated", True),
-    ("matched", False),
-    ("matched", True),
-]
+ON_BLOCKS = [strategy for strategy in Strategy if strategy.name.startswith("BLOCKS")]
+ON_SPARSE = [s for s in Strategy if Strategy.SPARSE_FIXED <= s < Strategy.NO_STRATEGY]
 CASES = [
-    ("tiny", rung("one front", "equilibrated")),
-    ("constraints", rung("sparse", "balanced")),
-    *((name, rung("block", *step)) for name in [*MATRICES][:3] for step in LADDER),
-    *((name, rung("sparse", *step)) for name in MATRICES if name != "tiny" for step in LADDER),
+    ("tiny", Strategy.ONE_FRONT),
+    *itertools.product([*MATRICES][:3], ON_BLOCKS),
+    *itertools.product([name for name in MATRICES if name != "tiny"], ON_SPARSE),
 ]
+
+
+@functools.cache
+def reference(name, is_fixed):
+    K = MATRICES[name]
+    if name == "regularized" and is_fixed:
+        K = regularized(chain_kkt(40, 10, 6), 1e-2)  # its growth is 1 / delta
+    return K, eigenvalue_inertia(K)
 
 
 @pytest.mark.parametrize(("name", "strategy"), CASES)
-def test_each_rung_alone(instruction_set, name, strategy):
-    K = MATRICES[name]
-    if name == "regularized" and strategy == rung("sparse", "fixed"):
-        K = regularized(chain_kkt(40, 10, 6), 1e-2)  # its growth is 1 / delta
-    n, solver = K.shape[0], blockldl.ldl(K)._solver.by_strategy(strategy)
-    assert solver.inertia() == eigenvalue_inertia(K)
-    assert (solver.statistics()["method"] == "block") == (strategy["route"] == ROUTES["block"])
+def test_each_strategy_alone(instruction_set, name, strategy):
+    is_fixed = strategy == Strategy.SPARSE_FIXED
+    K, inertia = reference(name, is_fixed)
+    n, numeric = K.shape[0], blockldl.ldl(K)._solver.current().by_strategy(strategy)
+    assert numeric.inertia() == inertia
+    assert (numeric.statistics()["method"] == "block") == (strategy in ON_BLOCKS)
     steps = np.c_[np.eye(n)[:, [0, -1]], np.arange(n) < n // 2, np.random.default_rng(0).random(n)]
     # Without pivoting, the backward error is proportional to the growth.
-    growth = solver.statistics()["growth"] if strategy == rung("sparse", "fixed") else 1
+    growth = numeric.statistics()["growth"] if is_fixed else 1
     for b in (steps, *steps.T):
-        x = solver.solve(b, 0).x
+        x = numeric.solve(b, 0).x
         assert abs(K @ x - b).max() <= max(1e-11, 1e-14 * growth) * abs(K).max() * abs(x).max()

@@ -29,8 +29,9 @@ from scipy.linalg import LinAlgWarning
 
 import blockldl
 from blockldl import mpi
+from blockldl.mpi._distributed import Distributed
+from blockldl.mpi._gathered import Gathered
 from blockldl.mpi._group import Group
-from blockldl.mpi._ladder import Ladder
 
 RANK, RANKS = MPI.COMM_WORLD.Get_rank(), MPI.COMM_WORLD.Get_size()
 LAST = RANKS - 1
@@ -181,7 +182,7 @@ def like_serial():
         b = K @ (v / scale)
         residual = (K @ solved(F, blocks, b) - b) / scale
         assert abs(residual).max() <= 1e-10 * max(abs(plain).max(), 1), seed
-        gathered += F._ladder._gathered is not None
+        gathered += isinstance(F._factors, Gathered)
         for b in ((np.arange(len(v)) == 0) * scale, v * scale):
             verdicts.append(verdict_of(partial(solved, F, blocks), b))
             assert verdicts[-1] == verdict_of(serial.solve, b), seed
@@ -213,10 +214,10 @@ def the_border_shrinks_again():
 
     borders, corner = [np.ones((1, 3))] * 600, np.eye(1)
     F = mpi.ldl(own(blocks(0)), own(borders), corner)
-    assert len(F._ladder.share.promoted) == len(own(borders))
+    assert len(F._share.promoted) == len(own(borders))
     for _ in range(2):
         F.refactor(own(blocks(-1)), own(borders), corner)
-    assert len(F._ladder.share.promoted) == 0
+    assert len(F._share.promoted) == 0
     assert F.inertia == (1800, 1, 0)
 
 
@@ -235,18 +236,22 @@ def the_last_resort():
     with pytest.MonkeyPatch.context() as patch, pytest.warns(LinAlgWarning, match="uncertain"):
         patch.setattr("blockldl.mpi._gathered.could_allocate", lambda _: False)
         F.refactor(own(blocks), own(borders), np.eye(1))
-    assert F._ladder._gathered is None
+    assert isinstance(F._factors, Distributed)
 
 
 def a_solve_that_leaves_the_inertia_uncertain_warns():
-    def distrusted(ladder, *arguments):
-        ladder._is_trusted = False
-        return solve(ladder, *arguments)
+    def distrusted(factors, evidence):
+        other = Distributed(factors._group, factors._share, factors._corner)
+        other.certain, other.may_refuse = False, True
+        return other
 
-    F, solve = mpi.ldl(own([np.eye(2)]), own([np.zeros((1, 2))]), np.eye(1)), Ladder.solve
-    with pytest.MonkeyPatch.context() as patch, pytest.warns(LinAlgWarning, match="uncertain"):
-        patch.setattr(Ladder, "solve", distrusted)
-        F.solve(own([np.ones(2)]), np.ones(1))
+    F = mpi.ldl(own([np.ones((2, 2))]), own([np.zeros((1, 2))]), np.eye(1))
+    with (
+        mock.patch.object(Distributed, "more_careful", distrusted),
+        pytest.warns(LinAlgWarning, match="uncertain"),
+        pytest.raises(blockldl.SingularMatrixError),
+    ):
+        F.solve(own([np.array([1.0, 0])]), np.ones(1))
 
 
 def inaccuracy_warns():

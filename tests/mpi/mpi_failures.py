@@ -47,7 +47,7 @@ def each_line():
         code = frame.f_code
         if not code.co_filename.startswith(folder) or frame.f_back.f_code is run.__code__:
             return None
-        if event == "line" and code.co_name != "certain" and (code, frame.f_lineno) not in seen:
+        if event == "line" and (code, frame.f_lineno) not in seen:
             seen.add((code, frame.f_lineno))
             raise MemoryError
         return trace

@@ -15,7 +15,7 @@ from matrices import (
     quasi_definite,
     saddle,
 )
-from regular import REGULAR
+from nonsingular import NONSINGULAR
 from scipy.linalg import LinAlgWarning
 
 import blockldl
@@ -24,13 +24,13 @@ from blockldl._driver import checked
 
 @functools.cache
 def dense_inverse(name):
-    return np.linalg.inv(REGULAR[name][0].toarray())
+    return np.linalg.inv(NONSINGULAR[name][0].toarray())
 
 
 @pytest.mark.parametrize("loaded", [False, True])
-@pytest.mark.parametrize("name", REGULAR)
+@pytest.mark.parametrize("name", NONSINGULAR)
 def test_inverse_and_condition(instruction_set, rng, name, loaded):
-    K, options = REGULAR[name]
+    K, options = NONSINGULAR[name]
     K, n = sp.csc_array(K), K.shape[0]
     F, exact = blockldl.ldl(K, **options), dense_inverse(name)
     F = pickle.loads(pickle.dumps(F)) if loaded else F

@@ -80,7 +80,7 @@ def test_each_column_names_one_dependency(rng, monkeypatch, decades, by_solves):
     if by_solves:
         monkeypatch.setattr(sparse_null_space, "PROMISED", -1)
     else:
-        monkeypatch.delattr(sparse_null_space, "null_vectors_of")
+        monkeypatch.delattr(sparse_null_space, "dependencies_of")
     basis = blockldl.ldl(scale @ K @ scale).null_space(sparse=True)
     np.testing.assert_array_equal(basis.indices, n + np.arange(120))
     weights = (scale @ basis).tocsc().sorted_indices().data.reshape(40, 3)

@@ -3,7 +3,7 @@ import pytest
 import scipy.sparse as sp
 from checks import backward_error
 from matrices import chain_kkt, grid_laplacian, paper_kkt, random_sparse, saddle
-from regular import REGULAR
+from nonsingular import NONSINGULAR
 
 import blockldl
 
@@ -15,9 +15,9 @@ def dense_complement(K, keep):
     return K[np.ix_(keep, keep)] - border.T @ np.linalg.solve(inner, border), inner
 
 
-@pytest.mark.parametrize("name", REGULAR)
+@pytest.mark.parametrize("name", NONSINGULAR)
 def test_against_numpy(rng, name):
-    K, options = REGULAR[name]
+    K, options = NONSINGULAR[name]
     K, n = sp.csc_array(K), K.shape[0]
     keep = [0, 335] if name == "wide pairs" else n - 1 - rng.permutation(n // 3)[:40]
     S = blockldl.schur(K, keep, **options)

@@ -16,7 +16,7 @@ from blockldl._numeric.dense.factorization cimport (
     DenseFactorization, allow_pivoting, new_dense_tail,
 )
 from blockldl._numeric.factorization cimport (
-    BAD_BLOCKS, DELAYS, DOUBT, FIXED, MATCHED, PERTURBED, SOUND, STALE, UNFIT, Evidence,
+    BAD_BLOCKS, DELAYS, DOUBT, FIXED, MATCHING_BASED, PERTURBED, SOUND, STALE, UNFIT, Evidence,
 )
 from blockldl._numeric.sparse.factorization cimport new_sparse
 from blockldl._runtime.memory cimport Pool, require_room_for_factors
@@ -103,9 +103,10 @@ cdef class BlockFactorization(Factorization):
 
     cdef int prepare_tail(self) except -1:
         """Make whatever is missing of the tail's plan, its Reduction and its Factorization."""
-        cdef bint dense, may_be_dense = self.pivoting.level < MATCHED
+        cdef bint dense, may_be_dense = self.pivoting.kind < MATCHING_BASED
         cdef idx b, size = self.stage.tail_size
         cdef idx* ranks
+        cdef Pivoting for_tail
         if not self.plan_fits(may_be_dense):
             self.reduction, self.tail_pool = None, Pool.__new__(Pool)
             ranks = self.tail_pool.indices(self.plan.partition.block_count)
@@ -124,10 +125,11 @@ cdef class BlockFactorization(Factorization):
             if dense:
                 self.tail = self.dense_tail = new_dense_tail(size, self.tail_mass)
         if self.tail is None:
-            self.tail = new_sparse(self.reduction.sparse, self.tail_planner,
-                                   Pivoting(self.pivoting.level, self.pivoting.strict, -1, False),
+            for_tail = Pivoting(self.pivoting.kind, self.pivoting.strict, -1,
+                                self.pivoting.patience)
+            self.tail = new_sparse(self.reduction.sparse, self.tail_planner, for_tail,
                                    self.tail_mass)
-        if dense and self.pivoting.level > FIXED:
+        if dense and self.pivoting.kind > FIXED:
             allow_pivoting(self.dense_tail)
         return 0
 
@@ -143,7 +145,7 @@ cdef class BlockFactorization(Factorization):
     cdef int order_by_last_pivots(self, Team team) except -1:
         return self.tail.order_by_last_pivots(team)
 
-    cdef bint raise_level(self, Pivoting pivoting) except -1:
+    cdef bint change_pivoting(self, Pivoting pivoting) except -1:
         self.pivoting, self.searched, self.tail = pivoting, True, self.dense_tail
         return True
 

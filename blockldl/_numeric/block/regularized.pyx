@@ -15,7 +15,7 @@ from blockldl._matrix.storage cimport diagonal_of
 from blockldl._numeric.block.solve cimport block_solve, block_workspace
 from blockldl._runtime.tolerances cimport ACCURATE
 from blockldl._verdicts.contraction cimport contracts
-from blockldl._verdicts.refine cimport Refinement, Verdict, refine, refinement_workspace
+from blockldl._verdicts.refine cimport Aim, Refinement, Verdict, refine, refinement_workspace
 from blockldl._verdicts.system cimport ZeroPivots
 
 cdef enum:
@@ -81,6 +81,7 @@ cdef class Unregularized(System):
                               Team team) noexcept nogil:
         """The goal is below ACCURATE, so that the residual in all of K's rows confirms it."""
         cdef Verdict verdicts[MAX_VECTORS]
-        cdef Refinement job = Refinement(b, x, &verdicts[0], k, MAX_CORRECTIONS, ACCURATE / 2,
+        cdef Aim aim = Aim(MAX_CORRECTIONS, ACCURATE / 2, precise=False)
+        cdef Refinement job = Refinement(b, x, &verdicts[0], k, aim, False,
                                          ZeroPivots(0, NULL, NULL))
         refine(self, &job, work, None, team, None, 0)  # it allocates nothing, so it cannot fail

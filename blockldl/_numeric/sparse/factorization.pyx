@@ -1,4 +1,4 @@
-"""The sparse route at one level of pivoting: scale, run the fronts, audit the pivots."""
+"""The sparse route with one kind of pivots: scale, run the fronts, audit the pivots."""
 
 cimport cython
 from libc.math cimport INFINITY
@@ -10,7 +10,8 @@ from blockldl._analysis.symbolic.tree cimport Tree, new_tree
 from blockldl._matrix.scaling cimport balance, equilibrate, has_dense_rows, shrink_dense_rows
 from blockldl._numeric.dense.threshold cimport PivotTest
 from blockldl._numeric.factorization cimport (
-    BALANCED, EQUILIBRATED, FIXED, GROWTH, MATCHED, SOUND, STALE, UNFIT, DirectFactorization,
+    BALANCED, EQUILIBRATED, FIXED, GROWTH, MATCHING_BASED, PATIENT, SOUND, STALE, UNFIT, UNLIMITED,
+    DirectFactorization,
     Evidence,
 )
 from blockldl._numeric.sparse.multifrontal cimport Multifrontal, new_multifrontal
@@ -26,12 +27,12 @@ from blockldl._runtime.types cimport idx, off
 cdef double DEFAULT_THRESHOLD = 0.01
 cdef double STRICT_THRESHOLD = 0.5  # the highest at which a pivot always exists
 
-# Delays may cost about what the next level would: its own factorization, with more fill
+# Delays may cost about what the next strategy would: its own factorization, with more fill
 # (benchmark: maros).
 cdef double DELAY_FLOPS_PER_FLOP = 2
 # ... and its matching and ordering, for an entry of K (benchmark: maros).
 cdef double DELAY_FLOPS_PER_ENTRY = 300
-cdef double PATIENT = 10  # times that, where giving up leaves no better way
+cdef double PATIENT_FACTOR = 10  # times that, where giving up leaves no better way
 cdef double FREE_PATIENT_FLOPS = 1e9  # a tenth of a second, which the right rank is always worth
 cdef double REUSED_FILL = 1.5  # over the first run's entries: delays only ever add fill
 
@@ -48,17 +49,17 @@ cdef class SparseFactorization(DirectFactorization):
     cdef double* scale_work
     cdef double* shrink  # the dense rows' factors within scale; NULL if K has no such row
     cdef off first_nnz  # 0 before the first run
-    cdef bint searches  # for pivots: above the fixed level, unless its pivots are replayed
+    cdef bint searches  # for pivots: unless they are fixed, or an earlier sequence is reused
     cdef bint is_reordered  # the plan is for the pivot sequence of earlier values
 
     cdef SparsePlan first_plan(self, Team team):
-        """None if this level has none for K. It also sets the scale to start from."""
-        if self.pivoting.level == FIXED:
+        """None if there is none for these pivots. It also sets the scale to start from."""
+        if self.pivoting.kind == FIXED:
             return self.planner.fixed(team)
         self.scale, self.scale_work = self.pool.ones(self.n), self.pool.reals(self.n)
         if has_dense_rows(self.matrix):
             self.shrink = self.pool.ones(self.n)
-        if self.pivoting.level == EQUILIBRATED:
+        if self.pivoting.kind == EQUILIBRATED:
             return self.planner.pivoting(team)
         cdef Pool scratch = Pool.__new__(Pool)
         cdef idx* partner = scratch.indices(self.n)
@@ -66,7 +67,7 @@ cdef class SparseFactorization(DirectFactorization):
         cdef double* matching_scale = self.scale_work if self.audit.inherited else self.scale
         self.surely_zero = match_and_scale(self.matrix, matching_scale, partner,
                                            scratch.indices(self.n), team)
-        if self.pivoting.level == BALANCED:
+        if self.pivoting.kind == BALANCED:
             balance(self.matrix, self.scale, team)
         return self.planner.paired(partner, team)
 
@@ -90,14 +91,14 @@ cdef class SparseFactorization(DirectFactorization):
     cdef int order_by_last_pivots(self, Team team) except -1:
         return self.adopt_last_pivots(False, team)
 
-    cdef int replay_pivots(self, Team team) except -1:
+    cdef int reuse_pivots(self, Team team) except -1:
         """Without a search there is no need for a scale, but to judge the 2x2 pivots."""
         cdef double* ratios = self.scale_work
         cdef idx j
         if not self.searches:
             return 0
-        self.replayable = self.adopt_last_pivots(True, team)
-        if self.replayable:
+        self.has_reusable_pivots = self.adopt_last_pivots(True, team)
+        if self.has_reusable_pivots:
             for j in range(self.n):
                 if self.plan.paired[j]:
                     ratios[j] = self.scale[self.plan.order[j + 1]] / self.scale[self.plan.order[j]]
@@ -108,10 +109,10 @@ cdef class SparseFactorization(DirectFactorization):
         """The flops that delays may add before the run gives up."""
         cdef double budget = (DELAY_FLOPS_PER_FLOP * self.plan.flops
                               + DELAY_FLOPS_PER_ENTRY * self.matrix.nnz)
-        if self.pivoting.level >= MATCHED and not has_old_matching and not self.pivoting.optional:
-            return INFINITY  # a fresh matching is the last cure for delays
-        if self.pivoting.optional or self.pivoting.strict:
-            return PATIENT * budget + FREE_PATIENT_FLOPS
+        if self.pivoting.patience == UNLIMITED:
+            return budget if has_old_matching else INFINITY  # a fresh matching may cure them
+        if self.pivoting.patience == PATIENT:
+            return PATIENT_FACTOR * budget + FREE_PATIENT_FLOPS
         return budget
 
     cdef PivotTest pivot_test(self) noexcept:
@@ -120,7 +121,7 @@ cdef class SparseFactorization(DirectFactorization):
                                         self.plan.order)
         if not self.pivoting.strict:
             test.threshold = min(given, STRICT_THRESHOLD) if given >= 0 else DEFAULT_THRESHOLD
-            test.not_worth_delay = NOT_WORTH_DELAY if self.pivoting.level == EQUILIBRATED else 0
+            test.not_worth_delay = NOT_WORTH_DELAY if self.pivoting.kind == EQUILIBRATED else 0
         return test
 
     cdef int rescale(self, Team team) except -1 nogil:
@@ -167,20 +168,37 @@ cdef class SparseFactorization(DirectFactorization):
         return evidence
 
     cdef Evidence factor_again(self, Team team) except *:
-        """A failure is blamed on whatever rests on earlier values: a matching or an order."""
-        cdef bint has_old_matching = self.pivoting.level >= MATCHED
-        cdef Evidence evidence = self.run(has_old_matching, team)
-        if not (has_old_matching or self.is_reordered):
-            return evidence
-        if evidence != SOUND or self.nnz > REUSED_FILL * self.first_nnz:
-            return STALE
-        # An earlier matrix's matching or pivots may not decide the rank of this one.
-        if (has_old_matching or self.replays()) and (self.zero or self.margin < SAFE_MARGIN):
-            return STALE
-        return SOUND
+        """A failure is blamed on whatever rests on earlier values: a scale, a matching or an order.
 
-    cdef bint replays(self) noexcept:
-        return self.pivoting.level > FIXED and not self.searches
+        Many scales equilibrate one matrix, and one that suited other values can hide sound pivots.
+        So only a scale made from these values may decide a rank.
+        """
+        cdef bint has_old_matching = self.pivoting.kind >= MATCHING_BASED
+        cdef bint has_old_scale = self.pivoting.kind > FIXED
+        cdef Evidence evidence
+        if self.searches and not has_old_matching and self.is_nearly_singular():
+            self.forget_scale()
+            has_old_scale = False
+        evidence = self.run(has_old_matching, team)
+        if (has_old_matching or self.is_reordered) and (
+                evidence != SOUND or self.nnz > REUSED_FILL * self.first_nnz):
+            return STALE
+        if evidence == SOUND and has_old_scale and self.is_nearly_singular():
+            return STALE
+        return evidence
+
+    cdef bint is_nearly_singular(self) noexcept:
+        return self.zero or self.margin < SAFE_MARGIN
+
+    cdef void forget_scale(self) noexcept:
+        cdef idx j
+        for j in range(self.n):
+            self.scale[j] = 1
+            if self.shrink:
+                self.shrink[j] = 1
+
+    cdef bint reuses_pivots(self) noexcept:
+        return self.pivoting.kind > FIXED and not self.searches
 
     cdef bint declare_zeros(self, Team team) except -1:
         """That is sound where L is bounded and K scaled."""
@@ -188,7 +206,7 @@ cdef class SparseFactorization(DirectFactorization):
         return self.searches and self.finish(size, team) == SOUND
 
     cdef Evidence cause_of(self, Evidence symptom) noexcept:
-        if self.replays():
+        if self.reuses_pivots():
             return STALE
         return GROWTH if self.zero else symptom  # what the zero pivots dropped
 
@@ -198,13 +216,13 @@ cdef class SparseFactorization(DirectFactorization):
         return self.pivoting.strict or self.audit.dropped <= STABLE_DROP
 
     def statistics(self):
-        level = ("fixed", "equilibrated", "matched", "matched")[<int>self.pivoting.level]
+        kind = ("fixed", "equilibrated", "matched", "matched")[<int>self.pivoting.kind]
         return {
             "method": "sparse",
             "blocks": 0,
             "tail_size": self.n,
             "tail": "sparse",
-            "pivoting": "strict" if self.pivoting.strict else level,
+            "pivoting": "strict" if self.pivoting.strict else kind,
             "two_by_two": self.factors.two_by_two,
             "delayed": self.delayed,
             "growth": self.growth(self.matrix),
@@ -219,7 +237,7 @@ cdef Factorization new_sparse(Matrix K, Planner planner, Pivoting pivoting,
     cdef SparseFactorization self = SparseFactorization.__new__(SparseFactorization)
     self.pool, self.n, self.matrix = Pool.__new__(Pool), K.n, K
     self.planner, self.pivoting, self.audit.inherited = planner, pivoting, inherited
-    self.searches = pivoting.level > FIXED
-    # A threshold that the user or the strict rung sets must hold for every K.
-    self.replayable = self.searches and pivoting.threshold < 0 and not pivoting.strict
+    self.searches = pivoting.kind > FIXED
+    # A threshold that the user or strict pivoting sets must hold for every K.
+    self.has_reusable_pivots = self.searches and pivoting.threshold < 0 and not pivoting.strict
     return self

@@ -95,11 +95,12 @@ class IpoptSession(Session):
         is_repeated, self._demand = 0 < self._demand < demand, demand
         if is_repeated:
             self._steps = checked_steps(None)
-        positive, negative, zero = self._solver.inertia()
+        numeric = self._solver.current()
+        positive, negative, zero = numeric.inertia()
         if zero:
             self._has_redundant_rows |= zero == self._last_nullity
             self._last_nullity = zero
-        is_usable = self._solver.certain and (self._has_redundant_rows or not zero)
+        is_usable = numeric.certain and (self._has_redundant_rows or not zero)
         # Ipopt has accepted a matrix that it repeats for more accuracy, and cannot take that back.
         status = SUCCESS if is_usable or is_repeated else SINGULAR
         return status, negative + zero, positive + negative
@@ -107,13 +108,14 @@ class IpoptSession(Session):
     def _solution(self, b: Floats) -> Floats:
         solution = self._solver.solve(b, self._steps)
         if not solution.accurate and np.isfinite(b).all():  # Ipopt judges what comes of it
-            recover(self._solver, b, self._steps, solution)
+            recover(b, self._steps, solution)
+            self._solver.learn(solution.source)
         return solution.x
 
 
 class ClarabelSession(Session):
     def _outcome(self, demand: float) -> Outcome:
-        positive, negative, _ = self._solver.inertia()
+        positive, negative, _ = self._solver.current().inertia()
         return SUCCESS, negative, positive + negative
 
     def _solution(self, b: Floats) -> Floats:

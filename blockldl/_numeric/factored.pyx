@@ -31,6 +31,10 @@ cdef class Factored(System):
         products.residual(self.matrix, job, team)
         return 0
 
+    cdef int exact_residual(self, Residual* job, Team team) except -1 nogil:
+        products.exact_residual(self.matrix, job, team)
+        return 0
+
     cdef int row_maxima(self, double* largest, double* diagonal) except -1 nogil:
         cdef idx j
         for j in range(self.n):
@@ -68,6 +72,4 @@ cdef System factored(Matrix K, Factorization factors):
 
 cdef System factored_as_given(Matrix K, Factorization factors):
     """For solving, which is refined against the user's own K."""
-    cdef System system = factored(K.unsymmetric or K, factors)
-    system.unsymmetric = K.unsymmetric is not None
-    return system
+    return factored(K.unsymmetric or K, factors)

@@ -46,7 +46,7 @@ def drifted(K, rng, by=1e-3):
     return sp.csc_array(upper + sp.triu(upper, 1).T)
 
 
-def replayed(K, rng, **options):
+def with_reused_pivots(K, rng, **options):
     """A Factor of nearby values, by the pivots of K, and those values."""
     F, nearby = blockldl.ldl(K, method="sparse", **options), drifted(K, rng)
     pairs = F.info.two_by_two
@@ -58,7 +58,7 @@ def replayed(K, rng, **options):
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_bare_solves_and_inertia(instruction_set, log, rng, family):
-    F, K = replayed(family(400, rng), rng)
+    F, K = with_reused_pivots(family(400, rng), rng)
     assert F.inertia == eigenvalue_inertia(K)
     for columns in (1, 2, 3, 4, 9):
         assert bare_residual(F, K, columns) < 1e-12
@@ -67,7 +67,7 @@ def test_bare_solves_and_inertia(instruction_set, log, rng, family):
 
 def test_it_scales_nothing_and_pads_no_simplicial_column(rng):
     K = hollow_chain(400, rng)
-    F, K = replayed(1e6 * K, rng)
+    F, K = with_reused_pivots(1e6 * K, rng)
     assert (F.scale == 1).all()
     assert F.nnz < 3 * 400
     assert_right(F, K, (200, 200, 0))
@@ -76,7 +76,7 @@ def test_it_scales_nothing_and_pads_no_simplicial_column(rng):
 @pytest.mark.parametrize("family", FAMILIES)
 def test_what_is_read_from_the_factors(rng, family):
     first = family(200, rng)
-    F, K = replayed(first, np.random.default_rng(1))
+    F, K = with_reused_pivots(first, np.random.default_rng(1))
     inverse = np.linalg.inv(K.toarray())
     within = {"rtol": 0, "atol": 1e-10 * abs(inverse).max()}
     np.testing.assert_allclose(F.inverse_diagonal(), inverse.diagonal(), **within)
@@ -84,14 +84,14 @@ def test_what_is_read_from_the_factors(rng, family):
         F.inverse_entries().toarray(), inverse * (K != 0).toarray(), **within
     )
     np.testing.assert_allclose(F.slogdet(), np.linalg.slogdet(K.toarray()), rtol=1e-10)
-    stored = pickle.dumps(replayed(first, np.random.default_rng(1))[0])
+    stored = pickle.dumps(with_reused_pivots(first, np.random.default_rng(1))[0])
     assert_right(pickle.loads(stored), K, eigenvalue_inertia(K))
 
 
 @pytest.mark.parametrize("threads", [1, 2, 3, 5])
 def test_many_groups_of_simplicial_pairs(log, rng, threads):
     parts = sp.block_diag([linear_program(20, rng) for _ in range(5)])
-    F, K = replayed(sp.csc_array(sp.kron(sp.eye_array(900), parts)), rng, threads=threads)
+    F, K = with_reused_pivots(sp.csc_array(sp.kron(sp.eye_array(900), parts)), rng, threads=threads)
     assert F.inertia == (45_000, 45_000, 0)
     for columns in (1, 2, 3):
         assert bare_residual(F, K, columns) < 1e-13
@@ -114,9 +114,9 @@ def test_a_pair_that_fails_brings_the_search_back(log, coupling):
     assert_right(F, ring(coupling, 1), (20, 20, 0))
 
 
-def test_a_replay_never_decides_a_rank(rng):
+def test_reused_pivots_never_decide_a_rank(rng):
     A = np.eye(30) + np.eye(30, k=1) + np.eye(30, k=-29) * 0.5
-    F, _ = replayed(saddle(np.zeros((30, 30)), A), rng)
+    F, _ = with_reused_pivots(saddle(np.zeros((30, 30)), A), rng)
     A[29, 0] = 1  # the alternating sum of the rows is now zero
     F.refactor(saddle(np.zeros((30, 30)), A))
     assert F.inertia == (29, 29, 2)

@@ -1,4 +1,4 @@
-"""Regular matrices, with options, that reach every kind of factors."""
+"""Nonsingular matrices, with options, that reach every kind of factors."""
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,7 +12,7 @@ from matrices import (
 )
 
 RNG = np.random.default_rng(5)
-REGULAR = {
+NONSINGULAR = {
     "dense tail": (paper_kkt([(12, 4), (9, 6)]), {}),
     "sparse tail": (chain_kkt(30, 6, 3, linking=1), {}),
     "regularized blocks": (regularized(paper_kkt([(12, 4), (9, 6)]), 1e-8), {}),

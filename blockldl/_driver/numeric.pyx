@@ -1,0 +1,232 @@
+"""The factors of one matrix, as a value: complete once built, and never changed while in sight.
+
+So any thread may use a Numeric with no lock. Its methods make other Numerics of the same matrix,
+and policy.py decides which of them a caller gets.
+"""
+
+cimport cython
+
+from blockldl._analysis.ordering.matching cimport count_unmatched
+from blockldl._analysis.planner cimport new_planner
+from blockldl._driver.analysis cimport Analysis
+from blockldl._driver.strategy cimport NO_STRATEGY, SPARSE_FIXED, next_strategy
+from blockldl._driver.trials cimport new_trials
+from blockldl._matrix.products cimport Residual
+from blockldl._numeric.factored cimport factored_as_given
+from blockldl._numeric.factorization cimport SOUND, Evidence
+from blockldl._runtime.arrays cimport data_of
+from blockldl._runtime.team cimport new_team
+from blockldl._runtime.tolerances cimport ACCURATE, PRECISE, UNSYMMETRIC_GOAL
+from blockldl._verdicts cimport refine
+from blockldl._verdicts.columns cimport solve_columns
+from blockldl._verdicts.null_vectors cimport null_vectors
+
+import numpy as np
+
+MAX_STEPS = refine.MAX_STEPS
+
+cdef double FLOPS_PER_ENTRY = 20  # an exact residual takes as long as that many (benchmark: reuse)
+
+
+@cython.final
+@cython.no_gc
+@cython.freelist(2)
+cdef class Problem:
+    pass
+
+
+@cython.final
+@cython.no_gc
+@cython.freelist(2)
+cdef class Numeric:
+    # What is known of the factors.
+
+    def inertia(self):
+        return self.n - self.factors.negative - self.zero, self.factors.negative, self.zero
+
+    @property
+    def margin(self):
+        """The smallest ratio of a nonzero pivot to its rounding error."""
+        return self.factors.margin
+
+    @property
+    def is_inexact(self):
+        """Whether L and D are those of a nearby matrix."""
+        return self.factors.inexact
+
+    @property
+    def has_tree(self):
+        """Whether blockldl._queries.sweeps can work on these factors."""
+        return self.factors.whole_tree() is not None
+
+    @property
+    def may_refuse(self):
+        """Whether they are to be believed if b seems to have no solution."""
+        return True
+
+    def is_stable(self):
+        return self.factors.is_stable()
+
+    def entries(self):
+        return self.factors.entries()
+
+    def statistics(self):
+        return self.factors.statistics()
+
+    def explicit(self):
+        return self.factors.explicit()
+
+    def pivots(self):
+        return self.factors.pivots()
+
+    def zero_pivots(self):
+        return self.factors.zero_pivots()
+
+    def masses(self):
+        """The diagonal of |L| |D| |L'|: the size of each row's rounding errors, over eps."""
+        mass = np.empty(self.n)
+        self.factors.masses(<double*>data_of(mass))
+        return mass
+
+    def analysis(self):
+        """The plans in use. They hold no values."""
+        cdef Analysis analysis = Analysis.__new__(Analysis)
+        analysis.planner = self.planner
+        return analysis
+
+    def uses(self, Analysis analysis not None, nbytes):
+        """Whether the plans in use are that analysis's, and it still has this size."""
+        return self.planner is analysis.planner and analysis.nbytes == nbytes
+
+    # What is known of the matrix.
+
+    @property
+    def signs(self):
+        return self.problem.signs
+
+    @property
+    def threads(self):
+        return self.problem.setup.settings.threads or None
+
+    @property
+    def is_unsymmetric(self):
+        """Whether the factors are only of K's symmetric part."""
+        return self.problem.matrix.unsymmetric is not None
+
+    def copy_of_matrix(self):
+        """K as given, but for its signs."""
+        return (self.problem.matrix.unsymmetric or self.problem.matrix).to_scipy()
+
+    def is_structurally_singular(self):
+        """Whether K's pattern, stored zeros included, is singular with any values."""
+        cdef Team team = new_team(1)
+        try:
+            return count_unmatched(self.problem.matrix.pattern, team) > 0
+        finally:
+            team.close()
+
+    # Solving.
+
+    cdef Team team(self):
+        return new_team(self.problem.setup.settings.threads)
+
+    cdef Solution refined(self, b, start, Aim aim):
+        cdef Team team = self.team()
+        cdef Solution solution
+        try:
+            solution = solve_columns(factored_as_given(self.problem.matrix, self.factors), b, start,
+                                     aim, team)
+        finally:
+            team.close()
+        solution.source = self
+        return solution
+
+    cpdef Solution solve(self, b, int steps):
+        """Solve, and refine until the backward error is small."""
+        cdef double goal = ACCURATE if self.problem.matrix.unsymmetric is None else UNSYMMETRIC_GOAL
+        return self.refined(b, None, Aim(steps, goal, precise=False))
+
+    def refine_precisely(self, b, x):
+        """Go on from x, for real columns, until the forward error is small."""
+        return self.refined(b, x, Aim(refine.MAX_STEPS, PRECISE, precise=True))
+
+    def null_vectors(self, starts):
+        """One from each column of starts."""
+        cdef Team team = self.team()
+        try:
+            return null_vectors(factored_as_given(self.problem.matrix, self.factors), starts, team)
+        finally:
+            team.close()
+
+    def exact_residual(self, b, x):
+        """b - K x as if in twice the precision, for real vectors."""
+        b, x = (np.ascontiguousarray(v, np.float64).reshape(self.n) for v in (b, x))
+        residual = np.empty(self.n)
+        cdef Residual job = Residual(NULL, self.n, 1, <double*>data_of(b), <double*>data_of(x),
+                                     <double*>data_of(residual), NULL, False)
+        cdef Team team = self.team()
+        system = factored_as_given(self.problem.matrix, self.factors)
+        try:
+            team.engage(FLOPS_PER_ENTRY * self.problem.matrix.nnz)
+            with nogil:
+                system.exact_residual(&job, team)
+            team.check()
+        finally:
+            team.close()
+        return residual
+
+    # Other factors of the same matrix. Each of these gives None if it fails.
+
+    cdef Numeric after_trials(self, Trials trials):
+        cdef Team team = self.team()
+        if self.certain:
+            trials.most_zeros = trials.proven_zeros = self.zero
+        try:
+            trials.run(team)
+        finally:
+            team.close()
+        if trials.factors is None:
+            return None
+        return new_numeric(self.problem, trials.planner, trials.factors, trials.strategy,
+                           trials.certain)
+
+    def more_careful(self, Evidence evidence):
+        """By the first later strategy that settles the inertia, and may cure what evidence says."""
+        cdef Setup setup = self.problem.setup
+        cdef Strategy first = next_strategy(self.strategy, self.factors.cause_of(evidence),
+                                            setup.settings.forced)
+        return self.after_trials(
+            new_trials(self.problem.matrix, self.planner, setup.settings, first))
+
+    def reordered(self, str ordering):
+        """On the sparse route, in another order."""
+        cdef Planner planner = new_planner(self.planner.pattern, self.planner.zeros, ordering)
+        return self.after_trials(
+            new_trials(self.problem.matrix, planner, self.problem.setup.settings, SPARSE_FIXED))
+
+    def by_strategy(self, Strategy strategy):
+        """By exactly this one, with its pivots as they come and no verdict on them."""
+        cdef Trials trials = new_trials(self.problem.matrix, self.planner,
+                                        self.problem.setup.settings, strategy)
+        cdef Team team = self.team()
+        try:
+            if trials.attempt(team) != SOUND:
+                return None
+        finally:
+            team.close()
+        return new_numeric(self.problem, self.planner, trials.factors, NO_STRATEGY, False)
+
+
+cdef Problem new_problem(Matrix K, Setup setup):
+    cdef Problem problem = Problem.__new__(Problem)
+    problem.matrix, problem.setup = K, setup
+    return problem
+
+
+cdef Numeric new_numeric(Problem problem, Planner planner, Factorization factors, Strategy strategy,
+                         bint certain):
+    cdef Numeric numeric = Numeric.__new__(Numeric)
+    numeric.problem, numeric.planner, numeric.factors = problem, planner, factors
+    numeric.strategy, numeric.certain, numeric.cache = strategy, certain, {}
+    numeric.n, numeric.zero = factors.n, factors.zero
+    return numeric

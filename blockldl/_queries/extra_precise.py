@@ -1,0 +1,85 @@
+"""Extra-precise refinement, which lowers the forward error.
+
+_verdicts/refine.pyx takes the steps, with residuals in twice the precision. Where a few pivots are
+mostly rounding noise those do not converge, and GMRES finds their directions.
+"""
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, gmres
+
+from blockldl._driver.numeric import MAX_STEPS, Numeric
+from blockldl._runtime.annotations import Floats
+from blockldl._runtime.memory import require_room_for_blas
+from blockldl._runtime.tolerances import ACCURATE, CONTRACTION, FORWARD_GOAL
+
+_KRYLOV_SIZE = 40  # a beam of 20,000 elements has 20 pivots of noise
+_KRYLOV_GAIN = 1e-6  # of one run: the solves inside it have about half the digits
+_RESTARTS = 3  # one more than FORWARD_GOAL needs at that gain
+_PROBE_LUCK = 30  # how much larger the error may be for another b
+
+
+def _correction(numeric: Numeric, b: Floats, x: Floats) -> Floats:
+    return numeric.solve(numeric.exact_residual(b, x), 0).x
+
+
+def _relative(step: Floats, x: Floats) -> float:
+    """Infinite if either is not finite."""
+    size, whole = abs(step).max(initial=0), abs(x).max(initial=0)
+    with np.errstate(all="ignore"):
+        ratio = size / whole if size else 0
+    return float(ratio) if np.isfinite(ratio) and np.isfinite(whole) else np.inf
+
+
+def _error_on_probe(numeric: Numeric, steps: int) -> tuple[float, float]:
+    """The forward error for a random b, and the estimate that came with the solution."""
+    b = np.random.default_rng(0).standard_normal(numeric.n)
+    solution = numeric.solve(b, steps)
+    return _relative(_correction(numeric, b, solution.x), solution.x), solution.forward_error
+
+
+def resolves_pivots(numeric: Numeric) -> bool:
+    """Whether even the smallest pivots are K's own to a digit, and not the factors' noise."""
+    return _error_on_probe(numeric, 0)[0] <= CONTRACTION
+
+
+def harmless_estimate(numeric: Numeric) -> float:
+    """The largest Solution.forward_error that needs no extra precision, for these factors.
+
+    The estimate assumes that all rounding errors add up. On a mesh they cancel, and it is then
+    ten thousand times too high. One probe shows by how much, which many solves repay.
+    """
+    error, estimate = _error_on_probe(numeric, MAX_STEPS)
+    return FORWARD_GOAL * max(1, estimate / (_PROBE_LUCK * max(error, np.finfo(float).eps)))
+
+
+def _by_gmres(numeric: Numeric, b: Floats, x: Floats) -> Floats | None:
+    """For one column. None if it does not converge, as when K is exactly singular."""
+    zero, first = np.zeros(numeric.n), x
+    operator = LinearOperator(
+        (numeric.n, numeric.n), lambda v: -_correction(numeric, zero, v), dtype=np.float64
+    )
+    require_room_for_blas(_KRYLOV_SIZE * x.nbytes)
+    step = _correction(numeric, b, x)
+    for _ in range(_RESTARTS):
+        with np.errstate(all="ignore"):
+            x = x + gmres(operator, step, rtol=_KRYLOV_GAIN, restart=_KRYLOV_SIZE, maxiter=1)[0]
+        step = _correction(numeric, b, x)
+        # Beside the first x too, or growing along a null vector would count as converging.
+        if max(_relative(step, x), _relative(step, first)) <= FORWARD_GOAL:
+            return x
+    return None
+
+
+def refine_precisely(numeric: Numeric, b: Floats, x: Floats) -> bool:
+    """Improve the columns of x in place. False if one does not converge, which stays as it was."""
+    solution = numeric.refine_precisely(b, x)
+    if solution.accurate:
+        x[...] = solution.x
+        return True
+    has_converged = solution.errors <= ACCURATE
+    x[:, has_converged] = solution.x[:, has_converged]
+    for column in np.flatnonzero(~has_converged):
+        if (better := _by_gmres(numeric, b[:, column], x[:, column])) is None:
+            return False
+        x[:, column] = better
+    return True
