@@ -24,10 +24,12 @@ cdef class Planner:
     cdef SparsePlan pivoting_plan
     cdef SparsePlan paired_plan
     cdef object pairs  # that paired_plan is for
+    cdef Planner shifted  # for the same pattern with no zero diagonal
 
     cdef bint may_order(self) except -1
     cdef BlockPlan blocks(self, bint forced, Team team)
     cdef Planner for_tail(self, BlockPlan plan)
+    cdef Planner for_full_diagonal(self)
     cdef bint has_order(self, Team team) except -1
     cdef SparsePlan fixed(self, Team team)
     cdef SparsePlan pivoting(self, Team team)

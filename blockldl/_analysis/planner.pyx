@@ -11,6 +11,7 @@ cimport cython
 from blockldl._analysis.blocks.plan cimport plan_blocks
 from blockldl._analysis.ordering.choice cimport order_for_fixed_pivots, order_with_pairs
 from blockldl._analysis.symbolic.fronts cimport plan_fronts
+from blockldl._matrix.zeros cimport new_zeros
 
 from blockldl._runtime.log import logger
 
@@ -46,6 +47,14 @@ cdef class Planner:
             return None
         return new_planner(plan.tail, plan.tail_zeros,
                            self.ordering if self.may_order() else "auto")
+
+    @cython.critical_section
+    cdef Planner for_full_diagonal(self):
+        if not self.zeros.count:
+            return self
+        if self.shifted is None:
+            self.shifted = new_planner(self.pattern, new_zeros(self.pattern.n), self.ordering)
+        return self.shifted
 
     @cython.critical_section
     cdef bint has_order(self, Team team) except -1:
@@ -112,7 +121,8 @@ cdef class Planner:
         return (self.zeros.pool.bytes + (0 if self.tree is None else self.tree.pool.bytes)
                 + (0 if self.block_plan is None else self.block_plan.bytes())
                 + (0 if self.tail is None else self.tail.bytes()) + bytes_of(self.fixed_plan)
-                + bytes_of(self.pivoting_plan) + bytes_of(self.paired_plan))
+                + bytes_of(self.pivoting_plan) + bytes_of(self.paired_plan)
+                + (0 if self.shifted is None else self.shifted.bytes()))
 
     cdef off bytes_shared_with(self, Planner other) noexcept:
         if self.tree is None or self.tree is not other.tree:

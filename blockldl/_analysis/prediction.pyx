@@ -1,5 +1,7 @@
 """What a factorization will cost on each route, if no pivot is delayed."""
 
+from libc.math cimport INFINITY
+
 from blockldl._analysis.blocks.detect cimport Block
 from blockldl._analysis.blocks.plan cimport BlockPlan
 from blockldl._analysis.ordering.matching cimport match_and_scale
@@ -24,7 +26,7 @@ cdef SparsePlan paired_by_pattern(Planner planner, Team team):
     for t in range(ones.n):
         if planner.zeros.diagonal[t]:
             ones.values[ones.diagonal[t]] = 0
-    match_and_scale(ones, pool.reals(ones.n), partner, pool.indices(ones.n), team)
+    match_and_scale(ones, pool.reals(ones.n), partner, pool.indices(ones.n), INFINITY, team)
     return planner.paired(partner, team)
 
 

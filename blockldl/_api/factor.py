@@ -21,7 +21,8 @@ from blockldl._factors.explicit import Explicit, block_diagonal, log_abs_determi
 from blockldl._matrix.convert import checked_copy, finite_right_hand_side
 from blockldl._queries import inverse
 from blockldl._queries.condition import error_bounds, reciprocal_condition
-from blockldl._queries.null_space import least_squares, null_space
+from blockldl._queries.least_squares import least_squares
+from blockldl._queries.null_space import null_space
 from blockldl._queries.sparse_null_space import sparse_null_space
 from blockldl._runtime.annotations import Floats, Integers, MatrixLike
 from blockldl._runtime.messages import warn_of_uncertain_inertia

@@ -16,7 +16,9 @@ from blockldl._driver.solver import Solver
 from blockldl._factors.explicit import Explicit
 from blockldl._matrix.convert import checked_copy
 
-FORMAT = 1  # a change to the state needs the next, and a migration from all earlier ones
+FORMAT = 2  # a change to the state needs the next, and a migration from all earlier ones
+
+_MOST_STEPS = 16  # of a solve through a shift: each gains a digit
 
 _INFO = ("method", "blocks", "tail", "tail_size", "pivoting", "two_by_two", "delayed", "growth")
 
@@ -26,7 +28,7 @@ def _arrays(matrix: Any) -> dict[str, Any]:
 
 
 def state_of(numeric: Numeric, options: Options) -> dict[str, Any]:
-    if numeric.is_inexact:  # the format holds factors of K itself
+    if numeric.is_inexact and not numeric.state_of_shift():  # the format has no other nearby matrix
         numeric = factors_with(Need.TREE, numeric)
     factors, statistics = numeric.explicit(), numeric.statistics()
     return {
@@ -38,6 +40,7 @@ def state_of(numeric: Numeric, options: Options) -> dict[str, Any]:
         "perm": factors.perm,
         "scale": factors.scale,
         "stable": numeric.is_stable(),
+        "shift": numeric.state_of_shift(),
         "info": {name: statistics[name] for name in _INFO},
         "options": options._asdict(),
     }
@@ -63,7 +66,21 @@ def _factors(state: dict[str, Any]) -> Explicit:
     return Explicit(L, d, e, perm, scale)
 
 
+def _shift(state: dict[str, Any] | None, n: int) -> dict[str, Any] | None:
+    if state is None:
+        return None
+    size, zero, steps = float(state["size"]), int(state["zero"]), int(state["steps"])
+    rows = np.unique(np.asarray(state["rows"], np.int64))
+    if not (0 < size < 1 and 0 <= zero <= n and 0 < steps <= _MOST_STEPS):
+        raise ValueError("its shift is out of range")
+    if not ((rows >= 0) & (rows < n)).all():
+        raise ValueError("a redundant row is out of range")
+    return {"size": size, "zero": zero, "steps": steps, "rows": rows}
+
+
 def restore(state: dict[str, Any]) -> tuple[Solver, Options]:
+    if state.get("format") == 1:
+        state = state | {"format": 2, "shift": None}
     if state.get("format") != FORMAT:
         raise ValueError(
             f"this Factor was pickled in format version {state.get('format')!r}, and this "
@@ -77,9 +94,9 @@ def restore(state: dict[str, Any]) -> tuple[Solver, Options]:
             given["ordering"] = "metis" if metis.is_installed() else "auto"
         options = checked_options(**given)
         statistics = {name: state["info"][name] for name in _INFO}
-        stable = bool(state["stable"])
+        stable, shift = bool(state["stable"]), _shift(state["shift"], len(factors.perm))
     except (KeyError, TypeError, ValueError) as error:
         raise ValueError(f"the pickled factor is corrupt: {error}") from error
     solver = Solver(options.setup())
-    solver.restore(K, factors, statistics, stable)
+    solver.restore(K, factors, statistics, stable, shift)
     return solver, options

@@ -45,8 +45,8 @@ class Info:
     tail_size : int
         Its order.
     pivoting : str
-        In the tail: "fixed", "sytrf", "threshold", "equilibrated", "matched" or "strict".
-        Pivots that `Factor.refactor` replays keep the name of the search that found them.
+        In the tail: "fixed", "sytrf", "threshold", "equilibrated", "matched", "shifted" or
+        "strict". Pivots that `Factor.refactor` reuses keep the name of the search that found them.
     two_by_two : int
         The 2x2 pivots.
     delayed : int

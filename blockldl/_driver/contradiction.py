@@ -7,7 +7,7 @@ import numpy as np
 from blockldl._driver.numeric import Numeric
 from blockldl._matrix.convert import unit_columns
 from blockldl._runtime.annotations import Floats, Integers
-from blockldl._runtime.tolerances import NULL_NOISE
+from blockldl._runtime.tolerances import AT_ROUNDING, NULL_NOISE
 
 _PROBES = 3  # of the noise: one alone can be small by chance
 
@@ -29,10 +29,12 @@ def dependencies_of(numeric: Numeric, K: Any, rows: Integers) -> Floats:
 
 def contradicting_rows(numeric: Numeric, x: Floats, b: Floats) -> Integers:
     """For a b with no solution: the rows that the worst of the redundant rows depends on."""
-    K, rows = numeric.copy_of_matrix(), numeric.zero_pivots()[0]
+    K, rows = numeric.copy_of_matrix(), numeric.redundancies()[0]
+    own = K[rows]
     with np.errstate(all="ignore"):
-        own = K[rows]
         misses = abs(b[rows] - own @ x)
         # A row of pure noise misses by all its terms too, so the size of the miss counts as well.
-        worst = np.argmax(np.nan_to_num(misses / (abs(own) @ abs(x) + abs(b[rows])) * misses))
-        return np.flatnonzero(dependencies_of(numeric, K, rows[[worst]]))
+        weights = np.nan_to_num(misses / (abs(own) @ abs(x) + abs(b[rows])) * misses)
+        if numeric.state_of_shift():  # the residual is a null vector itself
+            return rows[weights >= AT_ROUNDING * weights.max()]
+        return np.flatnonzero(dependencies_of(numeric, K, rows[[np.argmax(weights)]]))

@@ -79,8 +79,11 @@ cdef class Numeric:
     def pivots(self):
         return self.factors.pivots()
 
-    def zero_pivots(self):
-        return self.factors.zero_pivots()
+    def redundancies(self):
+        return self.factors.redundancies()
+
+    def state_of_shift(self):
+        return self.factors.state_of_shift()
 
     def masses(self):
         """The diagonal of |L| |D| |L'|: the size of each row's rounding errors, over eps."""

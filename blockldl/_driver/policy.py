@@ -23,6 +23,7 @@ class Need(Enum):
     BUSHY_TREE = auto()  # that of a nested dissection
     INVERSION = auto()  # a tree whose entries are small, since the recurrences square them
     DETERMINANT = auto()  # each pivot to many digits, beyond what STABILITY gives
+    PSEUDOINVERSE = auto()  # a bare solve gives the shortest best fit
     NOISE_PIVOTS = auto()  # a singular K's smallest pivots as they come, for inverse iteration
 
 
@@ -80,8 +81,10 @@ def _with_best_pivots(numeric: Numeric) -> Numeric | None:
 
 def _with_noise_pivots(numeric: Numeric) -> Numeric | None:
     """By the search that found K singular, if one did."""
-    has_searched = numeric.has_tree and numeric.strategy > Strategy.SPARSE_FIXED
-    return numeric.by_strategy(numeric.strategy if has_searched else Strategy.MATCHING_WITH_DELAYS)
+    other = None
+    if numeric.strategy > Strategy.BLOCKS_STRICT:
+        other = numeric.by_strategy(max(numeric.strategy, Strategy.SPARSE_EQUILIBRATED))
+    return other or numeric.by_strategy(Strategy.MATCHING_WITH_DELAYS)
 
 
 def _other_factors(numeric: Numeric, need: Need) -> Numeric | None:
@@ -91,6 +94,9 @@ def _other_factors(numeric: Numeric, need: Need) -> Numeric | None:
         return _with_noise_pivots(numeric)
     if need is Need.DETERMINANT:
         return _with_best_pivots(numeric)
+    if need is Need.PSEUDOINVERSE:
+        other = numeric.by_strategy(Strategy.SHIFTED_UNIFORMLY)
+        return other if other and other.inertia() == numeric.inertia() else None
     if need is Need.BUSHY_TREE:
         dissected = numeric.reordered("dissection")
         return dissected and _first_that_serves(need, dissected)

@@ -23,6 +23,7 @@ from blockldl._matrix.load cimport Loaded, Reading, load
 from blockldl._matrix.storage cimport Matrix, Pattern, new_matrix
 from blockldl._matrix.zeros cimport find_zeros
 from blockldl._numeric.factorization cimport Factorization
+from blockldl._numeric.sparse.shifted cimport restore_shifted
 from blockldl._numeric.stored cimport new_stored
 from blockldl._runtime.arrays cimport data_of
 from blockldl._runtime.team cimport Team, new_team
@@ -112,7 +113,7 @@ cdef class Solver:
                                 else new_problem(new_matrix(loaded.pattern), self.setup))
         cdef Matrix K = problem.matrix
         cdef Trials trials = new_trials(K, history.planner, settings, resumption.start)
-        trials.reuse, trials.proven_zeros = resumption.reuse, proven_zeros
+        trials.reuse, trials.proven_zeros, trials.may_shift = resumption.reuse, proven_zeros, True
         loaded.fill(K, team)
         problem.signs = loaded.signs
         if last is not None:
@@ -123,6 +124,7 @@ cdef class Solver:
         trials.run(team)
         if not trials.certain and resumption.start > SPARSE_FIXED:  # an earlier one may settle it
             trials = new_trials(K, trials.planner, settings, BLOCKS_FIXED)
+            trials.may_shift = True
             trials.renew_plans()
             trials.run(team)
         if trials.factors is None:
@@ -196,8 +198,8 @@ cdef class Solver:
             self.end_writing(team)
 
     @cython.critical_section
-    def restore(self, K, factors, dict statistics, bint stable):
-        """Take validated explicit factors of K."""
+    def restore(self, K, factors, dict statistics, bint stable, dict shift):
+        """Take validated explicit factors of K, or with a shift those of a shifted K."""
         cdef Team team = self.begin_writing()
         cdef Reading reading = Reading(triangle=0, flip=False, as_stored=True, within_known=False)
         cdef Matrix matrix
@@ -206,6 +208,8 @@ cdef class Solver:
             planner = new_planner(matrix.pattern, find_zeros(matrix.pattern, matrix.values),
                                   self.setup.ordering)
             stored = new_stored(factors, statistics, stable, team)
+            if shift is not None:
+                stored = restore_shifted(matrix, stored, shift)
             self.hold(new_numeric(new_problem(matrix, self.setup), planner, stored, LOADED, True))
         finally:
             self.end_writing(team)

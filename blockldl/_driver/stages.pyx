@@ -29,7 +29,7 @@ def matching(K):
     cdef idx* row_of = matrix.pool.indices(matrix.n)
     cdef idx* partner = matrix.pool.indices(matrix.n)
     scale = np.empty(matrix.n)
-    match_and_scale(matrix, <double*>data_of(scale), partner, row_of, new_team(1))
+    match_and_scale(matrix, <double*>data_of(scale), partner, row_of, np.inf, new_team(1))
     return list_of(row_of, matrix.n), list_of(partner, matrix.n), scale
 
 

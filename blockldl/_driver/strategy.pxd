@@ -10,16 +10,20 @@ cpdef enum Strategy:
     BLOCKS_STRICT
     ONE_FRONT
     LOADED  # from a pickle; it is never tried, only left
-    # The sparse route, for as long as few pivots are delayed.
     SPARSE_FIXED
+    # Fixed pivots for K with a shifted diagonal. No strategy leads here: see Trials.tries_shifts.
+    SHIFTED
+    SHIFTED_BALANCED
+    # Threshold pivoting, for as long as few pivots are delayed.
     SPARSE_EQUILIBRATED
     SPARSE_MATCHING
-    # The sparse route at any cost.
+    # The same at any cost.
     MATCHING_WITH_DELAYS
     STRICT_EQUILIBRATED
     STRICT_MATCHING
     STRICT_BALANCED
     NO_STRATEGY
+    SHIFTED_UNIFORMLY  # only on request, for least squares
 
 
 cpdef Strategy next_strategy(Strategy strategy, Evidence evidence, bint forced) noexcept

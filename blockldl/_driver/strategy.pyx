@@ -5,15 +5,15 @@ resumption.pyx decides with which one the next call starts.
 
 from blockldl._numeric.factorization cimport (
     BAD_BLOCKS, BALANCED, DELAYS, EQUILIBRATED, FIXED, GROWTH, HASTY, LARGE_ENTRIES, MATCHING_BASED,
-    PATIENT, PERTURBED, STALL, UNFIT, UNLIMITED, UNPROVEN_ZERO,
+    NO_GAP, PATIENT, PERTURBED, UNFIT, UNLIMITED, UNPROVEN_ZERO,
 )
 
 
 cdef Pivoting pivoting_of(Strategy strategy, double threshold, bint forced) noexcept:
     """threshold is the user's. forced says that the user asked for blocks."""
-    if strategy == BLOCKS_FIXED or strategy == SPARSE_FIXED:
+    if strategy in (BLOCKS_FIXED, SPARSE_FIXED, SHIFTED, SHIFTED_BALANCED):
         return Pivoting(FIXED, False, threshold, HASTY)
-    if strategy == BLOCKS_EQUILIBRATED or strategy == SPARSE_EQUILIBRATED:
+    if strategy in (BLOCKS_EQUILIBRATED, SPARSE_EQUILIBRATED):
         return Pivoting(EQUILIBRATED, False, threshold, HASTY)
     if strategy == BLOCKS_MATCHING:
         return Pivoting(MATCHING_BASED, False, threshold, UNLIMITED if forced else HASTY)
@@ -56,8 +56,10 @@ cpdef Strategy next_strategy(Strategy strategy, Evidence evidence, bint forced) 
         return after_blocks(strategy, evidence, forced)
     if strategy <= LOADED:  # where their pivots have failed, fixed ones will too
         return SPARSE_FIXED if evidence == UNFIT else SPARSE_EQUILIBRATED
+    if strategy < SPARSE_EQUILIBRATED:
+        return following(strategy) if evidence == NO_GAP else SPARSE_EQUILIBRATED
     if strategy == SPARSE_EQUILIBRATED and evidence == GROWTH:  # what its zero pivots dropped
         return STRICT_EQUILIBRATED
-    if strategy == SPARSE_MATCHING and (evidence == STALL or evidence == GROWTH):
-        return STRICT_EQUILIBRATED  # delays were not the trouble
+    if strategy == SPARSE_MATCHING and evidence != DELAYS:
+        return STRICT_EQUILIBRATED
     return following(strategy)

@@ -17,6 +17,7 @@ cdef class Trials:
     cdef Factorization factors  # by that strategy; None until it is tried
     cdef Outcome outcome
     cdef bint certain  # of the inertia
+    cdef bint may_shift  # the caller needs only solves, and no shift has been tried yet
     cdef idx most_zeros  # the fewest that factors with trusted signs have had
     cdef idx proven_zeros  # exactly so many need no proof
     # What is handed out if no strategy settles the inertia.
@@ -30,6 +31,8 @@ cdef class Trials:
     cdef int move_on(self, Evidence evidence) except -1
     cdef int run(self, Team team) except -1
     cdef bint has_trusted_signs(self, Team team) except -1
+    cdef bint has_costly_zeros(self, Team team) except -1
+    cdef bint tries_shifts(self, Team team) except -1
     cdef Evidence judge(self, Team team) except *
 
 

@@ -10,15 +10,18 @@ from blockldl._driver.resumption cimport (
     AFRESH, ESCALATED, FIRST_TRY, PIVOT_SEQUENCE, PIVOTS_AS_ORDER, RENEWED, REUSED,
 )
 from blockldl._driver.strategy cimport (
-    BLOCKS_STRICT, NO_STRATEGY, ONE_FRONT, SPARSE_FIXED, STRICT_BALANCED, STRICT_MATCHING,
-    next_strategy, pivoting_of,
+    BLOCKS_STRICT, NO_STRATEGY, ONE_FRONT, SHIFTED, SHIFTED_BALANCED, SHIFTED_UNIFORMLY,
+    SPARSE_MATCHING, STRICT_BALANCED, STRICT_MATCHING, next_strategy, pivoting_of,
 )
 from blockldl._matrix.zeros cimport find_zeros
 from blockldl._numeric.block.factorization cimport new_block
 from blockldl._numeric.dense.factorization cimport TINY_ORDER, new_one_front
 from blockldl._numeric.factored cimport factored
-from blockldl._numeric.factorization cimport DOUBT, SOUND, STALE, UNFIT, UNPROVEN_ZERO, Pivoting
+from blockldl._numeric.factorization cimport (
+    DOUBT, FIXED, SOUND, STALE, UNFIT, UNPROVEN_ZERO, Pivoting,
+)
 from blockldl._numeric.sparse.factorization cimport new_sparse
+from blockldl._numeric.sparse.shifted cimport BALANCING, EQUILIBRATING, UNIFORM, new_shifted
 from blockldl._runtime.team cimport begin_phase
 from blockldl._runtime.tolerances cimport CERTAIN_MARGIN
 from blockldl._verdicts.contraction cimport is_trusted
@@ -31,8 +34,13 @@ cdef tuple FINDINGS = (
     None, None, "what was kept from earlier values no longer serves", "the blocks are unsound",
     "the constraints' diagonal is too large to leave out", "a pivot is zero or overflows",
     "too many pivots are delayed", "the inertia is in doubt",
-    "the zero pivots are not all K's own",
+    "the zero pivots are not all K's own", "no gap sets the smallest eigenvalues apart",
 )
+
+# Times the entries of shifted factors. A refactor then takes over twice as long as by two shifts
+# (benchmark: scaling).
+cdef double COSTLY_FILL = 1.5
+cdef double FEW_ENTRIES = 1e4  # of L: a fraction of a millisecond, for which exact factors are kept
 
 
 cdef inline Pivoting pivoting(Trials trials) noexcept:
@@ -50,7 +58,14 @@ cdef Factorization prepare(Trials trials, Team team):
     elif strategy == ONE_FRONT:
         if settings.may_skip_analysis and 0 < K.n <= TINY_ORDER:
             return new_one_front(K)
-    elif strategy != SPARSE_FIXED or settings.threshold < 0:
+    elif strategy == SHIFTED_UNIFORMLY:
+        return new_shifted(K, trials.planner, UNIFORM)
+    elif settings.threshold >= 0 and pivoting(trials).kind == FIXED:
+        pass  # the user has asked for a search
+    elif strategy in (SHIFTED, SHIFTED_BALANCED):
+        trials.may_shift = False
+        return new_shifted(K, trials.planner, EQUILIBRATING if strategy == SHIFTED else BALANCING)
+    else:
         return new_sparse(K, trials.planner, pivoting(trials), NULL)
     return None
 
@@ -93,6 +108,28 @@ cdef class Trials:
         return (self.factors.declare_zeros(team)
                 and is_trusted(factored(self.matrix, self.factors), team))
 
+    cdef bint has_costly_zeros(self, Team team) except -1:
+        """Whether these new factors owe much of their fill to redundant rows."""
+        if not (self.may_shift and self.factors.zero and self.outcome != REUSED
+                and self.strategy > SHIFTED_BALANCED and self.factors.nnz > FEW_ENTRIES):
+            return False
+        return self.factors.nnz > COSTLY_FILL * self.planner.for_full_diagonal().fixed(team).entries
+
+    cdef bint tries_shifts(self, Team team) except -1:
+        """Take shifted factors if they settle the inertia. They are the cheapest for a singular K,
+        but their solves are slow, so they are tried only once pivoting has shown its price."""
+        cdef Trials other = new_trials(self.matrix, self.planner, self.settings, SHIFTED)
+        self.may_shift = False
+        while other.strategy <= SHIFTED_BALANCED:
+            evidence = other.attempt(team)
+            if evidence == SOUND and other.factors.zero <= self.most_zeros:
+                logger.info("two shifts find %d zero eigenvalues", other.factors.zero)
+                self.factors, self.strategy, self.outcome = other.factors, other.strategy, ESCALATED
+                return True
+            other.strategy, other.factors = next_strategy(other.strategy, evidence, False), None
+        logger.info("two shifts do not settle the rank")
+        return False
+
     cdef Evidence judge(self, Team team) except *:
         """Trusted signs bound the rank from below, and null vectors bound it from above.
 
@@ -104,7 +141,10 @@ cdef class Trials:
                 self.best, self.best_strategy = self.factors, self.strategy
             return DOUBT
         cdef idx zero = self.factors.zero
-        if zero <= self.most_zeros and (
+        self.most_zeros = min(self.most_zeros, zero)
+        if self.has_costly_zeros(team) and self.tries_shifts(team):
+            return SOUND
+        if zero == self.most_zeros and (
                 zero <= self.factors.surely_zero or zero == self.proven_zeros
                 or has_null_vectors(factored(self.matrix, self.factors), team)):
             return SOUND
@@ -115,7 +155,6 @@ cdef class Trials:
             # eigenvalue. If this scale confirms their number, they owe nothing to K's units.
             self.factors, self.strategy = self.best, self.best_strategy
             return SOUND
-        self.most_zeros = min(self.most_zeros, zero)
         return UNPROVEN_ZERO
 
     cdef int move_on(self, Evidence evidence) except -1:
@@ -142,7 +181,9 @@ cdef class Trials:
             evidence = self.attempt(team)
             if evidence == SOUND:
                 evidence = self.judge(team)
-            self.certain = evidence == SOUND
+            self.certain = evidence == SOUND or (
+                self.may_shift and self.strategy >= SPARSE_MATCHING and evidence != STALE
+                and self.tries_shifts(team))
             if self.certain:
                 return 0
             self.move_on(evidence)

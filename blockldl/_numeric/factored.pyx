@@ -17,6 +17,7 @@ from blockldl._runtime.types cimport idx, off
 cdef class Factored(System):
     cdef Matrix matrix
     cdef Factorization factors
+    cdef const double* shift  # what is added to K's diagonal in a residual, or NULL
 
     cdef off workspace(self, idx k) noexcept nogil:
         return self.factors.workspace(k)
@@ -27,8 +28,13 @@ cdef class Factored(System):
         return 0
 
     cdef int residual(self, Residual* job, Team team) except -1 nogil:
+        cdef off j, at
         job.rough &= self.matrix.shared  # only then are rough terms cheaper
         products.residual(self.matrix, job, team)
+        for j in range(self.n if self.shift else 0):
+            for at in range(j * job.k, (j + 1) * job.k):
+                job.result[at] -= self.shift[j] * job.x[at]
+                job.bound[at] += fabs(self.shift[j] * job.x[at])
         return 0
 
     cdef int exact_residual(self, Residual* job, Team team) except -1 nogil:
@@ -58,8 +64,8 @@ cdef class Factored(System):
             size[j] *= DBL_EPSILON
         return 0
 
-    cdef idx list_zero_pivots(self, idx* rows, idx* depths) except -1 nogil:
-        return self.factors.list_zero_pivots(rows, depths)
+    cdef idx list_redundant_rows(self, idx* rows, idx* depths) except -1 nogil:
+        return self.factors.list_redundant_rows(rows, depths)
 
 
 cdef System factored(Matrix K, Factorization factors):
@@ -67,6 +73,14 @@ cdef System factored(Matrix K, Factorization factors):
     cdef Factored system = Factored.__new__(Factored)
     system.matrix, system.factors, system.n = K, factors, K.n
     system.zero, system.margin, system.entries = factors.zero, factors.margin, K.nnz + factors.nnz
+    system.redundant = max(factors.zero, factors.redundant)
+    return system
+
+
+cdef System factored_with_shift(Matrix K, Factorization factors, const double* shift):
+    """For judging the inertia of K + diag(shift)."""
+    cdef Factored system = <Factored>factored(K, factors)
+    system.shift = shift
     return system
 
 

@@ -41,6 +41,7 @@ cpdef enum Evidence:
     DELAYS  # delayed pivots exceed their budget
     DOUBT  # the inertia cannot be trusted
     UNPROVEN_ZERO  # K does not annihilate the null vector of a zero pivot
+    NO_GAP  # between the eigenvalues that may be zero and the others
     STALL  # refinement falls short
     GROWTH  # L D L' is too far from K to be handed out
     LARGE_ENTRIES  # of L: selected inversion would square them
@@ -50,6 +51,7 @@ cdef class Factorization:
     cdef idx n
     cdef idx negative
     cdef idx zero
+    cdef idx redundant  # rows, as in _verdicts/system.pxd, if they are more than zero
     cdef idx surely_zero  # zero eigenvalues that need no further proof
     cdef double margin
     cdef bint inexact  # solve() is for K, but L and D are for a nearby matrix
@@ -68,7 +70,7 @@ cdef class Factorization:
     cdef void solve(self, const double* b, double* x, idx k, double* work, Team team) noexcept nogil
     cdef void masses(self, double* mass) noexcept nogil
     cdef Factors whole_tree(self)
-    cdef idx list_zero_pivots(self, idx* rows, idx* depths) except -1 nogil
+    cdef idx list_redundant_rows(self, idx* rows, idx* depths) except -1 nogil
 
 
 cdef class DirectFactorization(Factorization):

@@ -56,7 +56,7 @@ cdef class Factorization:
     cdef void masses(self, double* mass) noexcept nogil:
         """The diagonal of |L| |D| |L'|: the size of each row's rounding errors, over eps."""
 
-    cdef idx list_zero_pivots(self, idx* rows, idx* depths) except -1 nogil:
+    cdef idx list_redundant_rows(self, idx* rows, idx* depths) except -1 nogil:
         """As in _verdicts/system.pxd."""
         return 0
 
@@ -64,12 +64,17 @@ cdef class Factorization:
         """All of L with the pattern that elimination gives it, or None if it is not held so."""
         return None
 
-    def zero_pivots(self):
-        """Their rows and their depths."""
-        rows, depths = np.empty(self.zero, np.int32), np.empty(self.zero, np.int32)
+    def redundancies(self):
+        """The redundant rows, and their depths."""
+        rows, depths = np.empty((2, max(self.zero, self.redundant)), np.int32)
+        count = 0
         if self.zero:
-            self.list_zero_pivots(<idx*>data_of(rows), <idx*>data_of(depths))
-        return rows, depths
+            count = self.list_redundant_rows(<idx*>data_of(rows), <idx*>data_of(depths))
+        return rows[:count], depths[:count]
+
+    def state_of_shift(self):
+        """What a pickle needs beside L and D if those are of a shifted K, or None."""
+        return None
 
 
 @cython.no_gc
@@ -113,7 +118,7 @@ cdef class DirectFactorization(Factorization):
             largest = max(largest, mass[j] * scale[j] * scale[j])
         return largest
 
-    cdef idx list_zero_pivots(self, idx* rows, idx* depths) except -1 nogil:
+    cdef idx list_redundant_rows(self, idx* rows, idx* depths) except -1 nogil:
         return self.factors.list_zero_pivots(rows, depths)
 
     cdef Factors whole_tree(self):

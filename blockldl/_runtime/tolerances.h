@@ -88,6 +88,13 @@
 /* A vector of random entries near 1 has less than this along a given direction about as seldom. */
 #define HIDDEN_COMPONENT 1e-5
 
+/* Shifts of the scaled matrix. Where one is a pivot, the factors' errors are about eps over it. */
+
+/* The root of eps: those errors are then no larger than the shift itself. */
+#define SHIFT 1e-8
+/* For a narrower gap. The errors still leave five digits, and mostly miss the null space. */
+#define FINE_SHIFT 1e-11
+
 /* Zero pivots. Their sizes are in the scaled matrix, whose rows have a largest entry near 1. */
 
 /* Only a smaller pivot can be zero: ZERO_MARGIN rounding units, after a growth of some hundreds.

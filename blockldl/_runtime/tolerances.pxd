@@ -29,6 +29,8 @@ cdef extern from "blockldl/_runtime/tolerances.h" nogil:
     const double CONTRACTION
     const double ENTRY_ROUNDING
     const double HIDDEN_COMPONENT
+    const double SHIFT
+    const double FINE_SHIFT
     const double ZERO_SIZE
     const double STRICT_ZERO_SIZE
     const double NEGLIGIBLE

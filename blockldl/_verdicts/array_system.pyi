@@ -15,5 +15,5 @@ class ArraySystem:
     def row_sizes(self) -> tuple[Floats, Floats]: ...  # the largest entry, and the diagonal one
     def range_of_entries(self) -> float: ...
     def masses(self) -> Floats: ...
-    def zero_pivots(self) -> tuple[Integers, Integers]: ...  # their rows and depths
+    def redundancies(self) -> tuple[Integers, Integers]: ...  # their rows and depths
     def largest(self, values: Floats) -> Floats: ...  # over all processes

@@ -36,14 +36,14 @@ cdef class ArraySystem(System):
     alone, so that every process makes the same calls in the same order."""
 
     def __init__(self, idx rows, off first_row, idx zero, double margin, off entries):
-        self.n, self.first_row, self.zero = rows, first_row, zero
+        self.n, self.first_row, self.zero, self.redundant = rows, first_row, zero, zero
         self.margin, self.entries = margin, entries
 
     def contracts(self):
         return contracts(self, CONTRACTION, new_team(1))
 
     def has_null_vectors(self):
-        return not self.zero or has_null_vectors(self, new_team(1))
+        return has_null_vectors(self, new_team(1))
 
     def solve_columns(self, b, int steps):
         return solve_columns(self, b, None, Aim(steps, ACCURATE, precise=False), new_team(1))
@@ -75,9 +75,9 @@ cdef class ArraySystem(System):
         with gil:
             return store(self.masses() * np.finfo(float).eps, size, self.n)
 
-    cdef idx list_zero_pivots(self, idx* rows, idx* depths) except -1 nogil:
+    cdef idx list_redundant_rows(self, idx* rows, idx* depths) except -1 nogil:
         with gil:
-            own_rows, own_depths = self.zero_pivots()
+            own_rows, own_depths = self.redundancies()
             count = min(len(own_rows), self.zero)
             store(own_rows, rows, count, np.int32)
             store(own_depths, depths, count, np.int32)

@@ -12,7 +12,7 @@ from blockldl._runtime.tolerances cimport ACCURATE
 from blockldl._runtime.types cimport idx, off
 from blockldl._verdicts.consistency cimport judge_consistency
 from blockldl._verdicts.refine cimport Refinement, Verdict, refine, refinement_workspace
-from blockldl._verdicts.system cimport zero_pivots_of
+from blockldl._verdicts.system cimport redundant_rows_of
 
 import numpy as np
 
@@ -35,16 +35,27 @@ cdef class Solution:
     """x has b's shape. The arrays go by real columns, of which a complex one makes two."""
 
 
-cdef int solve_chunk(System system, Refinement* job, double* work, Team team, Team caller,
-                     int thread) except -1:
+cdef int refine_chunk(System system, Refinement* job, double* work, Team team, Team caller,
+                      int thread) except -1:
     cdef Pool spare = Pool.__new__(Pool)
-    cdef idx c
     with nogil:
         refine(system, job, work, spare, team, caller, thread)
-    caller.check()
-    spare.clear()
+    return caller.check()
+
+
+cdef int solve_chunk(System system, Refinement* job, double* work, Team team, Team caller,
+                     int thread) except -1:
+    cdef Refinement again
+    cdef idx c
+    refine_chunk(system, job, work, team, caller, thread)
     if job.aim.steps == 0 or job.has_start:
         return 0
+    for c in range(0 if job.excuses_redundant else job.k):
+        if not job.verdicts[c].error <= ACCURATE:
+            again = job[0]
+            again.has_start = again.excuses_redundant = True
+            refine_chunk(system, &again, work, team, caller, thread)
+            break
     for c in range(job.k):
         if job.verdicts[c].inconsistent:
             return judge_consistency(system, job, team)
@@ -98,7 +109,7 @@ cdef int solve_all(System system, Refinement* job, off count, Pool pool, Team te
     team.engage((FLOPS_PER_ENTRY + 4.0 * count) * system.entries)
     job.k = chunk_width(system, count, team) if count > 1 else 1
     if system.zero:
-        job.zeros = zero_pivots_of(system, pool)
+        job.redundant = redundant_rows_of(system, pool)
     if job.k == count:
         return solve_chunk(system, job, pool.reals(refinement_workspace(system, job.k)), team, team,
                            0)
@@ -136,7 +147,9 @@ cdef Solution solve_columns(System system, object b, object start, Aim aim, Team
     count = cnp.PyArray_DIM(b, 1) if cnp.PyArray_NDIM(b) == 2 else 1
     job.b, job.x = <double*>cnp.PyArray_DATA(b), <double*>cnp.PyArray_DATA(x)
     job.verdicts = <Verdict*>pool.cleared(count, sizeof(Verdict))
-    job.aim, job.has_start, job.zeros.count = aim, start is not None, 0
+    job.aim, job.has_start, job.redundant.count = aim, start is not None, 0
+    # Where whole dependencies count as redundant, they are first refined as far as they can be.
+    job.excuses_redundant = system.redundant <= system.zero
     if count and system.entries:
         solve_all(system, &job, count, pool, team)
     solution.x = x if given is None else x.view(given.dtype).reshape(given.shape)

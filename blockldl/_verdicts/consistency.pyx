@@ -39,8 +39,8 @@ cdef int sum_row_errors(System system, Projection projection, Residual* r, const
         for c in range(i * k, (i + 1) * k):
             uncertainty[c] = share * r.bound[c] + UNDERFLOWED
     multiply_magnitudes(system, uncertainty, errors, k, projection.scratch, projection.team)
-    for i in range(projection.zeros.count):
-        memset(r.result + projection.zeros.rows[i] * k, 0, k * sizeof(double))
+    for i in range(projection.redundant.count):
+        memset(r.result + projection.redundant.rows[i] * k, 0, k * sizeof(double))
     for i in range(projection.size):
         errors[i] += DBL_EPSILON * r.bound[i] + fabs(r.result[i]) + DBL_MIN
     return 0
@@ -65,7 +65,7 @@ cdef int find_largest_loads(System system, Refinement* job, const double* larges
 
 cdef int judge_consistency(System system, Refinement* job, Team team) except -1:
     """Clear the flag inconsistent of each refined column that has a solution."""
-    cdef Projection projection = new_projection(system, job.zeros, job.k, team)
+    cdef Projection projection = new_projection(system, job.redundant, job.k, team)
     cdef Pool pool = projection.pool
     cdef Residual r = Residual(NULL, system.n, job.k, job.b, job.x, pool.reals(projection.size),
                                pool.reals(projection.size), False)
@@ -74,12 +74,12 @@ cdef int judge_consistency(System system, Refinement* job, Team team) except -1:
     cdef double* diagonal = pool.reals(system.n)
     cdef double largest_loads[MAX_VECTORS]
     # By zero pivot and column.
-    cdef double* defect = projection.for_zero_rows()
-    cdef double* terms = projection.for_zero_rows()
-    cdef double* own_error = projection.for_zero_rows()
-    cdef double* collected = projection.for_zero_rows()  # of all rows' errors
-    cdef double* loads = projection.for_zero_rows()  # the same of b
-    cdef double* response = projection.for_zero_rows()  # the terms, with those errors for b
+    cdef double* defect = projection.for_redundant()
+    cdef double* terms = projection.for_redundant()
+    cdef double* own_error = projection.for_redundant()
+    cdef double* collected = projection.for_redundant()  # of all rows' errors
+    cdef double* loads = projection.for_redundant()  # the same of b
+    cdef double* response = projection.for_redundant()  # the terms, with those errors for b
     cdef double fails[MAX_VECTORS]
     cdef double load, change_in_terms
     cdef bint is_rounding, is_unnoticed, is_not_from_b, any_fails
@@ -87,27 +87,27 @@ cdef int judge_consistency(System system, Refinement* job, Team team) except -1:
     cdef idx c
     with nogil:
         system.residual(&r, team)
-        projection.read_zero_rows(r.result, defect)
-        projection.read_zero_rows(r.bound, terms)
+        projection.read_redundant(r.result, defect)
+        projection.read_redundant(r.bound, terms)
         system.row_maxima(largest, diagonal)
         find_largest_loads(system, job, largest, diagonal, largest_loads)
         sum_row_errors(system, projection, &r, largest, diagonal, errors)
-        projection.read_zero_rows(errors, own_error)
-        projection.read_zero_rows(errors, collected)
-        projection.read_zero_rows(job.b, loads)
+        projection.read_redundant(errors, own_error)
+        projection.read_redundant(errors, collected)
+        projection.read_redundant(job.b, loads)
         for _ in range(MAX_PROBES):
             projection.collect(job.b, loads)
             projection.collect(errors, collected)
-            projection.read_zero_rows(projection.left.bound, response)
+            projection.read_redundant(projection.left.bound, response)
             for c in range(job.k):
                 fails[c] = 0
-            for t in range(<off>job.zeros.count * job.k):
+            for t in range(<off>job.redundant.count * job.k):
                 is_rounding = defect[t] <= (CONSISTENT * max(terms[t], loads[t])
                                             + PROBE_ALLOWANCE * collected[t]) < INFINITY
                 # Had the other rows borne the defect, x would differ by this share of the probe's.
                 change_in_terms = defect[t] / collected[t] * response[t]
                 load = max(loads[t],
-                           largest_loads[t % job.k] * sqrt(largest[job.zeros.rows[t // job.k]]))
+                           largest_loads[t % job.k] * sqrt(largest[job.redundant.rows[t // job.k]]))
                 is_unnoticed = (defect[t] <= NOTICEABLE * load
                                 or change_in_terms <= NOTICEABLE * own_error[t] / DBL_EPSILON)
                 # z' b cannot exceed its own terms, so such a defect is only noise in x.

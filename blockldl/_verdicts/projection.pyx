@@ -29,29 +29,29 @@ cdef class Projection:
         for t in range(self.size):
             self.scratch[t] = terms[t] * draw(key + t)
         self.apply(self.scratch)
-        for t in range(self.zeros.count):
+        for t in range(self.redundant.count):
             for c in range(self.k):
                 collected[t * self.k + c] = max(
                     collected[t * self.k + c],
-                    fabs(self.left.result[<off>self.zeros.rows[t] * self.k + c]))
+                    fabs(self.left.result[<off>self.redundant.rows[t] * self.k + c]))
         return 0
 
-    cdef void read_zero_rows(self, const double* v, double* magnitudes) noexcept nogil:
+    cdef void read_redundant(self, const double* v, double* magnitudes) noexcept nogil:
         cdef off t, c
-        for t in range(self.zeros.count):
+        for t in range(self.redundant.count):
             for c in range(self.k):
-                magnitudes[t * self.k + c] = fabs(v[<off>self.zeros.rows[t] * self.k + c])
+                magnitudes[t * self.k + c] = fabs(v[<off>self.redundant.rows[t] * self.k + c])
 
-    cdef double* for_zero_rows(self) except NULL nogil:
+    cdef double* for_redundant(self) except NULL nogil:
         """A cleared array, with k entries for each zero pivot."""
-        return <double*>self.pool.cleared(<off>self.zeros.count * self.k, sizeof(double))
+        return <double*>self.pool.cleared(<off>self.redundant.count * self.k, sizeof(double))
 
 
-cdef Projection new_projection(System system, ZeroPivots zeros, idx k, Team team):
+cdef Projection new_projection(System system, RedundantRows redundant, idx k, Team team):
     """For k vectors at a time."""
     cdef Projection self = Projection.__new__(Projection)
     cdef Pool pool = Pool.__new__(Pool)
-    self.system, self.team, self.pool, self.zeros = system, team, pool, zeros
+    self.system, self.team, self.pool, self.redundant = system, team, pool, redundant
     self.k, self.size = k, <off>system.n * k
     self.solution, self.scratch = pool.reals(self.size), pool.reals(self.size)
     self.work = pool.reals(system.workspace(k))

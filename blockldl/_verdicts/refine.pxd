@@ -1,7 +1,7 @@
 from blockldl._runtime.memory cimport Pool
 from blockldl._runtime.team cimport Team
 from blockldl._runtime.types cimport idx, off
-from blockldl._verdicts.system cimport System, ZeroPivots
+from blockldl._verdicts.system cimport System, RedundantRows
 
 cdef enum:
     MAX_STEPS = 12  # of refinement: the promised twelve digits, even at one digit a step
@@ -27,7 +27,8 @@ cdef struct Refinement:
     idx k  # at most MAX_VECTORS
     Aim aim
     bint has_start  # x holds the first iterate already
-    ZeroPivots zeros
+    RedundantRows redundant
+    bint excuses_redundant  # they are left to consistency.pyx, and need not be accurate
 
 
 cdef off refinement_workspace(System system, idx k) noexcept nogil

@@ -129,15 +129,15 @@ cdef void estimate_forward_errors(idx n, idx k, Correcting* update, Progress* pr
         progress[c].last_step = min(size, 1)
 
 
-cdef int screen_redundant_rows(System system, ZeroPivots* zeros, Residual* r,
+cdef int screen_redundant_rows(System system, RedundantRows* redundant, Residual* r,
                                double* suspect) except -1 nogil:
     """suspect becomes 0 for a column that passes consistency.pyx's rule without its probes."""
     cdef off t, c, at
     cdef double size, error
     for c in range(r.k):
         suspect[c] = 0
-        for t in range(zeros.count):
-            at = <off>zeros.rows[t] * r.k + c
+        for t in range(redundant.count):
+            at = <off>redundant.rows[t] * r.k + c
             size = fabs(r.result[at])
             error = size / r.bound[at] if size else 0
             # A backward error of eps changes x by about 1 / margin.
@@ -193,8 +193,8 @@ cdef void weigh_rows(idx n, Refinement* job, Residual* r, const double* neighbou
     cdef off i, at
     cdef double size
     error[0] = distance[0] = 0
-    for i in range(job.zeros.count):
-        r.result[<off>job.zeros.rows[i] * r.k + c] = 0
+    for i in range(job.redundant.count if job.excuses_redundant else 0):
+        r.result[<off>job.redundant.rows[i] * r.k + c] = 0
     for i in range(n):
         at = i * r.k + c
         size = fabs(r.result[at])
@@ -263,12 +263,12 @@ cdef int iterate(System system, Refinement* job, Residual r, double* errors, Poo
         progress[c] = Progress(INFINITY, PATIENCE, False, 0)
     for step in range(job.aim.steps + 1):
         if system.zero and not job.aim.precise:
-            screen_redundant_rows(system, &job.zeros, &r, suspect)
+            screen_redundant_rows(system, &job.redundant, &r, suspect)
 
         any_by_rows = False
         for c in range(k):
             # A sound step at least halves the error.
-            expected = job.verdicts[c].error / 2 if step else NOISE_LIKE
+            expected = job.verdicts[c].error / 2 if step or job.has_start else NOISE_LIKE
             progress[c].by_rows = (
                 may_weigh and progress[c].patience and ACCURATE < errors[c] < INFINITY
                 and (progress[c].by_rows or errors[c] > expected or step == job.aim.steps))

@@ -4,8 +4,10 @@ from blockldl._runtime.team cimport Team
 from blockldl._runtime.types cimport idx, off
 
 
-# The rows whose pivots are zero. The factors solve the other rows, and leave x zero in these.
-cdef struct ZeroPivots:
+# The rows in which a residual stays if b has no solution. Mostly they are those of the zero pivots:
+# the factors then solve the other rows, and leave x zero in these. Shifted factors have no zero
+# pivots, and spread it over all the rows that depend on each other.
+cdef struct RedundantRows:
     idx count
     idx* rows
     idx* depths  # the null vectors of two pivots with one depth share no row
@@ -14,7 +16,8 @@ cdef struct ZeroPivots:
 cdef class System:
     cdef idx n  # the rows that this process holds
     cdef off first_row  # their place among all rows, which keeps the processes' random draws apart
-    cdef idx zero  # pivots, in all processes
+    cdef idx zero  # eigenvalues, in all processes
+    cdef idx redundant  # rows, at most. More than zero if the factors spread the residual
     cdef double margin  # the smallest of the other pivots'
     cdef off entries  # of K and L: the cost of a step of refinement
 
@@ -25,10 +28,10 @@ cdef class System:
     cdef int row_maxima(self, double* largest, double* diagonal) except -1 nogil
     cdef double entry_range(self) except -1 nogil
     cdef int uncertainties(self, double* size) except -1 nogil
-    cdef idx list_zero_pivots(self, idx* rows, idx* depths) except -1 nogil
+    cdef idx list_redundant_rows(self, idx* rows, idx* depths) except -1 nogil
     cdef int agree_on_largest(self, double* values, idx count) except -1 nogil
 
 
-cdef ZeroPivots zero_pivots_of(System system, Pool pool) except *
+cdef RedundantRows redundant_rows_of(System system, Pool pool) except *
 cdef int multiply_magnitudes(System system, const double* x, double* result, idx k, double* work,
                              Team team) except -1 nogil

@@ -39,8 +39,8 @@ cdef class System:
         """Sizes for which |M - K|[i, j] is about sqrt(size[i] size[j]) at most."""
         raise NotImplementedError
 
-    cdef idx list_zero_pivots(self, idx* rows, idx* depths) except -1 nogil:
-        """Fill the arrays of a ZeroPivots, and return its count."""
+    cdef idx list_redundant_rows(self, idx* rows, idx* depths) except -1 nogil:
+        """Fill the arrays of a RedundantRows, and return its count."""
         return 0
 
     cdef int agree_on_largest(self, double* values, idx count) except -1 nogil:
@@ -48,12 +48,13 @@ cdef class System:
         return 0
 
 
-cdef ZeroPivots zero_pivots_of(System system, Pool pool) except *:
-    cdef ZeroPivots zeros = ZeroPivots(0, NULL, NULL)
+cdef RedundantRows redundant_rows_of(System system, Pool pool) except *:
+    cdef RedundantRows redundant = RedundantRows(0, NULL, NULL)
     if system.zero:
-        zeros.rows, zeros.depths = pool.indices(system.zero), pool.indices(system.zero)
-        zeros.count = system.list_zero_pivots(zeros.rows, zeros.depths)
-    return zeros
+        redundant.rows, redundant.depths = (pool.indices(system.redundant),
+                                            pool.indices(system.redundant))
+        redundant.count = system.list_redundant_rows(redundant.rows, redundant.depths)
+    return redundant
 
 
 cdef int multiply_magnitudes(System system, const double* x, double* result, idx k, double* work,

@@ -82,5 +82,5 @@ class Border:
         """
         depths = np.full(self._order, -1)
         if self.numeric is not None:
-            depths[np.sort(self.numeric.zero_pivots()[0])] = np.arange(self.numeric.zero)
+            depths[np.sort(self.numeric.redundancies()[0])] = np.arange(self.numeric.zero)
         return self._own_part(depths).astype(np.int32)

@@ -62,7 +62,7 @@ class Factor:
 
     _group: Group
     _share: Share
-    _factors: Distributed | Gathered | None  # None after a factorization that failed half-way
+    _factors: Distributed | Gathered | None = None  # None unless a factorization has finished
 
     def __init__(self) -> None:
         raise TypeError("a Factor comes from blockldl.mpi.ldl(blocks, borders, corner)")
@@ -77,10 +77,12 @@ class Factor:
         C = checked_corner(corner)
         stack = stack_blocks(blocks, borders, C.shape[0], self._share.options.threads)
         self._group.require_same("corner", C.indptr, C.indices, C.data)
+        was_singular = self._group.any(self._factors is not None and self._factors.zero)
         self._factors = None
         self._share.load(stack)
         with np.errstate(all="ignore"):
-            factors = factors_with(Need.CERTAINTY, Distributed(self._group, self._share, C))
+            first = Distributed(self._group, self._share, C, carefully=was_singular)
+            factors = factors_with(Need.CERTAINTY, first)
         if not factors.is_finite:
             raise LinAlgError("K cannot be factored: its pivots overflow or underflow")
         self._factors = factors

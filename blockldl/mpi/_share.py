@@ -102,7 +102,7 @@ class Share:
             bordered.require(need)
             if not bordered.interior.zero:
                 return bordered
-            self._promote(bordered, bordered.interior.zero_pivots()[0])
+            self._promote(bordered, bordered.interior.redundancies()[0])
 
     def _unstable_rows(self, bordered: Bordered, shared_maxima: Floats) -> Integers:
         """Those whose pivots swamp the border's matrix although they were chosen with care."""

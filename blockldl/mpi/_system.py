@@ -76,7 +76,7 @@ class WholeSystem(ArraySystem):
         own = self._bordered.merge(self._bordered.interior.masses(), border_part)
         return self._joined(own, border_part)
 
-    def zero_pivots(self) -> tuple[Integers, Integers]:
+    def redundancies(self) -> tuple[Integers, Integers]:
         border_part = self._border.zero_depths().astype(float)
         own = self._bordered.merge(np.full(self._bordered.interior.n, -1.0), border_part)
         depths = self._joined(own, border_part).astype(np.int32)

@@ -134,8 +134,11 @@ def test_an_uncertain_inertia_is_warned_of(instruction_set, factor):
 
 
 def test_large_pivots_do_not_prove_the_inertia():
+    """Its smallest eigenvalue is 1e-36. No pivot shows that, but the two shifts do."""
+    K = singular_with_large_pivots(60)
+    assert blockldl.ldl(K, ordering="natural").inertia == (59, 0, 1)
     with pytest.warns(LinAlgWarning, match="inertia is uncertain"):
-        blockldl.ldl(singular_with_large_pivots(60), ordering="natural")
+        blockldl.ldl(K, ordering="natural", pivot_threshold=0.01)  # which rules the shifts out
 
 
 @pytest.mark.parametrize("tiny", [1e-20, 1e-40, 1e-60, 1e-100, 1e-150])

@@ -5,7 +5,7 @@ with equality on the matching. Scaling row i by 2**((u[i] + v[i]) / 2) leaves no
 about 1, and the matched ones near 1. Costs are whole exponents: the ties shorten the searches.
 """
 
-from libc.math cimport fabs, ldexp
+from libc.math cimport INFINITY, fabs, ldexp
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
@@ -190,12 +190,13 @@ cdef void pair_along(Matrix K, Search* s, const double* scale, idx start,
             partner[a], partner[b] = b, a
 
 
-cdef int match_and_scale(Matrix K, double* scale, idx* partner, idx* row_of,
-                         Team team) except -1:
+cdef int match_and_scale(Matrix K, double* scale, idx* partner, idx* row_of, double budget,
+                         Team team) except -2:
     """partner[i] becomes -1 for a row that should be a 1x1 pivot. row_of becomes the matching
     itself: each column's row, or -1.
 
     Return the number of unmatched rows. If there are any, the scale still needs equilibrating.
+    Give up with -1 once the searches have read more entries than budget.
     """
     cdef Pool pool = Pool.__new__(Pool)
     cdef Search s = Search(<short*>pool.take(K.nnz + <off>1, sizeof(short)),
@@ -209,7 +210,9 @@ cdef int match_and_scale(Matrix K, double* scale, idx* partner, idx* row_of,
             if s.row_of[j] < 0:
                 augment(K, &s, j)
             if s.work > POLL_WORK:
-                s.work = 0
+                budget, s.work = budget - s.work, 0
+                if budget < 0:
+                    return -1
                 team.poll()
         for j in range(K.n):
             exponent = (s.rows[j].dual + s.column_dual[j]) >> 1  # (u + v) / 2
@@ -232,4 +235,4 @@ cdef int count_unmatched(Pattern pattern, Team team) except -1:
     for t in range(pattern.nnz):
         ones.values[t] = 1
     return match_and_scale(ones, ones.pool.reals(n), ones.pool.indices(n), ones.pool.indices(n),
-                           team)
+                           INFINITY, team)

@@ -195,9 +195,10 @@ cdef class BlockFactorization(Factorization):
         cdef Pivots* block = &self.stage.pivots[unit]
         return block.variables[block.rank + position - block.tail_start]
 
-    cdef idx list_zero_pivots(self, idx* rows, idx* depths) except -1 nogil:
+    cdef idx list_redundant_rows(self, idx* rows, idx* depths) except -1 nogil:
         """The tail's, then the redundant constraints, whose null vectors lie in their blocks."""
-        cdef idx b, t, in_tail = self.tail.list_zero_pivots(rows, depths) if self.tail.zero else 0
+        cdef idx b, t, in_tail = self.tail.list_redundant_rows(rows,
+                                                               depths) if self.tail.zero else 0
         cdef idx count = in_tail
         cdef Pivots* block
         for t in range(in_tail):

@@ -16,7 +16,7 @@ from blockldl._numeric.block.solve cimport block_solve, block_workspace
 from blockldl._runtime.tolerances cimport ACCURATE
 from blockldl._verdicts.contraction cimport contracts
 from blockldl._verdicts.refine cimport Aim, Refinement, Verdict, refine, refinement_workspace
-from blockldl._verdicts.system cimport ZeroPivots
+from blockldl._verdicts.system cimport RedundantRows
 
 cdef enum:
     MAX_CORRECTIONS = 8  # enough for ACCURATE at the slowest ratio
@@ -83,5 +83,5 @@ cdef class Unregularized(System):
         cdef Verdict verdicts[MAX_VECTORS]
         cdef Aim aim = Aim(MAX_CORRECTIONS, ACCURATE / 2, precise=False)
         cdef Refinement job = Refinement(b, x, &verdicts[0], k, aim, False,
-                                         ZeroPivots(0, NULL, NULL))
+                                         RedundantRows(0, NULL, NULL), False)
         refine(self, &job, work, None, team, None, 0)  # it allocates nothing, so it cannot fail

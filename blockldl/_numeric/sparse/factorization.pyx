@@ -10,7 +10,9 @@ from blockldl._analysis.symbolic.tree cimport Tree, new_tree
 from blockldl._matrix.scaling cimport balance, equilibrate, has_dense_rows, shrink_dense_rows
 from blockldl._numeric.dense.threshold cimport PivotTest
 from blockldl._numeric.factorization cimport (
-    BALANCED, EQUILIBRATED, FIXED, GROWTH, MATCHING_BASED, PATIENT, SOUND, STALE, UNFIT, UNLIMITED,
+    BALANCED, DELAYS, EQUILIBRATED, FIXED, GROWTH, HASTY, MATCHING_BASED, PATIENT, SOUND, STALE,
+    UNFIT,
+    UNLIMITED,
     DirectFactorization,
     Evidence,
 )
@@ -34,6 +36,9 @@ cdef double DELAY_FLOPS_PER_FLOP = 2
 cdef double DELAY_FLOPS_PER_ENTRY = 300
 cdef double PATIENT_FACTOR = 10  # times that, where giving up leaves no better way
 cdef double FREE_PATIENT_FLOPS = 1e9  # a tenth of a second, which the right rank is always worth
+# Over K, for a hasty matching. Rows that compete for a few columns make its work quadratic
+# (benchmark: scaling).
+cdef double MATCHING_PASSES = 500
 cdef double REUSED_FILL = 1.5  # over the first run's entries: delays only ever add fill
 
 
@@ -45,6 +50,7 @@ cdef class SparseFactorization(DirectFactorization):
     cdef Pivoting pivoting
     cdef SparsePlan plan
     cdef Multifrontal numeric
+    cdef const double* shift  # of K's diagonal, or NULL
     cdef double* scale
     cdef double* scale_work
     cdef double* shrink  # the dense rows' factors within scale; NULL if K has no such row
@@ -65,8 +71,12 @@ cdef class SparseFactorization(DirectFactorization):
         cdef idx* partner = scratch.indices(self.n)
         # A matching would magnify a tail's rows of rounding errors, so there it only pairs.
         cdef double* matching_scale = self.scale_work if self.audit.inherited else self.scale
-        self.surely_zero = match_and_scale(self.matrix, matching_scale, partner,
-                                           scratch.indices(self.n), team)
+        cdef double budget = MATCHING_PASSES * self.matrix.nnz
+        self.surely_zero = match_and_scale(
+            self.matrix, matching_scale, partner, scratch.indices(self.n),
+            budget if self.pivoting.patience == HASTY else INFINITY, team)
+        if self.surely_zero < 0:
+            return None
         if self.pivoting.kind == BALANCED:
             balance(self.matrix, self.scale, team)
         return self.planner.paired(partner, team)
@@ -151,7 +161,7 @@ cdef class SparseFactorization(DirectFactorization):
                 self.rescale(team)
             self.numeric.test = self.pivot_test()
             self.numeric.delay_budget = self.delay_budget(has_old_matching)
-        evidence = self.numeric.factor(self.matrix.values, self.scale, team)
+        evidence = self.numeric.factor(self.matrix.values, self.shift, self.scale, team)
         self.delayed = self.numeric.delayed
         return self.finish(0 if self.searches else -1, team) if evidence == SOUND else evidence
 
@@ -162,7 +172,8 @@ cdef class SparseFactorization(DirectFactorization):
             return self.factor_again(team)
         self.plan = self.first_plan(team)
         if self.plan is None:
-            return UNFIT
+            # What cures those cures a slow matching.
+            return DELAYS if self.surely_zero < 0 else UNFIT
         evidence = self.run(False, team)
         self.first_nnz = self.nnz
         return evidence
@@ -240,4 +251,11 @@ cdef Factorization new_sparse(Matrix K, Planner planner, Pivoting pivoting,
     self.searches = pivoting.kind > FIXED
     # A threshold that the user or strict pivoting sets must hold for every K.
     self.has_reusable_pivots = self.searches and pivoting.threshold < 0 and not pivoting.strict
+    return self
+
+
+cdef Factorization new_sparse_with_shift(Matrix K, Planner planner, const double* shift):
+    """Of K + diag(shift), with fixed pivots. shift is read in each run."""
+    cdef SparseFactorization self = new_sparse(K, planner, Pivoting(FIXED, False, -1, HASTY), NULL)
+    self.shift = shift
     return self

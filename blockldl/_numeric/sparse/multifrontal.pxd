@@ -43,13 +43,15 @@ cdef class Multifrontal:
 
     # Of the current run.
     cdef const double* values
+    cdef const double* shift
     cdef PivotTest test
     cdef double delay_budget  # extra flops at which to give up
     cdef void* team
     cdef Evidence evidence
     cdef bint out_of_memory
 
-    cdef Evidence factor(self, const double* values, double* scale, Team team) except *
+    cdef Evidence factor(self, const double* values, const double* shift, double* scale,
+                         Team team) except *
     cdef off bytes(self) noexcept
     cdef bint factor_front(self, idx f, Region* region, Worker* worker) noexcept nogil
     cdef bint allocate_front(self, idx f, idx delayed_in, Region* region,

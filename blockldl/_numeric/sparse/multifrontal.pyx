@@ -168,6 +168,9 @@ cdef class Multifrontal:
             give_back(&self.contributions[child].store)
             child = self.plan.fronts[child].sibling
         assemble_entries(&job, self.plan, self.values, self.column_scale)
+        for j in range(layout.width if self.shift else 0):
+            front.values[j * (front.height + <off>1)] += self.shift[
+                self.plan.order[layout.first + j]]
         if layout.element_count and not assemble_elements(&job, self.plan, self.factors,
                                                           stack, worker):
             return False
@@ -251,9 +254,12 @@ cdef class Multifrontal:
             column += front.width
         run_in_ranges(rename_rows, <void*>self, self.plan.front_count, team)
 
-    cdef Evidence factor(self, const double* values, double* scale, Team team) except *:
-        """Pivoting needs a scale. The team has self.threads. The pivots are not yet inverted."""
+    cdef Evidence factor(self, const double* values, const double* shift, double* scale,
+                         Team team) except *:
+        """Pivoting needs a scale, and only fixed pivots take a shift of the diagonal. The team has
+        self.threads. The pivots are not yet inverted."""
         cdef idx t
+        self.shift = shift
         self.values, self.team, self.factors.scale = values, <void*>team, scale
         self.evidence, self.out_of_memory = SOUND, False
         with nogil:
@@ -261,7 +267,7 @@ cdef class Multifrontal:
             if self.pivots:
                 for t in range(self.plan.n):
                     self.column_scale[t] = scale[self.plan.order[t]]
-            if not factor_simplicial(self.plan, values, self.factors, team):
+            if not factor_simplicial(self.plan, values, shift, self.factors, team):
                 self.evidence = BREAKDOWN
             if self.plan.front_count and self.evidence == SOUND:
                 self.factor_fronts(team)

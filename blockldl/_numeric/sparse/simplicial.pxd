@@ -3,5 +3,6 @@ from blockldl._factors.storage cimport Factors
 from blockldl._runtime.team cimport Team
 
 
-cdef bint factor_simplicial(SparsePlan s, const double* source, Factors factors,
+cdef bint factor_simplicial(SparsePlan s, const double* source, const double* shift,
+                            Factors factors,
                             Team team) noexcept nogil

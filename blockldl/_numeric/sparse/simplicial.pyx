@@ -10,6 +10,7 @@ from blockldl._runtime.types cimport idx, off
 cdef struct Simplicial:
     void* plan
     const double* source
+    const double* shift  # of the diagonal, or NULL
     double* d
     double* e
     double* l
@@ -64,6 +65,8 @@ cdef bint factor_group(SparsePlan s, Simplicial* job, idx group) noexcept nogil:
     cdef off a
     for j in range(first, last):
         d[j] = source[offsets[j]]  # K's diagonal
+    for j in range(first, last if job.shift else first):
+        d[j] += job.shift[s.order[j]]
     offsets = s.entry_source
     for a in range(start[first], start[last]):
         l[a] = source[offsets[a]]  # K's entries, and zeros for the fill
@@ -89,10 +92,11 @@ cdef void group_task(void* context, idx group, int thread) noexcept nogil:
         job.broke_down = True
 
 
-cdef bint factor_simplicial(SparsePlan s, const double* source, Factors factors,
+cdef bint factor_simplicial(SparsePlan s, const double* source, const double* shift,
+                            Factors factors,
                             Team team) noexcept nogil:
     """Factor from K's values. False at a zero pivot."""
-    cdef Simplicial job = Simplicial(<void*>s, source, factors.d, factors.e,
+    cdef Simplicial job = Simplicial(<void*>s, source, shift, factors.d, factors.e,
                                      factors.simplicial_values, False)
     team.run(group_task, &job, s.group_count)
     return not job.broke_down

@@ -1,0 +1,121 @@
+"""The shortest x that minimizes |K x - b|.
+
+K is symmetric, so its range is what is orthogonal to its null space. That x is any solution for b's
+part in the range, without its own part in the null space.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from blockldl._driver import checked
+from blockldl._driver.numeric import MAX_STEPS, Numeric
+from blockldl._driver.policy import Need, factors_with, remembered
+from blockldl._driver.setup import Setup
+from blockldl._driver.solver import Solver
+from blockldl._matrix.convert import finite_right_hand_side, real_columns
+from blockldl._queries.null_space import orthonormal_basis
+from blockldl._queries.sparse_null_space import sparse_null_space
+from blockldl._runtime.annotations import Floats
+from blockldl._runtime.memory import require_room_for_blas
+from blockldl._runtime.messages import warn
+from blockldl._runtime.tolerances import ALARMING, FORWARD_GOAL
+
+_FEW_VECTORS = 8  # so many dense ones cost no more than writing L out (benchmark: scaling)
+_WORTH_SPARSE = 0.2  # of a basis's entries: fuller products are faster as dense ones
+_CLEARLY_BETTER = 0.01  # of a residual: two that are both rounding noise differ by less
+
+Projector = Callable[[Floats], Floats]  # onto the range
+
+
+def _without(null_part: Callable[[Floats], Floats]) -> Projector:
+    """Twice, since a large part in the null space leaves its rounding errors behind."""
+
+    def project(v: Floats) -> Floats:
+        require_room_for_blas(2 * v.nbytes)
+        v = v - null_part(v)
+        return v - null_part(v)
+
+    return project
+
+
+def _shifted_projector(numeric: Numeric) -> Projector | None:
+    """K G G K for the pseudo-inverse G, which needs no basis. None if that is not to be had, or not
+    accurate. A shift magnifies whatever lies in the null space, so K comes first and last."""
+    uniform, K = factors_with(Need.PSEUDOINVERSE, numeric), numeric.copy_of_matrix()
+    if uniform is numeric:
+        return None
+
+    def roughly(v: Floats) -> Floats:
+        in_range: Floats = K @ uniform.solve(uniform.solve(K @ v, 0).x, 0).x
+        return in_range
+
+    def project(v: Floats) -> Floats:
+        first = roughly(v)
+        return first + roughly(v - first)
+
+    probe = np.random.default_rng(0).uniform(-1, 1, (numeric.n, 1))
+    return project if abs(roughly(probe - project(probe))).max() <= FORWARD_GOAL else None
+
+
+def _sparse_projector(N: Any, threads: int | None) -> Projector | None:
+    """I - N inverse(N' N) N', or None if the columns of N are too nearly parallel.
+
+    N' N is full as soon as they share a row, but [[I, N], [N', 0]] is as sparse as N.
+    """
+    N = N @ sp.diags_array(1 / abs(N).max(axis=0).toarray().ravel())
+    n, padding = N.shape[0], ((0, N.shape[1]), (0, 0))
+    solver = Solver(Setup(None, "sparse", "auto", None, threads))
+    solver.factor(sp.block_array([[sp.eye_array(n), N], [N.T, None]], format="csc"))
+    augmented = solver.current()
+    if augmented.zero or not augmented.certain:
+        return None
+    return _without(lambda v: N @ augmented.solve(np.pad(v, padding), MAX_STEPS).x[n:])
+
+
+def _projector(numeric: Numeric) -> Projector:
+    if numeric.is_inexact and (projector := _shifted_projector(numeric)):
+        return projector
+    if numeric.zero > _FEW_VECTORS:
+        N = sparse_null_space(numeric)
+        is_sparse = N.nnz < _WORTH_SPARSE * np.prod(N.shape, dtype=float)
+        if is_sparse and (projector := _sparse_projector(N, numeric.threads)):
+            return projector
+    # Orthogonalizing leaves errors beside the largest entries. Small rows need theirs smaller.
+    exact = checked.factors_with(Need.STABILITY, numeric)
+    orthonormal = orthonormal_basis(exact)[0]
+    basis = exact.null_vectors(orthonormal)
+    return _without(lambda v: basis @ (basis.T @ v))
+
+
+def _norms(columns: Floats) -> Floats:
+    norms: Floats = np.nan_to_num(abs(columns).max(axis=0, initial=0), nan=np.inf, posinf=np.inf)
+    return norms
+
+
+def _shortest_fit(numeric: Numeric, b: Floats) -> Floats:
+    K, in_range = numeric.copy_of_matrix(), remembered(numeric, _projector)
+    reachable = in_range(b)
+    x = in_range(numeric.solve(reachable, MAX_STEPS).x)
+    x += in_range(numeric.solve(in_range(reachable - K @ x), MAX_STEPS).x)
+    error = _norms(reachable - K @ x)
+    if (error <= ALARMING * _norms(b)).all():
+        return x
+    # An ill-conditioned K has no accurate null space, and a fit matters more than its length.
+    unshortened = numeric.solve(b, MAX_STEPS).x
+    miss, other = (np.linalg.norm(b - K @ y, axis=0) for y in (x, unshortened))
+    is_spoilt = (error > ALARMING * _norms(b)) & ~(miss * _CLEARLY_BETTER <= other)
+    if is_spoilt.any() or not (error <= ALARMING * _norms(abs(K) @ abs(x) + abs(b))).all():
+        warn("the solution may be inaccurate, or not the shortest: K is too ill-conditioned")
+    return np.where(is_spoilt, unshortened, x)
+
+
+def least_squares(numeric: Numeric, b: Any) -> Any:
+    if not numeric.zero:
+        return checked.solve(numeric, b)
+    given = finite_right_hand_side(b, numeric.n)
+    with np.errstate(all="ignore"):
+        x = _shortest_fit(numeric, real_columns(given))
+    return np.ascontiguousarray(x).view(given.dtype).reshape(given.shape)
