@@ -36,5 +36,5 @@ def contradicting_rows(numeric: Numeric, x: Floats, b: Floats) -> Integers:
         # A row of pure noise misses by all its terms too, so the size of the miss counts as well.
         weights = np.nan_to_num(misses / (abs(own) @ abs(x) + abs(b[rows])) * misses)
         if numeric.state_of_shift():  # the residual is a null vector itself
-            return rows[weights >= AT_ROUNDING * weights.max()]
+            return np.extract(weights >= AT_ROUNDING * weights.max(), rows)
         return np.flatnonzero(dependencies_of(numeric, K, rows[[np.argmax(weights)]]))

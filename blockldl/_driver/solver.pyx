@@ -14,9 +14,9 @@ from blockldl._analysis.planner cimport Planner, new_planner
 from blockldl._driver.analysis cimport Analysis
 from blockldl._driver.history cimport History, history_for, new_history
 from blockldl._driver.numeric cimport Numeric, Problem, new_numeric, new_problem
-from blockldl._driver.resumption cimport AFRESH, ESCALATED, ON_CHEAPEST, Resumption
+from blockldl._driver.resumption cimport AFRESH, ESCALATED, ON_CHEAPEST, SINGULAR, Resumption
 from blockldl._driver.setup cimport Settings, Setup
-from blockldl._driver.strategy cimport BLOCKS_FIXED, LOADED, SPARSE_FIXED
+from blockldl._driver.strategy cimport BLOCKS_FIXED, LOADED, SHIFTED_BALANCED, SPARSE_FIXED
 from blockldl._driver.trials cimport Trials, new_trials
 from blockldl._matrix.gather cimport gather
 from blockldl._matrix.load cimport Loaded, Reading, load
@@ -114,6 +114,7 @@ cdef class Solver:
         cdef Matrix K = problem.matrix
         cdef Trials trials = new_trials(K, history.planner, settings, resumption.start)
         trials.reuse, trials.proven_zeros, trials.may_shift = resumption.reuse, proven_zeros, True
+        trials.was_singular = resumption.rank == SINGULAR and resumption.start > SHIFTED_BALANCED
         loaded.fill(K, team)
         problem.signs = loaded.signs
         if last is not None:

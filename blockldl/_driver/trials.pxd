@@ -18,6 +18,7 @@ cdef class Trials:
     cdef Outcome outcome
     cdef bint certain  # of the inertia
     cdef bint may_shift  # the caller needs only solves, and no shift has been tried yet
+    cdef bint was_singular  # under this strategy in the last call, which has weighed the shifts
     cdef idx most_zeros  # the fewest that factors with trusted signs have had
     cdef idx proven_zeros  # exactly so many need no proof
     # What is handed out if no strategy settles the inertia.

@@ -109,8 +109,8 @@ cdef class Trials:
                 and is_trusted(factored(self.matrix, self.factors), team))
 
     cdef bint has_costly_zeros(self, Team team) except -1:
-        """Whether these new factors owe much of their fill to redundant rows."""
-        if not (self.may_shift and self.factors.zero and self.outcome != REUSED
+        """Whether these factors owe much of their fill to redundant rows."""
+        if not (self.may_shift and self.factors.zero and not self.was_singular
                 and self.strategy > SHIFTED_BALANCED and self.factors.nnz > FEW_ENTRIES):
             return False
         return self.factors.nnz > COSTLY_FILL * self.planner.for_full_diagonal().fixed(team).entries
@@ -170,6 +170,9 @@ cdef class Trials:
             logger.info("%s: on to '%s'", FINDINGS[<int>evidence],
                         (<object>self.strategy).name.lower())
             self.reuse, self.outcome = AFRESH, ESCALATED
+        if evidence == STALE:
+            self.factors = None
+            return self.renew_plans()
         if self.strategy > BLOCKS_STRICT or not self.factors.change_pivoting(pivoting(self)):
             self.factors = None
         return 0

@@ -8,13 +8,13 @@ rounding noise beside |K| |z| does not depend on any scaling. Each pivot is test
 whose null vectors overlap its own, since a true one would drown a false one's residual.
 """
 
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, fabs
 from libc.string cimport memset
 
 from blockldl._matrix.products cimport Residual
 from blockldl._runtime.memory cimport Pool
 from blockldl._runtime.random cimport draw
-from blockldl._runtime.tolerances cimport ACCURATE, NARROW_RANGE, PLAINLY_NULL
+from blockldl._runtime.tolerances cimport ACCURATE, NARROW_RANGE, PLAINLY_NULL, PROMISED
 from blockldl._runtime.types cimport idx, off
 from blockldl._verdicts.columns cimport solve_columns
 from blockldl._verdicts.projection cimport MAX_PROBES, Projection, new_projection
@@ -45,7 +45,7 @@ cdef bint all_pass(System system, off count, const double* defects,
     cdef double fails = 0
     cdef off t
     for t in range(count):
-        if not defects[t] <= PLAINLY_NULL * terms[t] < INFINITY:
+        if not defects[t] <= PROMISED * terms[t] < INFINITY:
             fails = 1
             break
     system.agree_on_largest(&fails, 1)
@@ -56,19 +56,23 @@ cdef bint are_null(System system, Projection projection, Refinement* job, Residu
                    double* defect,
                    double* collected, Pool spare) except -1 nogil:
     """job and r are for K z = 0."""
-    cdef off count = <off>projection.redundant.count * job.k
-    refine(system, job, r.result, spare, projection.team, projection.team, 0)
-    projection.team.poll()
-    system.residual(r, projection.team)
-    projection.read_redundant(r.result, defect)
-    projection.read_redundant(r.bound, collected)
-    if all_pass(system, count, defect, collected):
-        return True
-    # A pivot's row also collects what is left in the rows that it depends on, and their rounding.
-    projection.apply(r.result)
-    projection.read_redundant(projection.left.result, defect)
-    for _ in range(MAX_PROBES):
+    cdef off t, count = <off>projection.redundant.count * job.k
+    for turn in range(MAX_PROBES):
+        refine(system, job, r.result, spare, projection.team, projection.team, 0)
+        system.residual(r, projection.team)
+        projection.read_redundant(r.result, defect)
+        if not turn:
+            projection.read_redundant(r.bound, collected)
+            if all_pass(system, count, defect, collected):
+                return True
+        # A pivot's row also collects the rounding of the rows that it depends on, and what is left
+        # in them. Those that pass by themselves have nothing left.
         projection.collect(r.bound, collected)
+        for t in range(projection.size):
+            if fabs(r.result[t]) <= PLAINLY_NULL * r.bound[t]:
+                r.result[t] = 0
+        projection.apply(r.result)
+        projection.read_redundant(projection.left.result, defect)
         if all_pass(system, count, defect, collected):
             return True
     return False
