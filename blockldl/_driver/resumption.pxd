@@ -3,8 +3,8 @@ from blockldl._driver.strategy cimport Strategy
 
 cpdef enum Phase:
     ON_CHEAPEST  # the cheapest strategy that applies has served
-    JUST_ESCALATED  # the values are still those that forced a later one
-    WAITING  # they have changed since; that strategy is kept until the countdown ends
+    JUST_ESCALATED  # what forced a later one still holds: the same values, or a singular K
+    WAITING  # the values have changed since; that strategy is kept until the countdown ends
     RETRYING  # the next call starts with the cheapest again
 
 

@@ -6,7 +6,9 @@ But the same values would fail in the same way. So while they stay the same, no 
 and a sequence of identical matrices reaches a steady state.
 """
 
-from blockldl._driver.strategy cimport BLOCKS_FIXED, ONE_FRONT, SPARSE_FIXED, pivoting_of
+from blockldl._driver.strategy cimport (
+    BLOCKS_FIXED, ONE_FRONT, SHIFTED, SHIFTED_BALANCED, SPARSE_FIXED, pivoting_of,
+)
 from blockldl._numeric.factorization cimport MATCHING_BASED
 
 # In calls. A failed retry costs about one more factorization, so waits of 2, 8, 32 and 64 add a
@@ -24,6 +26,8 @@ cdef Phase next_phase(Resumption state, Report report) noexcept:
         return ON_CHEAPEST
     if state.phase == JUST_ESCALATED and report.same_values:
         return JUST_ESCALATED
+    if report.rank == SINGULAR and SHIFTED <= report.strategy <= SHIFTED_BALANCED:
+        return JUST_ESCALATED  # nothing is cheaper for as long as K stays singular
     if state.rank == SINGULAR and report.rank != SINGULAR:  # the likely cause has gone
         return RETRYING
     return WAITING if state.countdown > 2 else RETRYING

@@ -169,7 +169,7 @@ cdef class Trials:
         if evidence != UNFIT:
             logger.info("%s: on to '%s'", FINDINGS[<int>evidence],
                         (<object>self.strategy).name.lower())
-            self.reuse, self.outcome = AFRESH, ESCALATED
+            self.reuse, self.outcome, self.was_singular = AFRESH, ESCALATED, False
         if evidence == STALE:
             self.factors = None
             return self.renew_plans()

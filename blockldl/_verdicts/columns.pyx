@@ -12,7 +12,7 @@ from blockldl._runtime.tolerances cimport ACCURATE
 from blockldl._runtime.types cimport idx, off
 from blockldl._verdicts.consistency cimport judge_consistency
 from blockldl._verdicts.refine cimport Refinement, Verdict, refine, refinement_workspace
-from blockldl._verdicts.system cimport redundant_rows_of
+from blockldl._verdicts.system cimport redundant_rows_of, spreads_residual
 
 import numpy as np
 
@@ -149,7 +149,7 @@ cdef Solution solve_columns(System system, object b, object start, Aim aim, Team
     job.verdicts = <Verdict*>pool.cleared(count, sizeof(Verdict))
     job.aim, job.has_start, job.redundant.count = aim, start is not None, 0
     # Where whole dependencies count as redundant, they are first refined as far as they can be.
-    job.excuses_redundant = system.redundant <= system.zero
+    job.excuses_redundant = not spreads_residual(system)
     if count and system.entries:
         solve_all(system, &job, count, pool, team)
     solution.x = x if given is None else x.view(given.dtype).reshape(given.shape)

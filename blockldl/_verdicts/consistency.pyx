@@ -8,6 +8,9 @@ for its null vector z. b is in K's range if every defect is
 
 The second test matters where K's regular part is ill-conditioned too. x is then so large that its
 rounding errors would excuse any b.
+
+Shifted factors spread the defects over all the rows that depend on each other, and those rows hold
+the noise of the solve as well. A residual there that another solve would change is a stall.
 """
 
 from libc.float cimport DBL_EPSILON, DBL_MIN
@@ -16,10 +19,12 @@ from libc.string cimport memset
 
 from blockldl._matrix.products cimport MAX_VECTORS, Residual
 from blockldl._runtime.memory cimport Pool
-from blockldl._runtime.tolerances cimport CONSISTENT, NOTICEABLE, PROBE_ALLOWANCE, UNDERFLOWED
+from blockldl._runtime.tolerances cimport (
+    CONSISTENT, CONTRACTION, NOTICEABLE, PROBE_ALLOWANCE, UNDERFLOWED,
+)
 from blockldl._runtime.types cimport idx, off
 from blockldl._verdicts.projection cimport MAX_PROBES, Projection, new_projection
-from blockldl._verdicts.system cimport multiply_magnitudes
+from blockldl._verdicts.system cimport multiply_magnitudes, spreads_residual
 
 
 cdef int sum_row_errors(System system, Projection projection, Residual* r, const double* largest,
@@ -75,12 +80,14 @@ cdef int judge_consistency(System system, Refinement* job, Team team) except -1:
     cdef double largest_loads[MAX_VECTORS]
     # By zero pivot and column.
     cdef double* defect = projection.for_redundant()
+    cdef double* lasting = defect  # what another solve would leave of it
     cdef double* terms = projection.for_redundant()
     cdef double* own_error = projection.for_redundant()
     cdef double* collected = projection.for_redundant()  # of all rows' errors
     cdef double* loads = projection.for_redundant()  # the same of b
     cdef double* response = projection.for_redundant()  # the terms, with those errors for b
     cdef double fails[MAX_VECTORS]
+    cdef double stalls[MAX_VECTORS]  # the backward error of such a residual
     cdef double load, change_in_terms
     cdef bint is_rounding, is_unnoticed, is_not_from_b, any_fails
     cdef off t
@@ -89,6 +96,10 @@ cdef int judge_consistency(System system, Refinement* job, Team team) except -1:
         system.residual(&r, team)
         projection.read_redundant(r.result, defect)
         projection.read_redundant(r.bound, terms)
+        if spreads_residual(system):
+            lasting = projection.for_redundant()
+            projection.apply(r.result)
+            projection.read_redundant(projection.left.result, lasting)
         system.row_maxima(largest, diagonal)
         find_largest_loads(system, job, largest, diagonal, largest_loads)
         sum_row_errors(system, projection, &r, largest, diagonal, errors)
@@ -100,7 +111,7 @@ cdef int judge_consistency(System system, Refinement* job, Team team) except -1:
             projection.collect(errors, collected)
             projection.read_redundant(projection.left.bound, response)
             for c in range(job.k):
-                fails[c] = 0
+                fails[c] = stalls[c] = 0
             for t in range(<off>job.redundant.count * job.k):
                 is_rounding = defect[t] <= (CONSISTENT * max(terms[t], loads[t])
                                             + PROBE_ALLOWANCE * collected[t]) < INFINITY
@@ -112,13 +123,20 @@ cdef int judge_consistency(System system, Refinement* job, Team team) except -1:
                                 or change_in_terms <= NOTICEABLE * own_error[t] / DBL_EPSILON)
                 # z' b cannot exceed its own terms, so such a defect is only noise in x.
                 is_not_from_b = loads[t] <= CONSISTENT * defect[t] < INFINITY
-                if not (is_not_from_b or (is_rounding and is_unnoticed)):
+                if is_not_from_b or (is_rounding and is_unnoticed):
+                    continue
+                if fabs(lasting[t] - defect[t]) > CONTRACTION * defect[t]:
+                    stalls[t % job.k] = max(stalls[t % job.k], defect[t] / terms[t])
+                else:
                     fails[t % job.k] = 1
             system.agree_on_largest(fails, job.k)
             any_fails = False
             for c in range(job.k):
                 job.verdicts[c].inconsistent &= fails[c] != 0
-                any_fails |= job.verdicts[c].inconsistent
+                any_fails |= job.verdicts[c].inconsistent or stalls[c] > 0
             if not any_fails:
                 break
+        for c in range(job.k):
+            if not job.verdicts[c].inconsistent:
+                job.verdicts[c].error = max(job.verdicts[c].error, stalls[c])
     return 0

@@ -17,7 +17,7 @@ cdef class System:
     cdef idx n  # the rows that this process holds
     cdef off first_row  # their place among all rows, which keeps the processes' random draws apart
     cdef idx zero  # eigenvalues, in all processes
-    cdef idx redundant  # rows, at most. More than zero if the factors spread the residual
+    cdef idx redundant  # rows, at most
     cdef double margin  # the smallest of the other pivots'
     cdef off entries  # of K and L: the cost of a step of refinement
 
@@ -35,3 +35,7 @@ cdef class System:
 cdef RedundantRows redundant_rows_of(System system, Pool pool) except *
 cdef int multiply_magnitudes(System system, const double* x, double* result, idx k, double* work,
                              Team team) except -1 nogil
+
+
+cdef inline bint spreads_residual(System system) noexcept nogil:
+    return system.redundant > system.zero
