@@ -11,17 +11,17 @@ import pytest
 import scipy.sparse as sp
 from checks import assert_rebuilds
 from matrices import eigenvalue_inertia
-from routes import ROUTES
+from routes import ROUTES, SHIFTED_ROUTES
 
 import blockldl
 
-RELEASES = ["d6ed177", "7396fd9", "010c75c"]
+SAMPLES = ["format-1-d6ed177", "format-1-7396fd9", "format-1-010c75c", "format-2"]
 
 
 @functools.cache
-def stored_by(release):
+def stored_in(sample):
     """Never regenerate these files: they stand for what users have stored."""
-    path = Path(__file__).parents[1] / "data" / f"format-1-{release}.pickle"
+    path = Path(__file__).parents[1] / "data" / f"{sample}.pickle"
     return pickle.loads(path.read_bytes())
 
 
@@ -57,7 +57,7 @@ HOLDINGS = {
     "refactored, copied": lambda name: copy.deepcopy(refactored(fresh(name), name)),
     "copied, refactored": lambda name: refactored(copy.copy(fresh(name)), name),
     "copied, used": lambda name: after_every_call(copy.copy(fresh(name)), name),
-    **{r: lambda name, r=r: pickle.loads(stored_by(r)[name]) for r in RELEASES},
+    **{s: lambda name, s=s: pickle.loads(stored_in(s)[name]) for s in SAMPLES},
 }
 
 
@@ -66,7 +66,7 @@ class Reference:
     def __init__(self, name):
         self.K = ROUTES[name][0].toarray()
         self.n, self.inertia = len(self.K), eigenvalue_inertia(sp.csc_array(self.K))
-        self.is_singular = "singular" in name
+        self.is_singular, self.has_one_repeat = "singular" in name, name not in SHIFTED_ROUTES
         self.inverse = np.linalg.pinv(self.K, 1e-11, hermitian=True)
         self.b = np.cos(np.arange(self.n))
 
@@ -76,7 +76,7 @@ def assert_close(found, expected):
 
 
 def describe(F, exact):
-    assert (F.inertia, F.rank) == (exact.inertia, exact.n - exact.is_singular)
+    assert (F.inertia, F.rank) == (exact.inertia, exact.n - exact.inertia[2])
     assert (F.shape, F.dtype) == (exact.K.shape, float)
     assert F.nnz >= exact.n and F.info.nbytes > 0 and F.info.growth >= 1
     assert str(exact.inertia) in repr(F)
@@ -90,7 +90,8 @@ def solve(F, exact):
 
 def solve_any_load(F, exact):
     if exact.is_singular:
-        with pytest.raises(blockldl.SingularMatrixError, match=rf"Rows \d+, {exact.n - 1} contra"):
+        rows = rf"\d+, {exact.n - 1}" if exact.has_one_repeat else ".*"
+        with pytest.raises(blockldl.SingularMatrixError, match=f"Rows {rows} contra"):
             F.solve(exact.b)
     else:
         assert_close(F.solve(exact.b), exact.inverse @ exact.b)
@@ -107,7 +108,8 @@ def null_space(F, exact):
 
 def sparse_null_space(F, exact):
     N = F.null_space(sparse=True)
-    assert (N.shape[1], N.nnz) == (exact.is_singular, 2 * exact.is_singular)
+    assert N.shape[1] == exact.inertia[2]
+    assert N.nnz == (2 if exact.has_one_repeat else 4) * exact.inertia[2]
     assert abs(exact.K @ N).max(initial=0) < 1e-12
 
 
@@ -153,8 +155,20 @@ CALLS = [describe, solve, solve_any_load, lstsq, null_space, sparse_null_space, 
 CALLS += [error_bound, inverse, factors, store, refactor]
 
 
-@pytest.mark.parametrize("holding", HOLDINGS)
-@pytest.mark.parametrize("name", ROUTES)
+GRID = [
+    (name, holding)
+    for name in ROUTES
+    for holding in HOLDINGS
+    if not (name in SHIFTED_ROUTES and holding.startswith("format-1"))
+]
+
+
+@pytest.mark.parametrize("name", SHIFTED_ROUTES)
+def test_the_shifted_routes_are_taken(name):
+    assert {HOLDINGS[way](name).info.pivoting for way in ("fresh", "format-2")} == {"shifted"}
+
+
+@pytest.mark.parametrize(("name", "holding"), GRID)
 def test_each_call_as_the_first(name, holding):
     for call in CALLS:
         call(HOLDINGS[holding](name), Reference(name))

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from checks import assert_right, assert_solves
 from matrices import barrier, blocks, chain_kkt, hollow, low_rank, paper_kkt
+from routes import SHIFTED_ROUTES
 
 import blockldl
 
@@ -73,6 +74,17 @@ def test_damaged_state(damage, cause):
     state = blockldl.ldl(CASES["dense tail"][0]).__getstate__()
     damage(state)
     with pytest.raises(ValueError, match=cause):
+        blockldl.Factor.__new__(blockldl.Factor).__setstate__(state)
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [{"zero": 999}, {"zero": 200}, {"steps": 0}, {"size": -1}, {"rows": [-1]}, {"rows": [999]}],
+)
+def test_a_damaged_shift(damage):
+    state = blockldl.ldl(SHIFTED_ROUTES["shifted, singular"][0]).__getstate__()
+    state["shift"] |= damage
+    with pytest.raises(ValueError, match="corrupt"):
         blockldl.Factor.__new__(blockldl.Factor).__setstate__(state)
 
 

@@ -49,6 +49,7 @@ def searched(outcome, **findings):
 
 
 ESCALATED, REUSED = report("escalated"), report("reused")
+SHIFTED = report("escalated", Strategy.SHIFTED, rank="singular")
 DELAYED = report("first_try", delays="few")
 SEARCHED, SEQUENCE_SERVED = searched("first_try"), searched("reused")
 SEQUENCE_FAILED = searched("renewed", delays="few")
@@ -58,6 +59,8 @@ PHASE_TABLE = [
     ([ESCALATED], Phase.JUST_ESCALATED),
     ([ESCALATED, *[report("reused", same_values=True)] * 100], Phase.JUST_ESCALATED),
     ([ESCALATED, REUSED], Phase.RETRYING),
+    ([SHIFTED, *[SHIFTED | {"outcome": Outcome.REUSED}] * 100], Phase.JUST_ESCALATED),
+    ([SHIFTED, report("reused", Strategy.SHIFTED)], Phase.RETRYING),
     ([ESCALATED, REUSED, report("first_try")], Phase.ON_CHEAPEST),
     ([ESCALATED, REUSED, ESCALATED, REUSED], Phase.WAITING),
     ([ESCALATED, REUSED, report("escalated", rank="singular"), REUSED], Phase.RETRYING),

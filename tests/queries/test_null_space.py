@@ -7,6 +7,7 @@ import pytest
 import scipy.linalg
 import scipy.sparse as sp
 from checks import traced
+from deficient import pose_graph
 from matrices import (
     FAMILIES,
     banded_hessian,
@@ -18,6 +19,7 @@ from matrices import (
     rescaled,
     saddle,
 )
+from scipy.linalg import LinAlgWarning
 
 import blockldl
 from blockldl._queries import sparse_null_space
@@ -136,3 +138,41 @@ def test_a_wide_basis_is_made_in_short_steps(rng, monkeypatch):
     assert 0 < max(widths) < 100
     np.testing.assert_allclose(N.T @ N, np.eye(395), atol=1e-13)
     assert abs(K @ N).max() < 1e-13
+
+
+@pytest.mark.parametrize("parts", [1, 3, 12])
+def test_least_squares_with_scaled_rows(parts):
+    T = sp.block_diag([floating_grid(3)] * parts).toarray()
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        scale = 2.0 ** rng.integers(-29, 30, len(T))
+        K, b = T * np.outer(scale, scale), scale * (T @ rng.integers(-9, 10, len(T)))
+        x = blockldl.ldl(K).lstsq(b)
+        assert abs(K @ x - b).max() <= 1e-12 * (abs(K) @ abs(x) + abs(b)).max()
+        by_part = (x / scale).reshape(parts, 9)  # the null vectors are 1 / scale on each part
+        assert (abs(by_part.sum(axis=1)) <= 1e-9 * abs(by_part).sum(axis=1)).all()
+
+
+def test_least_squares_where_null_vectors_share_a_row(rng):
+    n = 20_000
+    spokes = rng.uniform(1, 2, n)
+    F, b = blockldl.ldl(saddle([[0.0]], spokes[:, None])), rng.standard_normal(n + 1)
+    assert traced(lambda: F.lstsq(b))[1] < 1000 * n
+    np.testing.assert_allclose(F.lstsq(b), np.r_[spokes @ b[1:], spokes * b[0]] / (spokes @ spokes))
+
+
+@pytest.mark.filterwarnings("ignore:.*(too ill-conditioned|inertia is uncertain|null space may)")
+@pytest.mark.parametrize("seed", range(4))
+def test_least_squares_of_normal_equations_with_no_gap(seed):
+    rng = np.random.default_rng(seed)
+    J = pose_graph(500, rng)
+    K, b = J.T @ J, J.T @ rng.standard_normal(J.shape[0])
+    assert np.linalg.norm(K @ blockldl.ldl(K).lstsq(b) - b) <= 1e-7 * np.linalg.norm(b)
+
+
+def test_a_poor_null_space_does_not_spoil_the_fit(monkeypatch):
+    monkeypatch.setattr("blockldl._queries.least_squares._projector", lambda _: lambda v: 0.9 * v)
+    K = floating_grid(4)
+    b = K @ np.arange(16.0)
+    with pytest.warns(LinAlgWarning, match="not the shortest"):
+        np.testing.assert_allclose(K @ blockldl.ldl(K).lstsq(b), b, atol=1e-12)

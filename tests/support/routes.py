@@ -5,7 +5,7 @@ The samples in tests/data hold their factors, so these matrices must stay as the
 
 import numpy as np
 import scipy.sparse as sp
-from matrices import chain_kkt, grid_laplacian, paper_kkt, regularized
+from matrices import chain_kkt, grid_laplacian, paper_kkt, regularized, saddle
 
 
 def _ring(n):
@@ -36,3 +36,10 @@ ROUTES = {name: (sp.csc_array(K), options) for name, (K, options) in _NONSINGULA
 for name, (K, options) in _NONSINGULAR.items():
     ROUTES[f"{name}, singular"] = _with_repeated_row(K, K.shape[0] - 2), options
 ROUTES["singular reduced Hessian"] = _with_repeated_row(_BLOCKS, 0), {"method": "block"}
+
+
+# Format 1 could not hold the factors of these.
+_COPIES = sp.hstack([-np.ones((90, 1)), sp.eye_array(90)])
+_PINNED_COPIES = saddle(sp.eye_array(91), sp.vstack([_COPIES, sp.eye_array(90, 91, k=1)]))
+SHIFTED_ROUTES = {"shifted, singular": (_PINNED_COPIES, {})}
+ROUTES |= SHIFTED_ROUTES
