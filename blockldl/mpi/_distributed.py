@@ -25,14 +25,16 @@ class Distributed:
         stack = share.stack
         maxima = shared_row_maxima(group, stack.border, corner) if carefully else None
         part = share.eliminate(maxima)
-        # As on one rank, only factors with little growth can tell a zero pivot from a small one.
-        for declares_zeros in (False, True) if carefully else (False,):
+        for declares_zeros in (False, True):
             border = Border(group, part, corner, share.options, carefully, declares_zeros)
             if not border.is_finite:
                 return
-            self._system = WholeSystem(group, part.bordered, border, stack.symmetric, stack, corner)
-            if self._system.contracts():
-                self.certain = not self.zero or (carefully and self._system.has_null_vectors())
+            system = WholeSystem(group, part.bordered, border, stack.symmetric, stack, corner)
+            self._system = system
+            if system.contracts():
+                self.certain = not self.zero or (
+                    not system.is_swamped() and system.has_null_vectors()
+                )
                 break
         if group.any(stack.K is not stack.symmetric):  # solves are for K as given
             self._system = WholeSystem(group, part.bordered, border, stack.K, stack, corner)

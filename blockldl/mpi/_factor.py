@@ -77,12 +77,10 @@ class Factor:
         C = checked_corner(corner)
         stack = stack_blocks(blocks, borders, C.shape[0], self._share.options.threads)
         self._group.require_same("corner", C.indptr, C.indices, C.data)
-        was_singular = self._group.any(self._factors is not None and self._factors.zero)
         self._factors = None
         self._share.load(stack)
         with np.errstate(all="ignore"):
-            first = Distributed(self._group, self._share, C, carefully=was_singular)
-            factors = factors_with(Need.CERTAINTY, first)
+            factors = factors_with(Need.CERTAINTY, Distributed(self._group, self._share, C))
         if not factors.is_finite:
             raise LinAlgError("K cannot be factored: its pivots overflow or underflow")
         self._factors = factors

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from blockldl._internal import ArraySystem, Bordered, Floats, Integers
+from blockldl._internal import MAX_COMPLEMENT_GROWTH, ArraySystem, Bordered, Floats, Integers
 from blockldl.mpi._border import Border
 from blockldl.mpi._group import Group
 from blockldl.mpi._input import Stack
@@ -75,6 +75,13 @@ class WholeSystem(ArraySystem):
         border_part = self._border.masses()
         own = self._bordered.merge(self._bordered.interior.masses(), border_part)
         return self._joined(own, border_part)
+
+    def is_swamped(self) -> bool:
+        """Whether growth has drowned some row's own entries. Such factors can lose a sound pivot,
+        and are too poor to put its null vector to the test."""
+        largest = self.row_sizes()[0]
+        is_drowned = (self.masses() > MAX_COMPLEMENT_GROWTH**2 * largest) & (largest > 0)
+        return self._group.any(is_drowned.any())
 
     def redundancies(self) -> tuple[Integers, Integers]:
         border_part = self._border.zero_depths().astype(float)

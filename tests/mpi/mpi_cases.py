@@ -78,7 +78,7 @@ def check(blocks, borders, corner, F=None):
     return F
 
 
-def regular():
+def nonsingular():
     blocks, borders, corner = problem()
     F = check(blocks, borders, corner)
     K = bordered(blocks, borders, corner)
@@ -192,13 +192,14 @@ def like_serial():
 
 def tiny_diagonals():
     """Fixed pivots in the blocks have a growth of 1e14 and more, though the whole is benign."""
-    for seed in range(120 // RANKS**2):
+    for seed in range(400 // RANKS**3):
         rng, blocks = np.random.default_rng(seed), []
-        for n in rng.choice([6, 8], 2):
+        tiny = rng.choice([1e-14, 1e-30])
+        for n in rng.integers(3, 10, 2):
             tree = np.zeros((n, n))
             parents = [i - 1 if i % 2 else rng.integers(i) for i in range(1, n)]
             tree[parents, range(1, n)] = rng.choice([-3, -2, 2, 3], n - 1)
-            blocks.append(tree + tree.T + np.diag(1e-14 * rng.choice([-2, -1, 1, 3], n)))
+            blocks.append(tree + tree.T + np.diag(tiny * rng.choice([-2, -1, 1, 3], n)))
         borders = [np.round(0.8 * rng.standard_normal((2, len(block)))) for block in blocks]
         if np.linalg.cond(bordered(blocks, borders, np.diag([1.0, -1])).toarray()) < 1e4:
             check(blocks, borders, np.diag([1.0, -1]))

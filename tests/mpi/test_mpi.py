@@ -5,7 +5,8 @@ from pathlib import Path
 import pytest
 from processes import MPIEXEC, needs_mpi
 
-CASES = """regular singular_blocks singular_whole errors like_serial a_penalty_hides_nothing
+CASES = """nonsingular singular_blocks singular_whole errors like_serial
+    a_penalty_hides_nothing
     promoted_rows_are_checked_for_symmetry the_last_resort inaccuracy_warns the_border_shrinks_again
     a_solve_that_leaves_the_inertia_uncertain_warns large_messages_travel_in_pieces
     threads_and_communicators tiny_diagonals"""
