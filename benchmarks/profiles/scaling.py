@@ -44,7 +44,7 @@ def partial_factorization(K: Any, keep: Any, b: Any) -> Any:
 
 
 def rows_to_keep(K: Any) -> Any:
-    """So many that the complement grows as K does, and such that the rest stays regular."""
+    """So many that the complement grows as K does, and such that the rest stays nonsingular."""
     count = 4 * round(K.shape[0] ** 0.5 / 4)
     variables, everything = np.flatnonzero(K.diagonal())[1:], np.arange(K.shape[0])
     spread = variables[:: max(len(variables) // count, 1)][:count]
@@ -53,7 +53,7 @@ def rows_to_keep(K: Any) -> Any:
     return spread if serves else everything[-count:]
 
 
-def regular_calls(K: Any, b: Any, x: Any) -> dict[str, Call]:
+def nonsingular_calls(K: Any, b: Any, x: Any) -> dict[str, Call]:
     n = K.shape[0]
     corner = sp.csc_array((np.ones(n), (np.arange(n), np.zeros(n, int))), shape=K.shape)
     keep = rows_to_keep(K)
@@ -104,7 +104,7 @@ def calls_on(K: Any) -> dict[str, Call]:
         "L and D": lambda F: (F.L, F.D, F.perm, F.scale),
         "pickle": lambda F: pickle.loads(pickle.dumps(F)).solve(b),
         **quadratic_program(K, b),
-        **(singular_calls(K, nullity) if nullity else regular_calls(K, b, x[:, 0])),
+        **(singular_calls(K, nullity) if nullity else nonsingular_calls(K, b, x[:, 0])),
     }
 
 

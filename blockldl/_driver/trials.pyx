@@ -38,7 +38,7 @@ cdef tuple FINDINGS = (
 )
 
 # Times the entries of shifted factors. A refactor then takes over twice as long as by two shifts
-# (benchmark: scaling).
+# (benchmark: redundancy).
 cdef double COSTLY_FILL = 1.5
 cdef double FEW_ENTRIES = 1e4  # of L: a fraction of a millisecond, for which exact factors are kept
 

@@ -6,8 +6,8 @@ for its null vector z. b is in K's range if every defect is
 1. no more than the rounding errors of the rows that z combines, and
 2. too small to notice, either in b or in x.
 
-The second test matters where K's regular part is ill-conditioned too. x is then so large that its
-rounding errors would excuse any b.
+The second test matters where K's nonsingular part is ill-conditioned too. x is then so large that
+its rounding errors would excuse any b.
 
 Shifted factors spread the defects over all the rows that depend on each other, and those rows hold
 the noise of the solve as well. A residual there that another solve would change is a stall.

@@ -1,8 +1,8 @@
 """Whether the nonzero pivots have the signs of K's eigenvalues.
 
 A step of refinement multiplies an error by G = I - inverse(M) K. If every eigenvalue of G is below
-1 in size, then M + t (K - M) = M (I - t G) is regular for 0 <= t <= 1. No eigenvalue crosses zero
-on the way from M to K, so their inertias agree.
+1 in size, then M + t (K - M) = M (I - t G) is nonsingular for 0 <= t <= 1. No eigenvalue crosses
+zero on the way from M to K, so their inertias agree.
 """
 
 from libc.math cimport sqrt

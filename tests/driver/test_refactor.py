@@ -141,7 +141,7 @@ def test_the_block_route_returns(values):
         assert_solves(F, with_corner(K, 72, value))
 
 
-def test_the_level_comes_down_once_the_cause_has_gone():
+def test_fixed_pivots_return_once_the_cause_has_gone():
     hard, easy = (sp.csc_array(grid_laplacian(12) - s * sp.eye_array(144)) for s in (4 - 1e-15, -1))
     F = blockldl.ldl(hard)
     assert F.info.pivoting != "fixed"
@@ -169,11 +169,10 @@ def test_a_rejected_matrix_leaves_a_loaded_factor():
     assert_right(F, K, (30, 12, 0))
 
 
-def test_redundant_constraints_need_no_second_opinion(log):
+def test_redundant_constraints_need_no_matching(log):
     A = grid_laplacian(30)
     assert blockldl.ldl(saddle(sp.eye_array(900), sp.vstack([A, A]))).inertia == (900, 900, 900)
-    assert "matched" not in log.text
-    assert "other scaling" not in log.text
+    assert "matching" not in log.text
 
 
 def test_an_old_matching_decides_no_rank(log):

@@ -1,4 +1,4 @@
-"""The sparse engine: orderings, every level of pivoting, wide fronts and threads."""
+"""The sparse engine: orderings, every kind of pivoting, wide fronts and threads."""
 
 import sys
 

@@ -89,7 +89,7 @@ def test_each_column_names_one_dependency(rng, monkeypatch, decades, by_solves):
     np.testing.assert_allclose(-weights / weights[:, 2:], np.tile([0.3, -1.7, -1], (40, 1)))
 
 
-def test_a_regular_matrix_has_an_empty_basis():
+def test_a_nonsingular_matrix_has_an_empty_basis():
     assert blockldl.ldl(np.eye(3)).null_space(sparse=True).shape == (3, 0)
 
 

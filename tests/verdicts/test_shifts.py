@@ -159,7 +159,7 @@ def test_noise_in_redundant_rows_is_no_contradiction():
 
 
 def test_least_squares_and_a_copy_take_no_exact_factors(rng):
-    K, (n, _, _) = budgets(30_000, rng)
+    K = budgets(30_000, rng)[0]
     F, b, found = blockldl.ldl(K), rng.standard_normal(K.shape[0]), []
     assert traced(lambda: found.append(pickle.loads(pickle.dumps(F)).lstsq(b)))[1] < 200 * K.nnz * 8
     x = found[0]

@@ -1,10 +1,17 @@
 """Move each zero diagonal down an order just far enough that it has a pivot.
 
-A zero diagonal is filled by an eliminated neighbour, and each such neighbour can serve only one.
-A matching alone is not enough: if every matched neighbour of a set of rows touches that set only,
-as the inner edges of a network do, the rows can sum to zero. So an eliminated row joins a *class*,
-with the one row still waiting that inherits its fill, and a neighbour serves a class only if it
-also reaches outside it, or has no second zero diagonal to cancel against.
+Take a constraint, whose diagonal is zero. Eliminating one of its variables, with the diagonal h and
+the coefficient a, fills that with -a**2 / h. The variable then *serves* the constraint. It can
+serve only one, since its update has rank 1.
+
+But a variable for each constraint is not enough. In a network, the balances of some nodes sum to
+zero over the arcs that run between them. If only such arcs have been eliminated, the last of those
+pivots cancels exactly. So constraints that eliminated variables have tied together form a *class*.
+All its rows but one are eliminated, and that one, the *heir*, has their fill. A variable serves a
+class only if it cannot cancel there: it also touches a row outside, or only one row inside.
+
+One pass goes through the order. An eliminated row is *offered* to the class of each constraint that
+it touches. A constraint with no offer that serves it *waits*, and the next offer wakes it.
 """
 
 from blockldl._matrix.storage cimport column_length, column_rows, fetch_ahead, first_at_least

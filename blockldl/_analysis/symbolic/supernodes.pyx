@@ -21,7 +21,7 @@ cdef double FRONT_COST = 700  # allocating, assembling and visiting one, however
 cdef double ASSEMBLY_COST = 1.5  # an entry of a contribution block
 cdef double ZERO_COST = 5  # storing and solving with a padding zero
 # With pivoting even the shortest columns are in fronts. Padded as freely, L would be several times
-# what the fixed level left, and the pivot search reads every entry too.
+# what fixed pivots left, and the pivot search reads every entry too.
 cdef double PIVOTING_ZERO_COST = 30
 cdef double FLOP_COST = 1.0 / 16  # a vector kernel does 16 in a cycle
 

@@ -37,7 +37,7 @@ cdef double DELAY_FLOPS_PER_ENTRY = 300
 cdef double PATIENT_FACTOR = 10  # times that, where giving up leaves no better way
 cdef double FREE_PATIENT_FLOPS = 1e9  # a tenth of a second, which the right rank is always worth
 # Over K, for a hasty matching. Rows that compete for a few columns make its work quadratic
-# (benchmark: scaling).
+# (benchmark: redundancy).
 cdef double MATCHING_PASSES = 500
 cdef double REUSED_FILL = 1.5  # over the first run's entries: delays only ever add fill
 
