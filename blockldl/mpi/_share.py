@@ -21,8 +21,7 @@ from blockldl._internal import (
 )
 from blockldl.mpi._input import Stack
 
-_CAREFUL_ROUNDS = 3  # promoting a row can make another pivot unstable, but seldom twice over
-_MOST_PROMOTED = 2000  # for instability, in one round: a rank's part of the border is dense
+_MOST_PROMOTED = 2000  # for instability: a rank's part of the border is dense
 # An analysis and a factorization take as long for an entry of K as that many dense entries of the
 # border do (benchmark: ranks).
 _COST_OF_FINDING = 10
@@ -115,12 +114,10 @@ class Share:
 
     def _stable_interior(self, shared_maxima: Floats) -> Bordered:
         bordered = self._nonsingular_interior(Need.STABILITY)
-        for _ in range(_CAREFUL_ROUNDS):
-            if not len(rows := self._unstable_rows(bordered, shared_maxima)):
-                break
-            self._promote(bordered, rows)
-            bordered = self._nonsingular_interior(Need.STABILITY)
-        return bordered
+        if not len(rows := self._unstable_rows(bordered, shared_maxima)):
+            return bordered
+        self._promote(bordered, rows)
+        return self._nonsingular_interior(Need.STABILITY)
 
     def eliminate(self, shared_maxima: Floats | None) -> Part:
         """With the largest entries of the shared rows, it takes care to cause little growth."""

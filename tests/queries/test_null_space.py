@@ -13,8 +13,10 @@ from matrices import (
     banded_hessian,
     block_constraints,
     dense_hessian,
+    flat_blocks,
     floating_grid,
     grid_laplacian,
+    low_rank_product,
     redundant,
     rescaled,
     saddle,
@@ -22,7 +24,7 @@ from matrices import (
 from scipy.linalg import LinAlgWarning
 
 import blockldl
-from blockldl._queries import sparse_null_space
+from blockldl._queries import least_squares, sparse_null_space
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -176,3 +178,20 @@ def test_a_poor_null_space_does_not_spoil_the_fit(monkeypatch):
     b = K @ np.arange(16.0)
     with pytest.warns(LinAlgWarning, match="not the shortest"):
         np.testing.assert_allclose(K @ blockldl.ldl(K).lstsq(b), b, atol=1e-12)
+
+
+@pytest.mark.parametrize("family", [low_rank_product, flat_blocks])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_projector_from_shifted_factors_is_accurate_or_not_taken(family, seed):
+    """The fixed pivots of these dense matrices have a growth of 1e4 to 1e8."""
+    rng = np.random.default_rng(seed)
+    K, v = family(60, rng)[0], rng.standard_normal(200)
+    v, dense = v[: K.shape[0], None], K.toarray()
+    projector = least_squares._shifted_projector(blockldl.ldl(K)._solver.current())
+    if projector is not None or (family, seed) == (low_rank_product, 0):
+        assert abs(projector(v) - dense @ np.linalg.pinv(dense, 1e-11) @ v).max() < 1e-9
+
+
+def test_a_sparse_basis_of_parallel_columns_is_not_taken():
+    N = sp.csc_array([[1, 1, 1], [2.0, 2, 1], [0, 0, 1]])
+    assert least_squares._sparse_projector(N, 1) is None
