@@ -387,6 +387,11 @@ class Factor:
         x : ndarray
             The shortest one that minimizes ``|K x - b|``, of the shape of `b`.
 
+        Warns
+        -----
+        scipy.linalg.LinAlgWarning
+            If K is too ill-conditioned for its null space to be found accurately.
+
         Examples
         --------
         >>> import numpy as np

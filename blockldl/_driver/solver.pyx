@@ -113,7 +113,9 @@ cdef class Solver:
                                 else new_problem(new_matrix(loaded.pattern), self.setup))
         cdef Matrix K = problem.matrix
         cdef Trials trials = new_trials(K, history.planner, settings, resumption.start)
-        trials.reuse, trials.proven_zeros, trials.may_shift = resumption.reuse, proven_zeros, True
+        cdef bint may_shift = settings.threshold < 0  # or the user has asked for a search
+        trials.reuse, trials.proven_zeros = resumption.reuse, proven_zeros
+        trials.may_shift = may_shift
         trials.was_singular = resumption.rank == SINGULAR and resumption.start > SHIFTED_BALANCED
         loaded.fill(K, team)
         problem.signs = loaded.signs
@@ -125,7 +127,7 @@ cdef class Solver:
         trials.run(team)
         if not trials.certain and resumption.start > SPARSE_FIXED:  # an earlier one may settle it
             trials = new_trials(K, trials.planner, settings, BLOCKS_FIXED)
-            trials.may_shift = True
+            trials.may_shift = may_shift
             trials.renew_plans()
             trials.run(team)
         if trials.factors is None:

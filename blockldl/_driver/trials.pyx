@@ -11,14 +11,14 @@ from blockldl._driver.resumption cimport (
 )
 from blockldl._driver.strategy cimport (
     BLOCKS_STRICT, NO_STRATEGY, ONE_FRONT, SHIFTED, SHIFTED_BALANCED, SHIFTED_UNIFORMLY,
-    SPARSE_MATCHING, STRICT_BALANCED, STRICT_MATCHING, next_strategy, pivoting_of,
+    SPARSE_FIXED, SPARSE_MATCHING, STRICT_BALANCED, STRICT_MATCHING, next_strategy, pivoting_of,
 )
 from blockldl._matrix.zeros cimport find_zeros
 from blockldl._numeric.block.factorization cimport new_block
 from blockldl._numeric.dense.factorization cimport TINY_ORDER, new_one_front
 from blockldl._numeric.factored cimport factored
 from blockldl._numeric.factorization cimport (
-    DOUBT, FIXED, SOUND, STALE, UNFIT, UNPROVEN_ZERO, Pivoting,
+    DOUBT, SOUND, STALE, UNFIT, UNPROVEN_ZERO, Pivoting,
 )
 from blockldl._numeric.sparse.factorization cimport new_sparse
 from blockldl._numeric.sparse.shifted cimport BALANCING, EQUILIBRATING, UNIFORM, new_shifted
@@ -60,12 +60,10 @@ cdef Factorization prepare(Trials trials, Team team):
             return new_one_front(K)
     elif strategy == SHIFTED_UNIFORMLY:
         return new_shifted(K, trials.planner, UNIFORM)
-    elif settings.threshold >= 0 and pivoting(trials).kind == FIXED:
-        pass  # the user has asked for a search
     elif strategy in (SHIFTED, SHIFTED_BALANCED):
         trials.may_shift = False
         return new_shifted(K, trials.planner, EQUILIBRATING if strategy == SHIFTED else BALANCING)
-    else:
+    elif strategy != SPARSE_FIXED or settings.threshold < 0:
         return new_sparse(K, trials.planner, pivoting(trials), NULL)
     return None
 
