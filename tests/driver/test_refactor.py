@@ -13,6 +13,7 @@ from matrices import (
     indefinite,
     paper_kkt,
     random_sparse,
+    regularized,
     saddle,
 )
 
@@ -98,6 +99,17 @@ def test_stored_zeros_may_become_entries_and_back(change):
         K = stored_in_full(dense)
         F.refactor(K)
         assert_right(F, K, eigenvalue_inertia(K))
+
+
+def test_a_block_search_that_stops_half_way_is_not_resumed(log):
+    """The zero diagonals stay the same, so the blocks are not sought again."""
+    dense = regularized(paper_kkt([(12, 5)] * 3), 1e-8).toarray()
+    F = blockldl.ldl(stored_in_full(dense))
+    assert F.info.method == "block"
+    dense[36, 35] = dense[35, 36] = 1
+    F.refactor(stored_in_full(dense))
+    assert "no longer serves: on to" in log.text
+    assert_right(F, sp.csc_array(dense), (36, 15, 0))
 
 
 def test_all_zero_values_first(rng):
