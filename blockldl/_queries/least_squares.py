@@ -107,7 +107,9 @@ def _shortest_fit(numeric: Numeric, b: Floats) -> Floats:
     unshortened = numeric.solve(b, MAX_STEPS).x
     miss, other = (np.linalg.norm(b - K @ y, axis=0) for y in (x, unshortened))
     is_spoilt = (error > ALARMING * _norms(b)) & ~(miss * _CLEARLY_BETTER <= other)
-    if is_spoilt.any() or not (error <= ALARMING * _norms(abs(K) @ abs(x) + abs(b))).all():
+    # The rounding of a large x excuses a residual, but not one that rivals b.
+    excused = np.minimum(ALARMING * _norms(abs(K) @ abs(x) + abs(b)), _CLEARLY_BETTER * _norms(b))
+    if is_spoilt.any() or not (error <= excused).all():
         warn("the solution may be inaccurate, or not the shortest: K is too ill-conditioned")
     return np.where(is_spoilt, unshortened, x)
 

@@ -78,7 +78,7 @@ cdef int judge_consistency(System system, Refinement* job, Team team) except -1:
     cdef double* largest = pool.reals(system.n)
     cdef double* diagonal = pool.reals(system.n)
     cdef double largest_loads[MAX_VECTORS]
-    # By zero pivot and column.
+    # By redundant row and column.
     cdef double* defect = projection.for_redundant()
     cdef double* lasting = defect  # what another solve would leave of it
     cdef double* terms = projection.for_redundant()

@@ -53,8 +53,7 @@ cdef bint all_pass(System system, off count, const double* defects,
 
 
 cdef bint are_null(System system, Projection projection, Refinement* job, Residual* r,
-                   double* defect,
-                   double* collected, Pool spare) except -1 nogil:
+                   double* defect, double* collected, Pool spare) except -1 nogil:
     """job and r are for K z = 0."""
     cdef off t, count = <off>projection.redundant.count * job.k
     for turn in range(MAX_PROBES):

@@ -195,3 +195,15 @@ def test_a_projector_from_shifted_factors_is_accurate_or_not_taken(family, seed)
 def test_a_sparse_basis_of_parallel_columns_is_not_taken():
     N = sp.csc_array([[1, 1, 1], [2.0, 2, 1], [0, 0, 1]])
     assert least_squares._sparse_projector(N, 1) is None
+
+
+def test_a_huge_fit_does_not_excuse_a_residual_as_large_as_b(monkeypatch):
+    """The projector lets a null vector of 1e16 into x, and b has no exact solution."""
+    sizes = iter([0, 1e16, 0, 0])
+
+    def faulty(_):
+        return lambda v: v - v.mean(axis=0) + next(sizes)
+
+    monkeypatch.setattr("blockldl._queries.least_squares._projector", faulty)
+    with pytest.warns(LinAlgWarning, match="may be inaccurate"):
+        blockldl.ldl(floating_grid(4) / 3).lstsq(np.arange(16.0))

@@ -5,9 +5,18 @@ import pickle
 import numpy as np
 import pytest
 import scipy.sparse as sp
+import scipy.sparse.linalg as spla
 from checks import backward_error, traced
 from deficient import DEFICIENT, budgets, margins, pinned_plate, potentials, state_estimation
-from matrices import FAMILIES, floating_grid, regularized, rescaled, saddle, scaled_exactly
+from matrices import (
+    FAMILIES,
+    floating_grid,
+    heated_plate,
+    regularized,
+    rescaled,
+    saddle,
+    scaled_exactly,
+)
 
 import blockldl
 from blockldl._driver.strategy import Strategy
@@ -177,3 +186,30 @@ def test_exact_factors_of_a_plate_have_the_same_rank(seed):
     S, L = sp.diags_array(F.scale), F.L
     assert abs((S @ K @ S)[F.perm][:, F.perm] - L @ F.D @ L.T).max() < 1e-11
     assert F.inertia == inertia
+
+
+@pytest.mark.parametrize("copies", [1, 2])
+def test_a_pinned_plate_has_a_minimum(copies):
+    H, A = heated_plate(110)
+    A = sp.vstack([A] + [sp.eye_array(110**2, format="csr")[[6105]]] * copies)
+    e = np.r_[np.zeros(108**2), np.ones(copies)]
+    result = blockldl.solve_eqp(H, np.full(110**2, 1e-5), A, e)
+    assert result.status == "optimal"
+    np.testing.assert_allclose(A @ result.x, e, atol=1e-11)
+
+
+def test_the_queries_of_a_nonsingular_matrix_on_shifted_factors():
+    H, A = heated_plate(110)
+    bounds = sp.eye_array(110**2, format="csr")
+    bounds.data[:] = np.arange(110**2) == 6105  # the idle ones stay as stored zeros
+    idle = sp.diags_array(bounds.data - 1)
+    K = sp.block_array([[H, A.T, bounds.T], [A, None, None], [bounds, None, idle]], format="csc")
+    F, lu, units = blockldl.ldl(K), spla.splu(K), np.eye(K.shape[0], 2, -6105)
+    assert F.info.pivoting == "shifted"
+    columns = lu.solve(units)
+    for held in (F, pickle.loads(pickle.dumps(F))):
+        assert held.inertia == (110**2, 108**2 + 110**2, 0)
+        np.testing.assert_allclose(held.lstsq(units), columns, atol=1e-8 * abs(columns).max())
+        assert held.slogdet()[1] == pytest.approx(np.log(abs(lu.U.diagonal())).sum(), abs=1e-6)
+        assert 0 < held.rcond() < 1 / abs(columns).max()
+    assert F.inverse_diagonal()[6106] == pytest.approx(columns[6106, 1], rel=1e-7)
