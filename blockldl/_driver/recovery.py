@@ -37,7 +37,9 @@ def recover(b: Any, steps: int, solution: Solution) -> None:
         if again.accurate:
             x[:, unsolved], errors[unsolved], inconsistent[unsolved] = again.x, 0, False
         else:
-            better = (again.errors <= errors[unsolved]) | is_doubted[unsolved]
+            # Where x overflows every error is infinite, and an inf says more than a NaN.
+            better = (again.errors <= errors[unsolved]) & ~np.isnan(again.x).any(axis=0)
+            better |= is_doubted[unsolved]
             columns = unsolved[better]
             x[:, columns], errors[columns] = again.x[:, better], again.errors[better]
             inconsistent[columns] = again.inconsistent[better]
