@@ -95,7 +95,7 @@ def test_a_matrix_of_order_zero_comes_without_arrays():
 
 
 def test_an_uncertain_inertia_is_singular_unless_ipopt_has_accepted_it():
-    host = Ipopt(singular_with_large_pivots(60), ordering="natural")
+    host = Ipopt(singular_with_large_pivots(60), ordering="natural", pivot_threshold=0.01)
     assert (host.factor(1e-8), host.report.matrix_rank) == (SINGULAR, 60)
     assert host.factor(1e-6) == SUCCESS
 

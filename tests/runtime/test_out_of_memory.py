@@ -55,14 +55,17 @@ rng = np.random.default_rng(0)
 A = matrices.block_constraints([(30, 20)] * 10, rng)
 K = matrices.saddle(matrices.dense_indefinite(300, rng)[0], A)
 singular = blockldl.ldl(sp.block_diag([matrices.floating_grid(4)] * 150))
+with_dense_basis = blockldl.ldl(matrices.floating_grid(49))
 leave(20)
 for name in dispatch.available():
     dispatch.select(name)
     F = blockldl.ldl(K)
     assert F.info.pivoting == "sytrf"
     checks.assert_solves(F, K)
+assert singular.info.pivoting == "shifted"  # which needs no BLAS
+assert abs(singular.lstsq(np.ones((2400, 50)))).max() < 1e-10
 try:
-    singular.lstsq(np.ones((2400, 50)))
+    with_dense_basis.lstsq(np.ones((2401, 50)))
 except MemoryError:
     print("refused")
 """
