@@ -20,6 +20,7 @@ from matrices import (
 
 import blockldl
 from blockldl._driver.strategy import Strategy
+from blockldl._numeric.factorization import Evidence
 
 SHIFTS = Strategy.SHIFTED, Strategy.SHIFTED_BALANCED, Strategy.SHIFTED_UNIFORMLY
 
@@ -198,18 +199,33 @@ def test_a_pinned_plate_has_a_minimum(copies):
     np.testing.assert_allclose(A @ result.x, e, atol=1e-11)
 
 
-def test_the_queries_of_a_nonsingular_matrix_on_shifted_factors():
-    H, A = heated_plate(110)
-    bounds = sp.eye_array(110**2, format="csr")
-    bounds.data[:] = np.arange(110**2) == 6105  # the idle ones stay as stored zeros
-    idle = sp.diags_array(bounds.data - 1)
-    K = sp.block_array([[H, A.T, bounds.T], [A, None, None], [bounds, None, idle]], format="csc")
-    F, lu, units = blockldl.ldl(K), spla.splu(K), np.eye(K.shape[0], 2, -6105)
-    assert F.info.pivoting == "shifted"
+def check_nonsingular_queries(F, K, positive):
+    n = K.shape[0]
+    lu, units = spla.splu(K), np.eye(n, 2, -(n // 6))
     columns = lu.solve(units)
     for held in (F, pickle.loads(pickle.dumps(F))):
-        assert held.inertia == (110**2, 108**2 + 110**2, 0)
+        assert held.inertia == (positive, n - positive, 0)
         np.testing.assert_allclose(held.lstsq(units), columns, atol=1e-8 * abs(columns).max())
         assert held.slogdet()[1] == pytest.approx(np.log(abs(lu.U.diagonal())).sum(), abs=1e-6)
         assert 0 < held.rcond() < 1 / abs(columns).max()
-    assert F.inverse_diagonal()[6106] == pytest.approx(columns[6106, 1], rel=1e-7)
+    assert F.inverse_diagonal()[n // 6 + 1] == pytest.approx(columns[n // 6 + 1, 1], rel=1e-7)
+
+
+@pytest.mark.parametrize("side, pinned", [(100, 3333), (110, 6105)])
+def test_the_queries_of_a_plate_with_idle_bounds(side, pinned):
+    """Rounding decides which strategy settles these, and the answers must not depend on it."""
+    H, A = heated_plate(side)
+    bounds = sp.eye_array(side**2, format="csr")
+    bounds.data[:] = np.arange(side**2) == pinned  # the idle ones stay as stored zeros
+    idle = sp.diags_array(bounds.data - 1)
+    K = sp.block_array([[H, A.T, bounds.T], [A, None, None], [bounds, None, idle]], format="csc")
+    check_nonsingular_queries(blockldl.ldl(K), K, side**2)
+
+
+def test_the_queries_of_a_nonsingular_matrix_on_shifted_factors(rng):
+    singular, (positive, *_) = margins(3000, rng)
+    K = sp.csc_array(singular - sp.diags_array(1.0 * (singular.diagonal() == 0)))
+    F = blockldl.ldl(K, method="sparse")
+    F._solver.show(F._solver.current().more_careful(Evidence.NO_GAP))  # the shifts come next
+    assert F.info.pivoting == "shifted"
+    check_nonsingular_queries(F, K, positive)
