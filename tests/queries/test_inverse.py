@@ -79,7 +79,8 @@ def exact_inverse(K):
 
 def assert_inverse(parts, exact, tolerance):
     """Each entry is measured by the diagonal entries of its row and its column."""
-    F, exact = blockldl.ldl(sp.block_diag(parts)), sp.csr_array(sp.block_diag(exact))
+    F = blockldl.ldl(sp.block_diag([sp.coo_array(part) for part in parts]))
+    exact = sp.csr_array(sp.block_diag([sp.coo_array(part) for part in exact]))
     Z, sizes = F.inverse_entries().tocoo(), np.sqrt(abs(exact.diagonal()))
     np.testing.assert_allclose(F.inverse_diagonal(), exact.diagonal(), rtol=tolerance)
     expected = exact[Z.coords]
