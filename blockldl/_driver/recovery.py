@@ -38,8 +38,8 @@ def recover(b: Any, steps: int, solution: Solution) -> None:
             x[:, unsolved], errors[unsolved], inconsistent[unsolved] = again.x, 0, False
         else:
             # Where x overflows every error is infinite, and an inf says more than a NaN.
-            better = (again.errors <= errors[unsolved]) & ~np.isnan(again.x).any(axis=0)
-            better |= is_doubted[unsolved]
+            adds_nans = np.isnan(again.x).sum(axis=0) > np.isnan(x[:, unsolved]).sum(axis=0)
+            better = ((again.errors <= errors[unsolved]) & ~adds_nans) | is_doubted[unsolved]
             columns = unsolved[better]
             x[:, columns], errors[columns] = again.x[:, better], again.errors[better]
             inconsistent[columns] = again.inconsistent[better]
