@@ -12,10 +12,9 @@ from numpy.typing import NDArray
 from blockldl._api import pickling
 from blockldl._api.options import Options, checked_options, checked_steps
 from blockldl._api.summaries import Inertia, Info
-from blockldl._driver import policy
-from blockldl._driver.checked import factors_with, finish_solve
+from blockldl._driver.checked import finish_solve, require
 from blockldl._driver.numeric import MAX_STEPS, Numeric
-from blockldl._driver.policy import Need, remembered
+from blockldl._driver.policy import Need, factors_with, remembered
 from blockldl._driver.solver import Solver
 from blockldl._factors.explicit import Explicit, block_diagonal, log_abs_determinant
 from blockldl._matrix.convert import checked_copy, finite_right_hand_side
@@ -284,10 +283,10 @@ class Factor:
         """
         numeric = self._solver.current()
         if not numeric.zero:
-            numeric = factors_with(Need.STABILITY, numeric)
+            numeric = require(Need.STABILITY, numeric)
         if numeric.zero:
             return 0.0, -np.inf
-        pivots = policy.factors_with(Need.DETERMINANT, numeric).pivots()
+        pivots = factors_with(Need.DETERMINANT, numeric).pivots()
         return (-1.0) ** numeric.inertia()[1], log_abs_determinant(*pivots)
 
     def rcond(self) -> float:
@@ -462,7 +461,7 @@ class Factor:
         return inverse.entries(numeric, wanted)
 
     def _explicit(self) -> Explicit:
-        numeric = factors_with(Need.STABILITY, self._solver.current())
+        numeric = require(Need.STABILITY, self._solver.current())
         self._solver.show(numeric)  # so that info and nnz describe what the user holds
         return remembered(numeric, Numeric.explicit)
 

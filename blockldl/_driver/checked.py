@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from blockldl._driver import policy
 from blockldl._driver.contradiction import contradicting_rows
 from blockldl._driver.numeric import MAX_STEPS, Numeric
+from blockldl._driver.policy import Need, factors_with
 from blockldl._driver.recovery import error_to_warn_of, recover
 from blockldl._driver.solver import Solver
 from blockldl._matrix.convert import finite_right_hand_side, real_columns
@@ -28,8 +28,9 @@ def factor(solver: Solver, K: Any) -> Numeric:
     return solver.current()
 
 
-def factors_with(need: policy.Need, numeric: Numeric) -> Numeric:
-    other = policy.factors_with(need, numeric)
+def require(need: Need, numeric: Numeric) -> Numeric:
+    """factors_with, and a warning if those factors bring a doubt of the inertia."""
+    other = factors_with(need, numeric)
     if numeric.certain and not other.certain:
         warn_of_uncertain_inertia()
     return other

@@ -30,7 +30,7 @@ _BEARABLE_WORK = 1e9  # some seconds
 
 def _fit_for_inversion(numeric: Numeric) -> Numeric:
     if not numeric.zero:
-        numeric = checked.factors_with(Need.INVERSION, numeric)
+        numeric = checked.require(Need.INVERSION, numeric)
     if numeric.zero:
         rank = numeric.n - numeric.zero
         raise SingularMatrixError(f"K is singular (rank {rank} of {numeric.n}): it has no inverse")

@@ -84,7 +84,7 @@ def _projector(numeric: Numeric) -> Projector:
         if is_sparse and (projector := _sparse_projector(N, numeric.threads)):
             return projector
     # Orthogonalizing leaves errors beside the largest entries. Small rows need theirs smaller.
-    exact = checked.factors_with(Need.STABILITY, numeric)
+    exact = checked.require(Need.STABILITY, numeric)
     orthonormal = orthonormal_basis(exact)[0]
     basis = exact.null_vectors(orthonormal)
     return _without(lambda v: basis @ (basis.T @ v))

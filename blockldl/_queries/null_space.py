@@ -50,7 +50,7 @@ def orthonormal_basis(numeric: Numeric) -> tuple[Floats, float]:
 def null_space(numeric: Numeric) -> Floats:
     if not numeric.zero:
         return np.zeros((numeric.n, 0))
-    basis, error = orthonormal_basis(checked.factors_with(Need.STABILITY, numeric))
+    basis, error = orthonormal_basis(checked.require(Need.STABILITY, numeric))
     if not error <= ALARMING:
         warn(f"the null space may be inaccurate: K N reaches {error:.1e} of K")
     return basis

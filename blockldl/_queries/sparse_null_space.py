@@ -63,5 +63,5 @@ def sparse_null_space(numeric: Numeric) -> sp.csc_array:
     """The columns stand in the order of their zero pivots' rows."""
     if not numeric.zero:
         return sp.csc_array((numeric.n, 0))
-    basis: sp.csc_array = remembered(checked.factors_with(Need.STABILITY, numeric), _basis)
+    basis: sp.csc_array = remembered(checked.require(Need.STABILITY, numeric), _basis)
     return basis
