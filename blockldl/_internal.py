@@ -27,7 +27,7 @@ from blockldl._runtime.limits import default_threads
 from blockldl._runtime.log import logger
 from blockldl._runtime.memory import could_allocate
 from blockldl._runtime.messages import no_solution, warn_of_inaccuracy, warn_of_uncertain_inertia
-from blockldl._runtime.tolerances import MAX_COMPLEMENT_GROWTH
+from blockldl._runtime.tolerances import MAX_COMPLEMENT_GROWTH, PROMISED
 from blockldl._verdicts.array_system import ArraySystem
 from blockldl._verdicts.columns import Solution
 
@@ -41,7 +41,7 @@ __all__ = [  # noqa: RUF022
     "Bordered", "complement_of", "factor_tail", "MAX_COMPLEMENT_GROWTH",
     # Passing a verdict on other factors, and wording it as ldl does.
     "ArraySystem", "error_to_warn_of", "no_solution", "warn_of_inaccuracy",
-    "warn_of_uncertain_inertia", "logger",
+    "warn_of_uncertain_inertia", "logger", "PROMISED",
     # The machine.
     "could_allocate", "default_threads",
     # Annotations.

@@ -10,22 +10,29 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from blockldl._api import pickling
-from blockldl._api.options import Options, checked_options, checked_steps
+from blockldl._api.options import Options, checked_options, checked_steps, checked_tolerance
 from blockldl._api.summaries import Inertia, Info
 from blockldl._driver.checked import finish_solve, require
 from blockldl._driver.numeric import MAX_STEPS, Numeric
 from blockldl._driver.policy import Need, factors_with, remembered
 from blockldl._driver.solver import Solver
 from blockldl._factors.explicit import Explicit, block_diagonal, log_abs_determinant
-from blockldl._matrix.convert import checked_copy, finite_right_hand_side
+from blockldl._matrix.convert import (
+    checked_copy,
+    finite_right_hand_side,
+    real_columns,
+    right_hand_side,
+)
 from blockldl._queries import inverse
 from blockldl._queries.condition import error_bounds, reciprocal_condition
+from blockldl._queries.extra_precise import make_precise
 from blockldl._queries.least_squares import least_squares
 from blockldl._queries.null_space import null_space
 from blockldl._queries.sparse_null_space import sparse_null_space
 from blockldl._runtime.annotations import Floats, Integers, MatrixLike
 from blockldl._runtime.messages import warn_of_uncertain_inertia
 from blockldl._runtime.progress import Progress, reporting_to
+from blockldl._runtime.tolerances import PROMISED
 
 _DEFAULTS = Options()
 _DEFAULT_SETUP = _DEFAULTS.setup()
@@ -57,10 +64,17 @@ class Factor:
     def __init__(self) -> None:
         raise TypeError("a Factor comes from blockldl.ldl(K)")
 
-    def solve(self, b: MatrixLike, refine: int | None = None) -> NDArray[Any]:
+    def solve(
+        self,
+        b: MatrixLike,
+        refine: int | None = None,
+        *,
+        tol: float | None = None,
+        precise: bool = False,
+    ) -> NDArray[Any]:
         """Solve ``K x = b``. ``F(b)`` is the same call.
 
-        The solution is refined until its componentwise backward error is below 1e-12. If that
+        The solution is refined until its componentwise backward error is below `tol`. If that
         stalls, K is factored again more carefully.
 
         Parameters
@@ -69,6 +83,12 @@ class Factor:
             One right-hand side, or one in each column. It may be complex.
         refine : int, optional
             The most steps of refinement, by default 12. With 0 the solve is bare and unchecked.
+        tol : float, optional
+            The backward error to reach, by default 1e-12. A larger one saves steps, unless K is
+            singular. Rounding stands in the way from about 1e-15 down.
+        precise : bool, optional
+            Go on with residuals in twice the precision, as `spsolve` does, until `x` is within
+            1e-10 of the exact solution. That takes at least one more solve.
 
         Returns
         -------
@@ -83,13 +103,14 @@ class Factor:
         Warns
         -----
         scipy.linalg.LinAlgWarning
-            If no way of factoring reaches that backward error.
+            If no way of factoring reaches that backward error, or that precision.
 
         Notes
         -----
         Two kinds of row are held to less: those whose terms all vanish beside their neighbours',
         and the redundant rows of a singular K. An ill-conditioned K can leave `x` far from the
-        exact solution all the same, with no warning. `error_bound` says how far.
+        exact solution all the same, with no warning. `error_bound` says how far, and `precise`
+        mends it.
 
         Examples
         --------
@@ -100,9 +121,15 @@ class Factor:
         array([ 1.,  1., -2.])
         """
         steps = MAX_STEPS if refine is None else checked_steps(refine)
-        solution = self._solver.solve(b, steps)
+        tolerance = PROMISED if tol is None else checked_tolerance(tol)
+        if not steps and (precise or tol is not None):
+            raise ValueError("refine=0 is a bare solve, so it takes neither tol nor precise")
+        solution = self._solver.solve(b, steps, tolerance)
         if not solution.accurate:
             finish_solve(b, steps, solution, self._solver)
+        if precise:
+            given = right_hand_side(b, len(solution.x))
+            make_precise(solution.source, real_columns(given), real_columns(solution.x))
         return solution.x
 
     __call__ = solve

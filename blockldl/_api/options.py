@@ -9,6 +9,7 @@ import numpy as np
 from blockldl._analysis.ordering import metis
 from blockldl._driver.numeric import MAX_STEPS
 from blockldl._driver.setup import Setup
+from blockldl._runtime.tolerances import PROMISED
 
 _TRIANGLES = ("lower", "upper")
 _METHODS = ("auto", "block", "sparse")
@@ -67,3 +68,11 @@ def checked_steps(refine: Any) -> int:
     if not hasattr(refine, "__index__") or operator.index(refine) < 0:
         raise ValueError(f"refine must be None or a number of steps from 0 up, not {refine!r}")
     return min(operator.index(refine), _MOST_STEPS)
+
+
+def checked_tolerance(tol: Any) -> float:
+    if tol is None:
+        return PROMISED
+    if not (isinstance(tol, numbers.Real) and 0 < float(tol) < np.inf):
+        raise ValueError(f"tol must be a positive, finite number or None, not {tol!r}")
+    return float(tol)

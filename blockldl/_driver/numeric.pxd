@@ -28,8 +28,8 @@ cdef class Numeric:
     cdef readonly dict cache  # of what follows from these factors. Nothing in it may refer to them
 
     cdef Team team(self)
-    cdef Solution refined(self, b, start, Aim aim)
-    cpdef Solution solve(self, b, int steps)
+    cdef Solution refined(self, b, start, Aim aim, double tolerance)
+    cpdef Solution solve(self, b, int steps, double tolerance=*)
     cdef Numeric after_trials(self, Trials trials)
 
 

@@ -16,7 +16,7 @@ from blockldl._numeric.factored cimport factored_as_given
 from blockldl._numeric.factorization cimport SOUND, Evidence
 from blockldl._runtime.arrays cimport data_of
 from blockldl._runtime.team cimport new_team
-from blockldl._runtime.tolerances cimport ACCURATE, PRECISE, UNSYMMETRIC_GOAL
+from blockldl._runtime.tolerances cimport PRECISE, PROMISED, UNSYMMETRIC_GOAL
 from blockldl._verdicts cimport refine
 from blockldl._verdicts.columns cimport solve_columns
 from blockldl._verdicts.null_vectors cimport null_vectors
@@ -133,25 +133,29 @@ cdef class Numeric:
     cdef Team team(self):
         return new_team(self.problem.setup.settings.threads)
 
-    cdef Solution refined(self, b, start, Aim aim):
+    cdef Solution refined(self, b, start, Aim aim, double tolerance):
         cdef Team team = self.team()
         cdef Solution solution
         try:
             solution = solve_columns(factored_as_given(self.problem.matrix, self.factors), b, start,
-                                     aim, team)
+                                     aim, team, tolerance)
         finally:
             team.close()
         solution.source = self
         return solution
 
-    cpdef Solution solve(self, b, int steps):
-        """Solve, and refine until the backward error is small."""
-        cdef double goal = ACCURATE if self.problem.matrix.unsymmetric is None else UNSYMMETRIC_GOAL
-        return self.refined(b, None, Aim(steps, goal, precise=False))
+    cpdef Solution solve(self, b, int steps, double tolerance=PROMISED):
+        """Solve, and refine until the backward error is below the tolerance."""
+        if self.zero:  # whether b has a solution shows only at the full accuracy
+            tolerance = min(tolerance, PROMISED)
+        cdef double goal = refine.goal_for(tolerance)
+        if self.problem.matrix.unsymmetric is not None and tolerance <= PROMISED:
+            goal = min(goal, UNSYMMETRIC_GOAL)
+        return self.refined(b, None, Aim(steps, goal, precise=False), tolerance)
 
     def refine_precisely(self, b, x):
         """Go on from x, for real columns, until the forward error is small."""
-        return self.refined(b, x, Aim(refine.MAX_STEPS, PRECISE, precise=True))
+        return self.refined(b, x, Aim(refine.MAX_STEPS, PRECISE, precise=True), PROMISED)
 
     def null_vectors(self, starts):
         """One from each column of starts."""

@@ -16,24 +16,26 @@ def error_to_warn_of(solution: Solution) -> float:
     if solution.accurate:
         return 0
     errors = solution.errors[~solution.inconsistent]
-    return float(errors[errors > PROMISED].max(initial=0))
+    return float(errors[errors > solution.tolerance].max(initial=0))
 
 
 def recover(b: Any, steps: int, solution: Solution) -> None:
     """Improve an inaccurate solution in place. Its source becomes the last factors tried."""
     b, x = real_columns(finite_right_hand_side(b, len(solution.x))), real_columns(solution.x)
     errors, inconsistent = solution.errors, solution.inconsistent
+    # Below ACCURATE it is the rounding of the residual that stalls, and no factors cure that.
+    enough = ACCURATE * max(solution.tolerance / PROMISED, 1)
     while True:  # each turn takes a later strategy
         factors = solution.source
         is_doubted = inconsistent & (not factors.may_refuse)
-        unsolved = np.flatnonzero((errors > ACCURATE) | is_doubted)
+        unsolved = np.flatnonzero((errors > enough) | is_doubted)
         if not len(unsolved):
             return
         logger.info("refinement stalled at a backward error of %.1e", errors[unsolved].max())
         solution.source = factors_with(Need.ACCURACY, factors)
         if solution.source is factors:
             return
-        again = solution.source.solve(b[:, unsolved], steps)
+        again = solution.source.solve(b[:, unsolved], steps, solution.tolerance)
         if again.accurate:
             x[:, unsolved], errors[unsolved], inconsistent[unsolved] = again.x, 0, False
         else:

@@ -27,6 +27,7 @@ from blockldl._numeric.sparse.shifted cimport restore_shifted
 from blockldl._numeric.stored cimport new_stored
 from blockldl._runtime.arrays cimport data_of
 from blockldl._runtime.team cimport Team, new_team
+from blockldl._runtime.tolerances cimport PROMISED
 from blockldl._runtime.types cimport idx
 
 from threading import RLock
@@ -241,8 +242,8 @@ cdef class Solver:
         return self.latest()
 
     @cython.critical_section
-    def solve(self, b, int steps):
-        return self.latest().solve(b, steps)
+    def solve(self, b, int steps, double tolerance=PROMISED):
+        return self.latest().solve(b, steps, tolerance)
 
     @cython.critical_section
     def statistics(self):

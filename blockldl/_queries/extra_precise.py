@@ -8,14 +8,18 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from blockldl._driver.numeric import MAX_STEPS, Numeric
+from blockldl._driver.policy import Need, factors_with, remembered
+from blockldl._driver.recovery import error_to_warn_of
 from blockldl._runtime.annotations import Floats
 from blockldl._runtime.memory import require_room_for_blas
+from blockldl._runtime.messages import warn
 from blockldl._runtime.tolerances import ACCURATE, CONTRACTION, FORWARD_GOAL
 
 _KRYLOV_SIZE = 40  # a beam of 20,000 elements has 20 pivots of noise
 _KRYLOV_GAIN = 1e-6  # of one run: the solves inside it have about half the digits
 _RESTARTS = 3  # one more than FORWARD_GOAL needs at that gain
 _PROBE_LUCK = 30  # how much larger the error may be for another b
+_MODEST = 10  # a solution that keeping the pivots makes more times as large is mostly rounding
 
 
 def _correction(numeric: Numeric, b: Floats, x: Floats) -> Floats:
@@ -37,7 +41,7 @@ def _error_on_probe(numeric: Numeric, steps: int) -> tuple[float, float]:
     return _relative(_correction(numeric, b, solution.x), solution.x), solution.forward_error
 
 
-def resolves_pivots(numeric: Numeric) -> bool:
+def _resolves_pivots(numeric: Numeric) -> bool:
     """Whether even the smallest pivots are K's own to a digit, and not the factors' noise."""
     return _error_on_probe(numeric, 0)[0] <= CONTRACTION
 
@@ -83,3 +87,37 @@ def refine_precisely(numeric: Numeric, b: Floats, x: Floats) -> bool:
             return False
         x[:, column] = better
     return True
+
+
+def factors_with_noise(numeric: Numeric) -> Numeric | None:
+    """Of a singular K, that keep their smallest pivots. None if one is exactly zero."""
+    if remembered(numeric, Numeric.is_structurally_singular):
+        return None
+    other = factors_with(Need.NOISE_PIVOTS, numeric)
+    return None if other.zero else other
+
+
+def has_real_pivots(numeric: Numeric) -> bool:
+    """Whether the pivots that count as zero are tiny, but K's own: a weak spring, say."""
+    noisy = factors_with_noise(numeric)
+    return noisy is not None and remembered(noisy, _resolves_pivots)
+
+
+def take_where_modest(kept: Floats, x: Floats) -> None:
+    """If K's zero pivots are in truth tiny ones, the solution that keeps them is the exact one.
+    But where that is far larger than x, they have only magnified the rounding of b."""
+    is_modest = np.max(np.broadcast_to(abs(kept), x.shape), 0) <= _MODEST * abs(x).max(axis=0)
+    x[:] = np.where(is_modest, kept, x)
+
+
+def make_precise(numeric: Numeric, b: Floats, x: Floats) -> None:
+    """Lower the forward error of checked solutions in place, or warn."""
+    is_precise = refine_precisely(numeric, b, x)
+    if numeric.zero and has_real_pivots(numeric):
+        noisy = factors_with(Need.NOISE_PIVOTS, numeric)
+        kept = noisy.solve(b, MAX_STEPS)
+        is_precise = not error_to_warn_of(kept) and refine_precisely(noisy, b, kept.x)
+        if is_precise:
+            take_where_modest(kept.x, x)
+    if not is_precise:
+        warn("the solution may be imprecise: K is too ill-conditioned for refinement to converge")

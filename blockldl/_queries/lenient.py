@@ -19,15 +19,20 @@ from scipy.sparse.linalg import splu
 from blockldl._driver import reuse
 from blockldl._driver.checked import chunk_width
 from blockldl._driver.numeric import MAX_STEPS, Numeric
-from blockldl._driver.policy import Need, factors_with
+from blockldl._driver.policy import remembered
 from blockldl._driver.recovery import error_to_warn_of, recover
 from blockldl._matrix.convert import real_columns, right_hand_side
-from blockldl._queries.extra_precise import harmless_estimate, refine_precisely, resolves_pivots
+from blockldl._queries.extra_precise import (
+    factors_with_noise,
+    harmless_estimate,
+    has_real_pivots,
+    refine_precisely,
+    take_where_modest,
+)
 from blockldl._runtime.messages import warn_of_inaccuracy
 from blockldl._runtime.tolerances import AS_GOOD_AS_SCIPY, FORWARD_GOAL
 from blockldl._verdicts.columns import Solution
 
-_MODEST = 10  # a solution that keeping the pivots makes more times as large is mostly rounding
 _SMALL = 200  # rows up to which SuperLU takes about a millisecond
 
 
@@ -48,21 +53,13 @@ class Lenient:
         return sp.csc_array(self.numeric.copy_of_matrix())
 
     @cached_property
-    def _is_structurally_singular(self) -> bool:
-        return self.numeric.is_structurally_singular()
-
-    @cached_property
     def _noisy(self) -> Numeric | None:
-        """Factors that keep their smallest pivots. None if one is exactly zero."""
-        if self._is_structurally_singular:
-            return None
-        other = factors_with(Need.NOISE_PIVOTS, self.numeric)
-        return None if other.zero else other
+        return factors_with_noise(self.numeric)
 
     @cached_property
     def _scipy(self) -> Callable[..., Any] | None:
         """None where SuperLU meets an exact zero. It can crash if the pattern alone forces one."""
-        if self._is_structurally_singular:
+        if remembered(self.numeric, Numeric.is_structurally_singular):
             return None
         try:
             return splu(self._matrix).solve
@@ -112,21 +109,10 @@ class Lenient:
                 return self._refined_precisely(self._noisy, b, solution.x)
         return self._by_scipy(b, transposed=False)
 
-    @cached_property
-    def _has_real_pivots(self) -> bool:
-        """Whether the pivots that count as zero are tiny, but K's own: a weak spring, say."""
-        return self._noisy is not None and resolves_pivots(self._noisy)
-
     def _improve(self, b: Any, x: Any, solution: Solution) -> None:
-        """Lower the forward error of columns that have a solution.
-
-        If K's zero pivots are in truth tiny ones, the solution that keeps them is the exact one.
-        But where that is far larger than x, they have only magnified the rounding of b.
-        """
-        if self.numeric.zero and self._has_real_pivots:
-            kept = self._with_noise(b)
-            modest = np.max(np.broadcast_to(abs(kept), x.shape), 0) <= _MODEST * abs(x).max(axis=0)
-            x[:] = np.where(modest, kept, x)
+        """Lower the forward error of columns that have a solution."""
+        if self.numeric.zero and has_real_pivots(self.numeric):
+            take_where_modest(self._with_noise(b), x)
         elif not (self.numeric.zero or self._is_precise_enough(solution)):
             self._refined_precisely(self.numeric, b, x)
 

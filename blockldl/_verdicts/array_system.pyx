@@ -5,12 +5,12 @@ from libc.string cimport memcpy
 from blockldl._matrix.products cimport Residual
 from blockldl._runtime.arrays cimport data_of
 from blockldl._runtime.team cimport Team, new_team
-from blockldl._runtime.tolerances cimport ACCURATE, CONTRACTION
+from blockldl._runtime.tolerances cimport CONTRACTION
 from blockldl._runtime.types cimport idx, off
 from blockldl._verdicts.columns cimport solve_columns
 from blockldl._verdicts.contraction cimport contracts
 from blockldl._verdicts.null_vectors cimport has_null_vectors
-from blockldl._verdicts.refine cimport Aim
+from blockldl._verdicts.refine cimport Aim, goal_for
 from blockldl._verdicts.system cimport System
 
 import numpy as np
@@ -45,8 +45,9 @@ cdef class ArraySystem(System):
     def has_null_vectors(self):
         return has_null_vectors(self, new_team(1))
 
-    def solve_columns(self, b, int steps):
-        return solve_columns(self, b, None, Aim(steps, ACCURATE, precise=False), new_team(1))
+    def solve_columns(self, b, int steps, double tolerance):
+        return solve_columns(self, b, None, Aim(steps, goal_for(tolerance), precise=False),
+                             new_team(1), tolerance)
 
     cdef int solve(self, const double* b, double* x, idx k, double* work,
                    Team team) except -1 nogil:

@@ -6,10 +6,12 @@ from blockldl._verdicts.system cimport System
 cdef class Solution:
     cdef readonly object x
     cdef readonly bint accurate  # and consistent, in every column; if so, the arrays are None
+    cdef readonly double tolerance  # the backward error that was asked for
     cdef readonly object errors  # as in Verdict
     cdef readonly object inconsistent
     cdef readonly double forward_error  # a rough bound, relative, for the worst column
     cdef public object source  # the factors that gave it
 
 
-cdef Solution solve_columns(System system, object b, object start, Aim aim, Team team)
+cdef Solution solve_columns(System system, object b, object start, Aim aim, Team team,
+                            double tolerance=*)

@@ -8,10 +8,10 @@ from libc.string cimport memcpy
 from blockldl._matrix.products cimport MAX_VECTORS
 from blockldl._runtime.memory cimport Pool
 from blockldl._runtime.team cimport Job
-from blockldl._runtime.tolerances cimport ACCURATE
+from blockldl._runtime.tolerances cimport ACCURATE, PROMISED
 from blockldl._runtime.types cimport idx, off
 from blockldl._verdicts.consistency cimport judge_consistency
-from blockldl._verdicts.refine cimport Refinement, Verdict, refine, refinement_workspace
+from blockldl._verdicts.refine cimport Refinement, Verdict, goal_for, refine, refinement_workspace
 from blockldl._verdicts.system cimport redundant_rows_of, spreads_residual
 
 import numpy as np
@@ -127,7 +127,8 @@ cdef inline bint is_plain(b, idx n):
             and cnp.PyArray_ISCARRAY_RO(b) and cnp.PyArray_ISNOTSWAPPED(b))
 
 
-cdef Solution solve_columns(System system, object b, object start, Aim aim, Team team):
+cdef Solution solve_columns(System system, object b, object start, Aim aim, Team team,
+                            double tolerance=PROMISED):
     """With no steps of refinement the solve is bare, and counts as accurate.
 
     start is None, or a first iterate for a real b that is known to have a solution.
@@ -153,10 +154,11 @@ cdef Solution solve_columns(System system, object b, object start, Aim aim, Team
     if count and system.entries:
         solve_all(system, &job, count, pool, team)
     solution.x = x if given is None else x.view(given.dtype).reshape(given.shape)
-    solution.accurate = True
+    solution.accurate, solution.tolerance = True, tolerance
     for c in range(count):
         job.verdicts[c].inconsistent &= not job.has_start
-        solution.accurate &= job.verdicts[c].error <= ACCURATE and not job.verdicts[c].inconsistent
+        solution.accurate &= (job.verdicts[c].error <= goal_for(tolerance)
+                              and not job.verdicts[c].inconsistent)
         worst = max(worst, job.verdicts[c].error)
     # A backward error of eps moves the weakest pivot, and x with it, by up to 1 / margin.
     solution.forward_error = worst / DBL_EPSILON / system.margin

@@ -1,5 +1,6 @@
 from blockldl._runtime.memory cimport Pool
 from blockldl._runtime.team cimport Team
+from blockldl._runtime.tolerances cimport ACCURATE, PROMISED
 from blockldl._runtime.types cimport idx, off
 from blockldl._verdicts.system cimport System, RedundantRows
 
@@ -34,3 +35,8 @@ cdef struct Refinement:
 cdef off refinement_workspace(System system, idx k) noexcept nogil
 cdef int refine(System system, Refinement* job, double* work, Pool spare, Team team,
                 Team caller, int thread) except -1 nogil
+
+
+cdef inline double goal_for(double tolerance) noexcept nogil:
+    """As ACCURATE is for PROMISED."""
+    return tolerance * (ACCURATE / PROMISED)

@@ -270,7 +270,8 @@ cdef int iterate(System system, Refinement* job, Residual r, double* errors, Poo
             # A sound step at least halves the error.
             expected = job.verdicts[c].error / 2 if step or job.has_start else NOISE_LIKE
             progress[c].by_rows = (
-                may_weigh and progress[c].patience and ACCURATE < errors[c] < INFINITY
+                may_weigh and progress[c].patience
+                and max(ACCURATE, job.aim.goal) < errors[c] < INFINITY
                 and (progress[c].by_rows or errors[c] > expected or step == job.aim.steps))
             any_by_rows |= progress[c].by_rows
             distances[c] = INFINITY

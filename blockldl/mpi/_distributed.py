@@ -5,7 +5,7 @@ The common policy asks them for more careful ones as it would a Numeric. Every m
 
 from typing import Any
 
-from blockldl._internal import Evidence, Floats, Need, Solution, factors_with, logger
+from blockldl._internal import PROMISED, Evidence, Floats, Need, Solution, factors_with, logger
 from blockldl.mpi._border import Border
 from blockldl.mpi._gathered import Gathered, gather_if_it_fits
 from blockldl.mpi._group import Group
@@ -51,9 +51,9 @@ class Distributed:
         assert self._system is not None
         return self._system.inertia
 
-    def solve(self, b: Floats, steps: int) -> Solution:
+    def solve(self, b: Floats, steps: int, tolerance: float = PROMISED) -> Solution:
         assert self._system is not None
-        solution = self._system.solve_columns(b, steps)
+        solution = self._system.solve_columns(b, steps, tolerance)
         solution.source = self
         return solution
 

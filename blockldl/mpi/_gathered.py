@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 from blockldl._internal import (
     MAX_ORDER,
+    PROMISED,
     Evidence,
     Floats,
     Integers,
@@ -34,6 +35,7 @@ class Scattered:
 
     x: Floats
     accurate: bool
+    tolerance: float
     errors: Floats
     inconsistent: Any
     source: Any
@@ -53,18 +55,18 @@ class Gathered:
     def inertia(self) -> tuple[int, int, int]:
         return self._inertia
 
-    def solve(self, b: Floats, steps: int) -> Scattered:
+    def solve(self, b: Floats, steps: int, tolerance: float = PROMISED) -> Scattered:
         group, starts = self._group, self._starts
         own, rows = starts[group.rank + 1] - starts[group.rank], starts[-1]
         x, verdicts = group.gather(b[:own], starts), np.zeros((2, b.shape[1]))
         if self._numeric is not None:
-            solution = self._numeric.solve(np.vstack([x, b[own:]]), steps)
+            solution = self._numeric.solve(np.vstack([x, b[own:]]), steps, tolerance)
             x = solution.x
             if not solution.accurate:
                 verdicts[:] = solution.errors, solution.inconsistent
         errors, inconsistent = verdicts = group.from_root(verdicts, verdicts.shape)
         x = group.joined(group.scatter(x[:rows], starts), x[rows:])
-        return Scattered(x, not verdicts.any(), errors, inconsistent != 0, self)
+        return Scattered(x, not verdicts.any(), tolerance, errors, inconsistent != 0, self)
 
     def more_careful(self, evidence: Evidence) -> "Gathered | None":
         if evidence == Evidence.DOUBT:  # rank 0 has tried everything against that

@@ -26,7 +26,7 @@ class Faulty:
     def __getattr__(self, name):
         return getattr(self.real, name)
 
-    def solve(self, b, steps):
+    def solve(self, b, steps, *tolerance):
         solution = self.real.solve(b, steps)
         solution.source = self
         return solution
@@ -42,7 +42,7 @@ class UncertainOnceRefactored(Faulty):
 
 
 class StallsFirst(UncertainOnceRefactored):
-    def solve(self, b, steps):
+    def solve(self, b, steps, *tolerance):
         return super().solve(b, 1)
 
 
@@ -52,7 +52,7 @@ class SloppyNullVectors(Faulty):
 
 
 class Sloppy(Faulty):
-    def solve(self, b, steps):
+    def solve(self, b, steps, *tolerance):
         solution = super().solve(b, steps)
         solution.x[0] += 1e-3
         return solution
