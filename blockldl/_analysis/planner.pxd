@@ -34,7 +34,8 @@ cdef class Planner:
     cdef SparsePlan fixed(self, Team team)
     cdef SparsePlan pivoting(self, Team team)
     cdef SparsePlan paired(self, const idx* partner, Team team)
-    cdef void borrow_order(self, Planner other) noexcept
+    cdef Planner for_widened_pattern(self)
+    cdef int borrow_order(self, Planner other) except -1
     cdef off bytes(self) noexcept
     cdef off bytes_shared_with(self, Planner other) noexcept
 

@@ -11,6 +11,7 @@ cimport cython
 from blockldl._analysis.blocks.plan cimport plan_blocks
 from blockldl._analysis.ordering.choice cimport order_for_fixed_pivots, order_with_pairs
 from blockldl._analysis.symbolic.fronts cimport plan_fronts
+from blockldl._matrix.shift cimport widen_zeros
 from blockldl._matrix.zeros cimport new_zeros
 
 from blockldl._runtime.log import logger
@@ -101,19 +102,31 @@ cdef class Planner:
             self.paired_plan, self.pairs = plan, pairs
         return plan
 
-    cdef void borrow_order(self, Planner other) noexcept:
-        """Take other's order, unless it has much fill for the sake of zeros that are gone.
+    @cython.critical_section
+    cdef Planner for_widened_pattern(self):
+        """With the same order. The plans cannot come along, since they hold offsets into K."""
+        cdef Planner wide = new_planner(self.pattern.widened, widen_zeros(self.zeros, self.pattern),
+                                        self.ordering)
+        wide.tree, wide.ordered_for = self.tree, widen_zeros(self.ordered_for, self.pattern)
+        return wide
+
+    cdef int borrow_order(self, Planner other) except -1:
+        """Take other's order, unless it has much fill for the sake of zeros that are gone. This
+        pattern is other's, or that one widened.
 
         Only for a planner that is not shared: it stops being a pure function.
         """
+        if other.pattern is not self.pattern:
+            other = other.for_widened_pattern()
         with cython.critical_section(other):
             if other.tree is None or (other.tree.fill_for_zeros > LENDABLE_FILL
                                       and not other.zeros.equals(self.zeros, self.pattern)):
-                return
+                return 0
             self.knows_tree, self.tree, self.ordered_for = True, other.tree, other.ordered_for
             self.fixed_plan, self.pivoting_plan = other.fixed_plan, other.pivoting_plan
         # An order that serves more zero diagonals serves fewer too.
         self.has_foreign_order = not self.ordered_for.covers(self.zeros, self.pattern)
+        return 0
 
     @cython.critical_section
     cdef off bytes(self) noexcept:

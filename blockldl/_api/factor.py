@@ -7,7 +7,7 @@ from typing import Any, Literal, overload
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from blockldl._api import pickling
 from blockldl._api.options import Options, checked_options, checked_steps, checked_tolerance
@@ -134,8 +134,15 @@ class Factor:
 
     __call__ = solve
 
-    def refactor(self, K: MatrixLike, *, progress: Progress | None = None) -> None:
-        """Replace the factors by those of a new K, with the same options.
+    def refactor(
+        self,
+        K: MatrixLike | None = None,
+        *,
+        values: ArrayLike | None = None,
+        shift: ArrayLike | None = None,
+        progress: Progress | None = None,
+    ) -> None:
+        """Replace the factors by those of a new ``K + diag(shift)``, with the same options.
 
         If the new K has the same pattern, the analysis is reused, which often saves most of the
         time. If it is rejected as input, the old factors stay. After any other failure the Factor
@@ -143,8 +150,14 @@ class Factor:
 
         Parameters
         ----------
-        K : sparse array or matrix, or array_like
+        K : sparse array or matrix, or array_like, optional
             As in `ldl`. Its pattern and its order may differ from the last one's.
+        values : array_like, optional
+            In place of `K`: new ``.data`` for the last K, if that was CSC, CSR or COO. They follow
+            that matrix as it was given, with its order of entries, its duplicates and its
+            triangle. With neither argument, the last values are factored again.
+        shift : float or array_like, shape (n,), optional
+            As in `ldl`. It holds for this call alone, so shifts never add up.
         progress : callable, optional
             As in `ldl`.
 
@@ -152,6 +165,12 @@ class Factor:
         -------
         None
             The Factor is changed in place.
+
+        Raises
+        ------
+        ValueError
+            If `ldl` would reject the matrix, if `values` has the wrong length or no meaning, or if
+            both `K` and `values` are given.
 
         Examples
         --------
@@ -162,12 +181,25 @@ class Factor:
         >>> F.refactor(-K)
         >>> F.inertia
         Inertia(positive=1, negative=2, zero=0)
+
+        A loop need not build its matrices.
+
+        >>> import scipy.sparse as sp
+        >>> K = sp.coo_array(K)
+        >>> F = blockldl.ldl(K)
+        >>> F.refactor(values=-K.data, shift=[3, 3, 0])
+        >>> F.inertia
+        Inertia(positive=2, negative=1, zero=0)
         """
-        if progress is None:  # entering a context would take as long as a tiny factorization
-            self._solver.factor(K)
-        else:
+        if progress is not None:  # entering a context would take as long as a tiny factorization
             with reporting_to(progress):
-                self._solver.factor(K)
+                return self.refactor(K, values=values, shift=shift)
+        if K is None:
+            self._solver.factor_values(values, shift)
+        elif values is None:
+            self._solver.factor(K, shift)
+        else:
+            raise ValueError("pass either K or values, not both")
         if not self._solver.certain:
             warn_of_uncertain_inertia()
 
@@ -606,6 +638,7 @@ def _checked_pattern(pattern: Any, n: int) -> Any:
 def ldl(
     K: MatrixLike,
     *,
+    shift: ArrayLike | None = None,
     triangle: Literal["lower", "upper"] | None = None,
     method: Literal["auto", "block", "sparse"] = "auto",
     ordering: str | Sequence[int] | Integers = "auto",
@@ -620,6 +653,8 @@ def ldl(
     K : sparse array or matrix, or array_like, shape (n, n)
         Of real or integer values. It is copied and never changed. Sorted CSC or CSR in float64 is
         the fastest to read.
+    shift : float or array_like, shape (n,), optional
+        Factor ``K + diag(shift)``. K need not store its diagonal.
     triangle : {None, "lower", "upper"}, optional
         Read only that half of K. By default K must be symmetric to 512 rounding units, or 16 of
         single precision for float32. Its symmetric part is then factored, and solves are refined
@@ -684,10 +719,11 @@ def ldl(
     else:
         factor._options = checked_options(triangle, method, ordering, pivot_threshold, threads)
         factor._solver = Solver(factor._options.setup())
-    if progress is not None:
-        factor.refactor(K, progress=progress)
-        return factor
-    factor._solver.factor(K)
+    if progress is None:  # as in Factor.refactor
+        factor._solver.factor(K, shift)
+    else:
+        with reporting_to(progress):
+            factor._solver.factor(K, shift)
     if not factor._solver.certain:
         warn_of_uncertain_inertia()
     return factor

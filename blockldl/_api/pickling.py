@@ -14,9 +14,10 @@ from blockldl._driver.numeric import Numeric
 from blockldl._driver.policy import Need, factors_with
 from blockldl._driver.solver import Solver
 from blockldl._factors.explicit import Explicit
-from blockldl._matrix.convert import checked_copy
+from blockldl._matrix.convert import check_layout, checked_copy, one_for_each
+from blockldl._runtime.annotations import Floats
 
-FORMAT = 2  # a change to the state needs the next, and a migration from all earlier ones
+FORMAT = 3  # a change to the state needs the next, and a migration from all earlier ones
 
 _MOST_STEPS = 16  # of a solve through a shift: each gains a digit
 
@@ -43,6 +44,7 @@ def state_of(numeric: Numeric, options: Options) -> dict[str, Any]:
         "shift": numeric.state_of_shift(),
         "info": {name: statistics[name] for name in _INFO},
         "options": options._asdict(),
+        **numeric.state_of_input(),
     }
 
 
@@ -78,9 +80,26 @@ def _shift(state: dict[str, Any] | None, n: int) -> dict[str, Any] | None:
     return {"size": size, "zero": zero, "steps": steps, "rows": rows}
 
 
+def _layout(state: dict[str, Any] | None, n: int) -> dict[str, Any] | None:
+    if state is None:
+        return None
+    kind, length, (first, second) = state["format"], int(state["length"]), state["indices"]
+    if kind not in ("csc", "csr", "coo"):
+        raise ValueError("its layout has no known format")
+    check_layout(kind, first, second, length, n)
+    indices = np.array(first, np.int32), np.array(second, np.int32)
+    return {"format": kind, "length": length, "indices": indices}
+
+
+def _unshifted(diagonal: Any, n: int) -> Floats | None:
+    return None if diagonal is None else one_for_each("unshifted", diagonal, n, "rows").copy()
+
+
 def restore(state: dict[str, Any]) -> tuple[Solver, Options]:
     if state.get("format") == 1:
         state = state | {"format": 2, "shift": None}
+    if state.get("format") == 2:
+        state = state | {"format": 3, "layout": None, "unshifted": None}
     if state.get("format") != FORMAT:
         raise ValueError(
             f"this Factor was pickled in format version {state.get('format')!r}, and this "
@@ -93,10 +112,16 @@ def restore(state: dict[str, Any]) -> tuple[Solver, Options]:
         if isinstance(given["ordering"], str) and given["ordering"] == "metis":
             given["ordering"] = "metis" if metis.is_installed() else "auto"
         options = checked_options(**given)
-        statistics = {name: state["info"][name] for name in _INFO}
-        stable, shift = bool(state["stable"]), _shift(state["shift"], len(factors.perm))
+        n = len(factors.perm)
+        checked = {
+            "info": {name: state["info"][name] for name in _INFO},
+            "stable": bool(state["stable"]),
+            "shift": _shift(state["shift"], n),
+            "layout": _layout(state["layout"], n),
+            "unshifted": _unshifted(state["unshifted"], n),
+        }
     except (KeyError, TypeError, ValueError) as error:
         raise ValueError(f"the pickled factor is corrupt: {error}") from error
     solver = Solver(options.setup())
-    solver.restore(K, factors, statistics, stable, shift)
+    solver.restore(K, factors, checked)
     return solver, options

@@ -5,6 +5,8 @@ from __future__ import annotations  # or help() would spell out every alias
 from collections.abc import Sequence
 from typing import Any, Literal
 
+from numpy.typing import ArrayLike
+
 from blockldl._api.factor import Factor
 from blockldl._api.options import Options, checked_options
 from blockldl._driver.analysis import Analysis, analyze_and_predict
@@ -119,14 +121,24 @@ class Plan:
         """
         return self._nbytes
 
-    def factor(self, K: MatrixLike, *, progress: Progress | None = None) -> Factor:
-        """Factor K with this analysis and its options.
+    def factor(
+        self,
+        K: MatrixLike | None = None,
+        *,
+        values: ArrayLike | None = None,
+        shift: ArrayLike | None = None,
+        progress: Progress | None = None,
+    ) -> Factor:
+        """Factor ``K + diag(shift)`` with this analysis and its options.
 
         Parameters
         ----------
-        K : sparse array or matrix, or array_like
+        K : sparse array or matrix, or array_like, optional
             Its nonzeros must lie within the pattern that was analyzed.
-        progress : callable, optional
+        values : array_like, optional
+            In place of `K`: new ``.data`` for the matrix that `analyze` got, as in
+            `Factor.refactor`.
+        shift, progress : optional
             As in `ldl`.
 
         Returns
@@ -137,7 +149,8 @@ class Plan:
         Raises
         ------
         ValueError
-            If K has a nonzero outside the plan's pattern, or `ldl` would reject it.
+            If K has a nonzero outside the plan's pattern, or `ldl` would reject it. Also
+            unless exactly one of `K` and `values` is given.
 
         Examples
         --------
@@ -148,13 +161,15 @@ class Plan:
         >>> [plan.factor(sign * K).inertia.negative for sign in (1, -1)]
         [1, 2]
         """
+        if (K is None) == (values is None):
+            raise ValueError("pass either K or values, and not both: a Plan holds no values")
         factor = Factor.__new__(Factor)
         factor._options, factor._solver = self._options, Solver(self._setup)
         if progress is None:  # as in Factor.refactor
-            factor._solver.factor_like(K, self._analysis, must_fit=True)
+            factor._solver.factor_by_plan(self._analysis, K, values, shift)
         else:
             with reporting_to(progress):
-                factor._solver.factor_like(K, self._analysis, must_fit=True)
+                factor._solver.factor_by_plan(self._analysis, K, values, shift)
         if not factor._solver.certain:
             warn_of_uncertain_inertia()
         return factor

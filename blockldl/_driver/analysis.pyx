@@ -6,7 +6,7 @@ from blockldl._analysis.blocks.plan cimport WORTH_DETECTION
 from blockldl._analysis.planner cimport new_planner
 from blockldl._analysis.prediction cimport Cost, block_cost, dense_cost, sparse_cost
 from blockldl._driver.setup cimport Settings, Setup
-from blockldl._matrix.load cimport Loaded, load
+from blockldl._matrix.layout cimport load_and_note
 from blockldl._matrix.storage cimport Pattern
 from blockldl._matrix.zeros cimport find_zeros
 from blockldl._numeric.dense.factorization cimport TINY_ORDER
@@ -22,6 +22,20 @@ SMALLEST_ANALYZED = WORTH_DETECTION  # rows; by default, fewer go straight into 
 @cython.final
 @cython.no_gc
 cdef class Analysis:
+    @cython.critical_section
+    cdef Planner planner_for(self, Loaded loaded):
+        """For a matrix of a Plan, whose order serves all."""
+        cdef Pattern pattern = loaded.pattern
+        cdef Planner planner
+        zeros = find_zeros(pattern, loaded.values)
+        for planner in (self.planner, self.other or self.planner):
+            if planner.pattern is pattern and planner.zeros.has_plans_of(zeros, pattern):
+                return planner
+        planner = new_planner(pattern, zeros, self.planner.ordering)
+        planner.borrow_order(self.planner)
+        self.other = planner
+        return planner
+
     @property
     def n(self):
         return self.planner.pattern.n
@@ -49,8 +63,8 @@ def analyze_and_predict(K, Setup setup not None):
     cdef Pattern pattern
     cdef Cost cost
     try:
-        loaded = load(K, setup.reading, None, team)
-        pattern = loaded.pattern
+        loaded = load_and_note(K, setup.reading, None, team)
+        pattern, analysis.layout = loaded.pattern, loaded.layout
         analysis.planner = new_planner(pattern, find_zeros(pattern, loaded.values), setup.ordering)
         cost = first_cost(analysis.planner, setup.settings, team)
     finally:

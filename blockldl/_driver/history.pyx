@@ -90,7 +90,10 @@ cdef History history_for(History latest, Pattern pattern, const double* values, 
     cdef History found = latest, newer = None
     cdef int count = 1
     if latest is None or latest.planner.pattern is not pattern:
-        return new_history(new_planner(pattern, find_zeros(pattern, values), ordering))
+        found = new_history(new_planner(pattern, find_zeros(pattern, values), ordering))
+        if latest is not None and latest.planner.pattern.widened is pattern:
+            found.planner.borrow_order(latest.planner)
+        return found
     while found is not None and not is_for(found, values, exact):
         if count == MOST_HISTORIES:  # the oldest makes room
             newer.older = found = None

@@ -1,20 +1,12 @@
 from blockldl._analysis.planner cimport Planner
-from blockldl._driver.setup cimport Setup
+from blockldl._driver.problem cimport Problem
 from blockldl._driver.strategy cimport Strategy
 from blockldl._driver.trials cimport Trials
-from blockldl._matrix.storage cimport Matrix
 from blockldl._numeric.factorization cimport Factorization
 from blockldl._runtime.team cimport Team
 from blockldl._runtime.types cimport idx
 from blockldl._verdicts.columns cimport Solution
 from blockldl._verdicts.refine cimport Aim
-
-
-# One matrix, as the user gave it. All the Numerics of that matrix share it.
-cdef class Problem:
-    cdef Matrix matrix
-    cdef Setup setup
-    cdef object signs  # rows of K that were negated to make it symmetric, or None
 
 
 cdef class Numeric:
@@ -33,6 +25,5 @@ cdef class Numeric:
     cdef Numeric after_trials(self, Trials trials)
 
 
-cdef Problem new_problem(Matrix K, Setup setup)
 cdef Numeric new_numeric(Problem problem, Planner planner, Factorization factors, Strategy strategy,
                          bint certain)

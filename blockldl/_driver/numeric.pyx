@@ -9,6 +9,7 @@ cimport cython
 from blockldl._analysis.ordering.matching cimport count_unmatched
 from blockldl._analysis.planner cimport new_planner
 from blockldl._driver.analysis cimport Analysis
+from blockldl._driver.setup cimport Setup
 from blockldl._driver.strategy cimport NO_STRATEGY, SPARSE_FIXED, next_strategy
 from blockldl._driver.trials cimport new_trials
 from blockldl._matrix.products cimport Residual
@@ -26,13 +27,6 @@ import numpy as np
 MAX_STEPS = refine.MAX_STEPS
 
 cdef double FLOPS_PER_ENTRY = 20  # an exact residual takes as long as that many (benchmark: reuse)
-
-
-@cython.final
-@cython.no_gc
-@cython.freelist(2)
-cdef class Problem:
-    pass
 
 
 @cython.final
@@ -119,6 +113,10 @@ cdef class Numeric:
     def copy_of_matrix(self):
         """K as given, but for its signs."""
         return (self.problem.matrix.unsymmetric or self.problem.matrix).to_scipy()
+
+    def state_of_input(self):
+        """What a pickle needs for refactor's values and shift."""
+        return {"layout": self.problem.layout.state(), "unshifted": self.problem.unshifted}
 
     def is_structurally_singular(self):
         """Whether K's pattern, stored zeros included, is singular with any values."""
@@ -222,12 +220,6 @@ cdef class Numeric:
         finally:
             team.close()
         return new_numeric(self.problem, self.planner, trials.factors, NO_STRATEGY, False)
-
-
-cdef Problem new_problem(Matrix K, Setup setup):
-    cdef Problem problem = Problem.__new__(Problem)
-    problem.matrix, problem.setup = K, setup
-    return problem
 
 
 cdef Numeric new_numeric(Problem problem, Planner planner, Factorization factors, Strategy strategy,

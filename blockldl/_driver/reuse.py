@@ -48,7 +48,7 @@ def factor(A: Any) -> Numeric:
     kept = _kept
     for entry in kept:
         if entry[0] == key:
-            solver.factor_like(A, entry[1], False)
+            solver.factor_like(A, entry[1])
             numeric = solver.current()
             if entry is not kept[0] or not numeric.uses(entry[1], entry[2]):
                 _keep(key, numeric.analysis())

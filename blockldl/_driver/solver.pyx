@@ -13,19 +13,20 @@ from cpython.object cimport PyObject
 from blockldl._analysis.planner cimport Planner, new_planner
 from blockldl._driver.analysis cimport Analysis
 from blockldl._driver.history cimport History, history_for, new_history
-from blockldl._driver.numeric cimport Numeric, Problem, new_numeric, new_problem
+from blockldl._driver.numeric cimport Numeric, new_numeric
+from blockldl._driver.problem cimport Problem, new_problem
 from blockldl._driver.resumption cimport AFRESH, ESCALATED, ON_CHEAPEST, SINGULAR, Resumption
 from blockldl._driver.setup cimport Settings, Setup
 from blockldl._driver.strategy cimport BLOCKS_FIXED, LOADED, SHIFTED_BALANCED, SPARSE_FIXED
 from blockldl._driver.trials cimport Trials, new_trials
-from blockldl._matrix.gather cimport gather
+from blockldl._matrix.layout cimport load_and_note, load_values, restore_layout
 from blockldl._matrix.load cimport Loaded, Reading, load
+from blockldl._matrix.shift cimport with_shift
 from blockldl._matrix.storage cimport Matrix, Pattern, new_matrix
 from blockldl._matrix.zeros cimport find_zeros
 from blockldl._numeric.factorization cimport Factorization
 from blockldl._numeric.sparse.shifted cimport restore_shifted
 from blockldl._numeric.stored cimport new_stored
-from blockldl._runtime.arrays cimport data_of
 from blockldl._runtime.team cimport Team, new_team
 from blockldl._runtime.tolerances cimport PROMISED
 from blockldl._runtime.types cimport idx
@@ -88,10 +89,13 @@ cdef class Solver:
     cdef Factorization let_go(self, History history):
         """Of the Numerics, before the Matrix gets new values. Return the factors of that Matrix
         which this history may resume, or None."""
+        cdef Problem problem
         cdef Factorization last = None if self.resumable is None else self.resumable.factors
         self.numeric = self.resumable = None
         if Py_REFCNT(<PyObject*>self.problem) > 1:  # a Numeric in someone's sight refers to it
-            last, self.problem = None, new_problem(new_matrix(self.pattern()), self.setup)
+            problem = new_problem(new_matrix(self.pattern()), self.setup)
+            problem.layout = self.problem.layout
+            last, self.problem = None, problem
         if self.history is not history:
             if self.history is not None:
                 self.history.set_aside(last, self.problem.matrix)
@@ -118,8 +122,7 @@ cdef class Solver:
         trials.reuse, trials.proven_zeros = resumption.reuse, proven_zeros
         trials.may_shift = may_shift
         trials.was_singular = resumption.rank == SINGULAR and resumption.start > SHIFTED_BALANCED
-        loaded.fill(K, team)
-        problem.signs = loaded.signs
+        problem.fill(loaded, team)
         if last is not None:
             trials.resume(last, team)
             last = None  # so that their memory goes if the trials drop them
@@ -146,75 +149,99 @@ cdef class Solver:
         return history_for(self.history, loaded.pattern, loaded.values, self.setup.ordering,
                            self.setup.settings.forced)
 
+    cdef int factor_shifted(self, Loaded loaded, shift, idx proven_zeros, Team team) except -1:
+        loaded = with_shift(loaded, shift,
+                            None if self.history is None else self.history.planner.pattern)
+        return self.factor_loaded(loaded, self.history_of(loaded), proven_zeros, team)
+
     @cython.critical_section
-    def factor(self, K, *, bint as_stored=False):
+    def factor(self, K, shift=None, *, bint as_stored=False):
         """If K is rejected, the previous factors stay. as_stored says that it was accepted once."""
         cdef Reading reading = self.setup.reading
         cdef Team team = self.begin_writing()
-        cdef Loaded loaded
         try:
             reading.as_stored = as_stored
-            loaded = load(K, reading, self.pattern(), team)
-            self.factor_loaded(loaded, self.history_of(loaded), 0, team)
+            self.factor_shifted(
+                load_and_note(K, reading, None if self.problem is None else self.problem.layout,
+                              team), shift, 0, team)
         finally:
             self.end_writing(team)
 
     @cython.critical_section
-    def factor_step(self, K, values, source):
-        """factor(K) for an optimizer's next step, after K.data = values[source].
+    def factor_values(self, values, shift=None, *, bint is_step=False):
+        """The last K with these for its .data, or with None its last values.
 
-        The caller vouches that K's pattern is that of its earlier steps, and that source keeps it
-        symmetric. The optimizer checks each residual itself, and its redundant rows stay from step
-        to step. So the zero pivots are proven anew only when their number changes.
+        is_step says that an optimizer checks each residual itself, and that its redundant rows stay
+        from step to step. The zero pivots are then proven anew only when their number changes.
         """
         cdef Team team = self.begin_writing()
-        cdef Loaded loaded = Loaded.__new__(Loaded)
+        cdef Loaded loaded
         cdef idx proven_zeros = 0
         try:
-            if gather(values, source, K.data, team) and self.numeric is not None:
-                loaded.pattern, loaded.values = self.pattern(), <double*>data_of(K.data)
-                proven_zeros = self.numeric.zero if self.numeric.certain else 0
-            else:
-                loaded = load(K, self.setup.reading, None, team)
-            self.factor_loaded(loaded, self.history_of(loaded), proven_zeros, team)
+            if self.problem is None:
+                raise RuntimeError("there is no earlier matrix")
+            loaded = (self.problem.as_loaded() if values is None
+                      else load_values(values, self.setup.reading, self.problem.layout, team))
+            if is_step and self.numeric is not None and self.numeric.certain:
+                proven_zeros = self.numeric.zero
+            self.factor_shifted(loaded, shift, proven_zeros, team)
         finally:
             self.end_writing(team)
 
     @cython.critical_section
-    def factor_like(self, K, Analysis analysis not None, bint must_fit):
-        """The first factorization, with analysis's plans if they are for K. The bits are those of
-        factor(K). With must_fit, K is padded to the analysis's pattern, or rejected."""
+    def factor_by_plan(self, Analysis analysis not None, K, values, shift):
+        """The first factorization, of K or else of these values. K is padded to the analysis's
+        pattern, or rejected."""
         cdef Team team = self.begin_writing()
         cdef Reading reading = self.setup.reading
+        cdef Loaded loaded
+        reading.within_known = True
+        try:
+            loaded = (load_values(values, reading, analysis.layout, team) if K is None
+                      else load_and_note(K, reading, analysis.layout, team))
+            loaded = with_shift(loaded, shift, None)
+            self.factor_loaded(loaded, new_history(analysis.planner_for(loaded)), 0, team)
+        finally:
+            self.end_writing(team)
+
+    @cython.critical_section
+    def factor_like(self, K, Analysis analysis not None):
+        """The first factorization, with analysis's plans if they are for K. The bits are those of
+        factor(K)."""
+        cdef Team team = self.begin_writing()
         cdef Planner planner = analysis.planner
         cdef Loaded loaded
-        reading.within_known = must_fit
         try:
-            loaded = load(K, reading, planner.pattern, team)
+            loaded = load(K, self.setup.reading, planner.pattern, team)
             zeros = find_zeros(loaded.pattern, loaded.values)
             same = loaded.pattern is planner.pattern
             if not (same and planner.zeros.has_plans_of(zeros, loaded.pattern)):
                 planner = new_planner(loaded.pattern, zeros, self.setup.ordering)
-                if must_fit or (same and analysis.planner.zeros.equals(zeros, loaded.pattern)):
+                if same and analysis.planner.zeros.equals(zeros, loaded.pattern):
                     planner.borrow_order(analysis.planner)
             self.factor_loaded(loaded, new_history(planner), 0, team)
         finally:
             self.end_writing(team)
 
     @cython.critical_section
-    def restore(self, K, factors, dict statistics, bint stable, dict shift):
-        """Take validated explicit factors of K, or with a shift those of a shifted K."""
+    def restore(self, K, factors, dict state):
+        """Take explicit factors of K. They and the rest of the pickled state are validated."""
         cdef Team team = self.begin_writing()
         cdef Reading reading = Reading(triangle=0, flip=False, as_stored=True, within_known=False)
-        cdef Matrix matrix
+        cdef Loaded loaded
+        cdef Problem problem
         try:
-            matrix = load(K, reading, None, team).to_matrix(team)
-            planner = new_planner(matrix.pattern, find_zeros(matrix.pattern, matrix.values),
+            loaded = load(K, reading, None, team)
+            loaded.layout = restore_layout(loaded.pattern, state["layout"])
+            loaded.unshifted = state["unshifted"]
+            problem = new_problem(new_matrix(loaded.pattern), self.setup)
+            problem.fill(loaded, team)
+            planner = new_planner(loaded.pattern, find_zeros(loaded.pattern, loaded.values),
                                   self.setup.ordering)
-            stored = new_stored(factors, statistics, stable, team)
-            if shift is not None:
-                stored = restore_shifted(matrix, stored, shift)
-            self.hold(new_numeric(new_problem(matrix, self.setup), planner, stored, LOADED, True))
+            stored = new_stored(factors, state["info"], state["stable"], team)
+            if state["shift"] is not None:
+                stored = restore_shifted(problem.matrix, stored, state["shift"])
+            self.hold(new_numeric(problem, planner, stored, LOADED, True))
         finally:
             self.end_writing(team)
 
@@ -249,6 +276,6 @@ cdef class Solver:
     def statistics(self):
         cdef Numeric numeric = self.latest()
         result = numeric.statistics()
-        result["nbytes"] += numeric.problem.matrix.bytes()
+        result["nbytes"] += numeric.problem.bytes()
         result["nbytes"] += self.history.bytes() if self.history else 0
         return result

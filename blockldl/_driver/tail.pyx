@@ -8,7 +8,8 @@ trusted is for the caller to judge, against the whole matrix.
 from libc.string cimport memcpy
 
 from blockldl._analysis.planner cimport new_planner
-from blockldl._driver.numeric cimport new_numeric, new_problem
+from blockldl._driver.numeric cimport new_numeric
+from blockldl._driver.problem cimport new_problem
 from blockldl._driver.setup cimport Setup
 from blockldl._driver.strategy cimport NO_STRATEGY
 from blockldl._matrix.load cimport load

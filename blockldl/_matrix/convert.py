@@ -35,6 +35,32 @@ def _check_indices(name: str, indices: Any, limit: int) -> None:
         raise ValueError(f"corrupt sparse matrix: {name} has an index outside [0, {limit})")
 
 
+def _check_compressed(indptr: Any, indices: Any, length: int, major: int, minor: int) -> int:
+    """Return how many of the indices are in use."""
+    _check_indices("indptr", indptr, min(np.size(indices), length) + 1)
+    if len(indptr) != major + 1 or indptr[0] != 0 or (indptr[1:] < indptr[:-1]).any():
+        raise ValueError(
+            f"corrupt sparse matrix: indptr must have {major + 1} entries that rise from 0"
+        )
+    _check_indices("indices", indices[: indptr[-1]], minor)
+    return int(indptr[-1])
+
+
+def _check_coordinates(row: Any, col: Any, data_shape: tuple[int, ...], shape: Any) -> None:
+    _check_indices("row", row, shape[0])
+    _check_indices("col", col, shape[1])
+    if not data_shape == row.shape == col.shape:
+        raise ValueError("corrupt sparse matrix: row, col and data differ in length")
+
+
+def check_layout(kind: str, first: Any, second: Any, length: int, n: int) -> None:
+    """The index arrays of a square CSC, CSR or COO matrix whose .data has this length."""
+    if kind == "coo":
+        _check_coordinates(first, second, (length,), (n, n))
+    else:
+        _check_compressed(first, second, length, n, n)
+
+
 def _checked_compressed(A: Any) -> Any:
     block = np.shape(A.data)[1:] if A.format == "bsr" else (1, 1)
     if np.ndim(A.data) != (3 if A.format == "bsr" else 1) or 0 in block:
@@ -42,22 +68,13 @@ def _checked_compressed(A: Any) -> Any:
     major, minor = (size // step for size, step in zip(A.shape, block, strict=True))
     if A.format == "csc":
         major, minor = minor, major
-    _check_indices("indptr", A.indptr, min(np.size(A.indices), len(A.data)) + 1)
-    if len(A.indptr) != major + 1 or A.indptr[0] != 0 or (A.indptr[1:] < A.indptr[:-1]).any():
-        raise ValueError(
-            f"corrupt sparse matrix: indptr must have {major + 1} entries that rise from 0"
-        )
-    used = int(A.indptr[-1])
-    _check_indices("indices", A.indices[:used], minor)
+    used = _check_compressed(A.indptr, A.indices, len(A.data), major, minor)
     arrays = _values(A.data[:used]), A.indices[:used].astype(np.int32), A.indptr.astype(np.int32)
     return getattr(sp, f"{A.format}_array")(arrays, shape=A.shape)
 
 
 def _checked_coordinates(A: Any) -> Any:
-    _check_indices("row", A.row, A.shape[0])
-    _check_indices("col", A.col, A.shape[1])
-    if not np.shape(A.data) == A.row.shape == A.col.shape:
-        raise ValueError("corrupt sparse matrix: row, col and data differ in length")
+    _check_coordinates(A.row, A.col, np.shape(A.data), A.shape)
     index = A.row.astype(np.int32), A.col.astype(np.int32)
     return sp.coo_array((_values(A.data), index), shape=A.shape)
 
@@ -108,6 +125,31 @@ def real_matrix(name: str, matrix: Any) -> Any:
     if result.dtype.kind == "c" or not np.isfinite(result.data).all():
         raise ValueError(f"{name} must be real and finite")
     return result
+
+
+def real_vector(name: str, vector: Any) -> Floats:
+    """An argument of that name as a contiguous float64 vector. It may be the argument itself."""
+    array = np.asarray(vector)
+    if array.dtype.kind == "c":
+        raise ValueError(f"{name} must be real")
+    if array.dtype.kind not in "biuf":
+        raise TypeError(f"{name} must hold numbers, not {array.dtype}")
+    if array.ndim != 1:
+        raise ValueError(f"{name} must be a vector, but its shape is {array.shape}")
+    return np.require(array, np.float64, ["C", "A"])
+
+
+def one_for_each(name: str, numbers: Any, count: int, what: str) -> Floats:
+    """A finite scalar or vector as a vector of that length."""
+    vector = real_vector(name, np.full(count, numbers) if np.ndim(numbers) == 0 else numbers)
+    if len(vector) != count:
+        raise ValueError(
+            f"{name} has the wrong length: {len(vector)}, for {count} {what}. It must be a scalar, "
+            "or have one entry for each"
+        )
+    if not np.isfinite(vector).all():
+        raise ValueError(f"{name} must be finite, with no NaN or Inf")
+    return vector
 
 
 def canonical(K: Any) -> Any:

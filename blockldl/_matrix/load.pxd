@@ -23,8 +23,13 @@ cdef class Loaded:
     cdef Pattern pattern
     cdef const double* values  # checked and symmetric
     cdef const double* unsymmetric  # the rows of K as given, or NULL if they equal values
-    cdef object owners
+    cdef object source  # owns the values that were checked
+    cdef object owners  # of any others
     cdef object signs
+    cdef bint is_in_place  # pattern has the user's own indices, so .data needs no rearranging
+    cdef Matrix scratch  # if not None it owns values, which nobody else sees
+    cdef object layout  # the Layout of the user's .data, if it has been noted
+    cdef object unshifted  # the diagonal before the user's shift; None without one
 
     cdef bint has_values_of(self, Matrix K) noexcept
     cdef int fill(self, Matrix K, Team team) except -1
@@ -32,4 +37,7 @@ cdef class Loaded:
 
 
 cdef Arrays arrays_of(K)
+cdef bint is_plain(array, char kind, int size) noexcept
+cdef Loaded check_values(Pattern pattern, const double* values, given, bint by_rows,
+                         Reading reading, Team team)
 cdef Loaded load(object K, Reading reading, Pattern known, Team team)

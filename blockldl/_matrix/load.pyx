@@ -5,12 +5,13 @@ Clean CSC or CSR arrays are read where they lie. Anything else goes through conv
 
 cimport cython
 cimport numpy as cnp
-from libc.string cimport memcmp
+from libc.string cimport memcmp, memcpy
 
 from blockldl._matrix.storage cimport column_length, column_rows, copy_pattern, new_matrix
 from blockldl._matrix.symmetry cimport (
-    SYMMETRIC, UNEQUAL_PATTERN, Symmetry, compare_triangles, reconcile, symmetrize,
+    SYMMETRIC, UNEQUAL_VALUES, Symmetry, compare_triangles, reconcile, symmetrize,
 )
+from blockldl._runtime.memory cimport Pool
 from blockldl._runtime.team cimport between_passes
 from blockldl._runtime.types cimport idx, off
 
@@ -20,6 +21,7 @@ import scipy.sparse as sp
 from blockldl._matrix.convert import (
     MAX_ENTRIES, MAX_ORDER, canonical, check_entry_count, rounding_level, with_symmetric_pattern,
 )
+from blockldl._runtime.errors import outside_the_plan
 from blockldl._runtime.messages import warn_of_empty_triangle
 
 cnp.import_array()
@@ -49,12 +51,17 @@ cdef class Loaded:
                 and memcmp(K.values, self.values, K.nnz * sizeof(double)) == 0)
 
     cdef int fill(self, Matrix K, Team team) except -1:
-        """Copy the values into K, which has this pattern."""
+        """Put the values into K, which has this pattern. That may use them up."""
+        if self.values == K.values:
+            return 0
         if not self.unsymmetric:
             K.unsymmetric = None
         elif K.unsymmetric is None:
             K.unsymmetric = new_matrix(self.pattern)
-        assign(K, self.values, team)
+        if self.scratch is None:
+            assign(K, self.values, team)
+        else:
+            K.pool, K.values, self.scratch = self.scratch.pool, self.scratch.values, None
         return assign(K.unsymmetric, self.unsymmetric, team) if self.unsymmetric else 0
 
     cdef Matrix to_matrix(self, Team team):
@@ -211,17 +218,41 @@ cdef cnp.ndarray embedded(Arrays arrays, Pattern known):
                 values[known.start[j] + at] = given.values[t]
             elif given.values[t] != 0:
                 index = [j, given.rows[t]] if arrays.by_rows else [given.rows[t], j]
-                raise ValueError(f"K is outside the plan's pattern, which has no entry {index}")
+                raise outside_the_plan(*index)
     return data
+
+
+cdef Loaded check_values(Pattern pattern, const double* values, given, bint by_rows,
+                         Reading reading, Team team):
+    """The values came from given, and the caller keeps them alive. None if the pattern is not
+    symmetric."""
+    cdef Loaded loaded = Loaded.__new__(Loaded)
+    cdef Symmetry symmetry = compare_triangles(pattern, values, team)
+    loaded.pattern, loaded.values = pattern, values
+    if symmetry != UNEQUAL_VALUES:
+        return loaded if symmetry == SYMMETRIC else None
+    # They may still be symmetric, to rounding or after negating rows.
+    cdef Pool pool = Pool.__new__(Pool)
+    cdef double* rows = pool.reals(pattern.nnz)
+    cdef double* symmetric_part
+    memcpy(rows, values, pattern.nnz * sizeof(double))
+    loaded.owners, loaded.values = pool, rows
+    # An allowance of twice the entries accepts any asymmetry.
+    loaded.signs = reconcile(pattern, rows, by_rows,
+                             2 if reading.as_stored else rounding_level(given), reading.flip)
+    if loaded.signs is None or compare_triangles(pattern, rows, team) != SYMMETRIC:
+        symmetric_part = pool.reals(pattern.nnz)
+        symmetrize(pattern, rows, symmetric_part)
+        loaded.values, loaded.unsymmetric = symmetric_part, rows
+    return loaded
 
 
 cdef Loaded load(object K, Reading reading, Pattern known, Team team):
     """Check K. The result's pattern is known itself if that is K's too."""
-    cdef Loaded loaded = Loaded.__new__(Loaded)
     cdef Arrays arrays = read(K, reading.triangle)
     cdef Pattern pattern = pattern_of(arrays, known, team)
-    cdef Symmetry symmetry
-    cdef cnp.ndarray data, rows
+    cdef bint is_in_place = pattern is not None and not reading.triangle
+    cdef Loaded loaded
     clean = K
     if pattern is None:  # another format, or indices that are unsorted, repeated or corrupt
         clean = canonical(K)
@@ -230,23 +261,13 @@ cdef Loaded load(object K, Reading reading, Pattern known, Team team):
     data = arrays.data
     between_passes(team)
     if reading.within_known and pattern is not known:
-        pattern, data = known, embedded(arrays, known)
-    symmetry = compare_triangles(pattern, <double*>cnp.PyArray_DATA(data), team)
-    if symmetry == UNEQUAL_PATTERN:  # an entry has no mirror, so give it a stored zero
-        pattern = None
+        pattern, data, is_in_place = known, embedded(arrays, known), False
+    loaded = check_values(pattern, <double*>cnp.PyArray_DATA(data), K, arrays.by_rows, reading,
+                          team)
+    if loaded is None:  # an entry has no mirror, so give it a stored zero
+        pattern, is_in_place = None, False
         arrays = arrays_of(with_symmetric_pattern(clean))
         pattern, data = pattern_of(arrays, known, team), arrays.data
-        symmetry = compare_triangles(pattern, <double*>cnp.PyArray_DATA(data), team)
-    loaded.owners = data
-    if symmetry != SYMMETRIC:  # it may still be, to rounding or after negating rows
-        data = loaded.owners = rows = data.copy()
-        # An allowance of twice the entries accepts any asymmetry.
-        loaded.signs = reconcile(pattern, <double*>cnp.PyArray_DATA(rows), arrays.by_rows,
-                                 2 if reading.as_stored else rounding_level(K), reading.flip)
-        if (loaded.signs is None
-                or compare_triangles(pattern, <double*>cnp.PyArray_DATA(rows), team) != SYMMETRIC):
-            data = np.empty(pattern.nnz)
-            loaded.owners, loaded.unsymmetric = (data, rows), <double*>cnp.PyArray_DATA(rows)
-            symmetrize(pattern, loaded.unsymmetric, <double*>cnp.PyArray_DATA(data))
-    loaded.pattern, loaded.values = pattern, <double*>cnp.PyArray_DATA(data)
+        loaded = check_values(pattern, arrays.csc.values, K, arrays.by_rows, reading, team)
+    loaded.source, loaded.is_in_place = data, is_in_place
     return loaded

@@ -27,6 +27,7 @@ cdef class Pattern:
     cdef bint symmetric  # known to be
     cdef idx* pairs  # offsets of (i, j) and (j, i) for i >= j, if the columns are short
     cdef idx pair_count
+    cdef Pattern widened  # the same with its whole diagonal, once a shift has needed that
 
     cdef bint matches(self, Csc* given, Team team) noexcept nogil
 

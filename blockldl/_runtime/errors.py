@@ -43,3 +43,7 @@ class NotFiniteError(ValueError):
 class NotFiniteRightHandSide(ValueError):
     def __str__(self) -> str:
         return "b must be finite, with no NaN or Inf"
+
+
+def outside_the_plan(i: int, j: int) -> ValueError:
+    return ValueError(f"K is outside the plan's pattern, which has no entry [{i}, {j}]")

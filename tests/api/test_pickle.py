@@ -61,7 +61,7 @@ def test_format_1_still_loads(log):
 @pytest.mark.parametrize(
     ("damage", "cause"),
     [
-        (lambda state: state.update(format=3), "upgrade"),
+        (lambda state: state.update(format=4), "upgrade"),
         (lambda state: state.pop("d"), "corrupt"),
         (lambda state: state["perm"].fill(1), "corrupt"),
         (lambda state: state["e"].fill(1), "corrupt"),

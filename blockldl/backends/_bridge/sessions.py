@@ -1,6 +1,7 @@
 """One matrix of an optimizer's from step to step, and what each optimizer is told about it."""
 
 from abc import ABC, abstractmethod
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -30,34 +31,37 @@ def log_failure(error: Exception) -> None:
     logger.error("the optimizer's linear solver failed: %s: %s", type(error).__name__, str(error))
 
 
-def _both_triangles(start: Integers, rows: Integers) -> "sp.csc_array[np.intp]":
-    """The full pattern. Each entry's value is its place in the host's lower triangle."""
+def _lower_triangle(start: Integers, rows: Integers) -> Any:
+    """The host's pattern, which counts from 1, with zeros for values."""
     order, lengths = len(start) - 1, start[1:].astype(np.int64) - start[:-1]
     if start[0] != 1 or start[-1] != len(rows) + 1 or (lengths < 0).any():
         raise ValueError("the optimizer's columns do not start in order")
-    row, column = rows - 1, np.repeat(np.arange(order, dtype=INDEX), lengths)
-    if ((row < column) | (row >= order)).any():
+    if ((rows <= np.repeat(np.arange(order, dtype=INDEX), lengths)) | (rows > order)).any():
         raise ValueError("the optimizer's matrix has a row outside its lower triangle")
-    below = np.flatnonzero(row != column)
-    index = np.r_[column[below], row], np.r_[row[below], column]
-    layout = sp.csc_array((np.r_[below, np.arange(len(row))], index), shape=(order, order))
-    layout.sum_duplicates()
-    if layout.nnz != len(index[0]):
+    lower = sp.csc_array((np.zeros(len(rows)), rows - 1, start - 1), shape=(order, order))
+    if not lower.has_canonical_format and not lower.sorted_indices().has_canonical_format:
         raise ValueError("the optimizer's matrix has duplicate entries")
-    return layout
+    return lower
 
 
 class Session(ABC):
+    _solver: Solver
+
     def __init__(self, options: Options, start: Integers, rows: Integers) -> None:
-        layout = _both_triangles(start, rows)
         self.order, self.entries = len(start) - 1, len(rows)
-        self._source, self._matrix = layout.data.astype(np.int32), layout.astype(REAL)
-        self._solver = Solver(options.setup())
+        self._options = options._replace(triangle="lower")
+        self._first = _lower_triangle(start, rows)  # None once the solver has its layout
         self._is_factored = False
 
     def factor(self, values: Floats, demand: float) -> Outcome:
         self._is_factored = False
-        self._solver.factor_step(self._matrix, values, self._source)
+        if self._first is None:
+            self._solver.factor_values(values, is_step=True)
+        else:
+            self._first.data[:] = values
+            self._solver = Solver(self._options.setup())
+            self._solver.factor(self._first)
+            self._first = None
         outcome = self._outcome(demand)
         self._is_factored = True
         return outcome

@@ -1,0 +1,22 @@
+from blockldl._driver.setup cimport Setup
+from blockldl._matrix.layout cimport Layout
+from blockldl._matrix.load cimport Loaded
+from blockldl._matrix.storage cimport Matrix
+from blockldl._runtime.team cimport Team
+from blockldl._runtime.types cimport off
+
+
+cdef class Problem:
+    cdef Matrix matrix
+    cdef Setup setup
+    cdef object signs  # rows of K that were negated to make it symmetric, or None
+    cdef Layout layout
+    cdef object unshifted  # as in Loaded
+    cdef bint is_filled  # False while the matrix has only some of its values
+
+    cdef int fill(self, Loaded loaded, Team team) except -1
+    cdef Loaded as_loaded(self)
+    cdef off bytes(self) except -1
+
+
+cdef Problem new_problem(Matrix K, Setup setup)
