@@ -248,7 +248,8 @@ class Factor:
         Returns
         -------
         Inertia
-            An eigenvalue counts as zero if rounding errors alone could explain it.
+            An eigenvalue counts as zero if rounding errors alone could explain it. With ``signs``
+            it is the promised inertia, which need not be K's if ``info.perturbed`` is not 0.
 
         Examples
         --------
@@ -520,7 +521,7 @@ class Factor:
         return inverse.entries(numeric, wanted)
 
     def _explicit(self) -> Explicit:
-        numeric = require(Need.STABILITY, self._solver.current())
+        numeric = require(Need.EXPORT, self._solver.current())
         self._solver.show(numeric)  # so that info and nnz describe what the user holds
         return remembered(numeric, Numeric.explicit)
 
@@ -639,6 +640,7 @@ def ldl(
     K: MatrixLike,
     *,
     shift: ArrayLike | None = None,
+    signs: ArrayLike | None = None,
     triangle: Literal["lower", "upper"] | None = None,
     method: Literal["auto", "block", "sparse"] = "auto",
     ordering: str | Sequence[int] | Integers = "auto",
@@ -655,6 +657,11 @@ def ldl(
         the fastest to read.
     shift : float or array_like, shape (n,), optional
         Factor ``K + diag(shift)``. K need not store its diagonal.
+    signs : array_like, shape (n,), optional
+        A promise that K is quasi-definite, and that the pivot of row ``i`` has the sign
+        ``signs[i]``, which is +1 or -1. Nothing is then searched or proven. A pivot that is too
+        small or has the other sign is replaced, and counted in ``info.perturbed``. The inertia is
+        then that of a nearby matrix, but solves are still checked against K.
     triangle : {None, "lower", "upper"}, optional
         Read only that half of K. By default K must be symmetric to 512 rounding units, or 16 of
         single precision for float32. Its symmetric part is then factored, and solves are refined
@@ -711,13 +718,15 @@ def ldl(
     factor = Factor.__new__(Factor)
     if (
         triangle is None
-        and pivot_threshold is threads is None
+        and pivot_threshold is threads is signs is None
         and method is _DEFAULTS.method
         and ordering is _DEFAULTS.ordering
     ):  # checking the defaults would take as long as factoring a tiny matrix
         factor._options, factor._solver = _DEFAULTS, Solver(_DEFAULT_SETUP)
     else:
-        factor._options = checked_options(triangle, method, ordering, pivot_threshold, threads)
+        factor._options = checked_options(
+            triangle, method, ordering, pivot_threshold, threads, signs
+        )
         factor._solver = Solver(factor._options.setup())
     if progress is None:  # as in Factor.refactor
         factor._solver.factor(K, shift)

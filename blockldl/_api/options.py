@@ -23,6 +23,7 @@ class Options(NamedTuple):
     ordering: Any = "auto"
     pivot_threshold: float | None = None
     threads: int | None = None
+    signs: Any = None
 
     def setup(self) -> Setup:
         return Setup(*self)
@@ -37,8 +38,17 @@ def _permutation(ordering: Any) -> Any:
     return order.astype(np.int32)
 
 
+def _signs(given: Any) -> Any:
+    signs = np.asarray(given)
+    if signs.ndim != 1 or signs.dtype.kind not in "iuf":
+        raise ValueError("signs must be a vector of real numbers, with +1 or -1 for each row")
+    if len(wrong := np.flatnonzero(abs(signs) != 1)):
+        raise ValueError(f"signs must be +1 or -1, but signs[{wrong[0]}] = {signs[wrong[0]]}")
+    return signs.astype(np.int8)
+
+
 def checked_options(
-    triangle: Any, method: Any, ordering: Any, pivot_threshold: Any, threads: Any
+    triangle: Any, method: Any, ordering: Any, pivot_threshold: Any, threads: Any, signs: Any = None
 ) -> Options:
     if triangle is not None and not (isinstance(triangle, str) and triangle in _TRIANGLES):
         raise ValueError(f'triangle must be None, "lower" or "upper", not {triangle!r}')
@@ -58,7 +68,11 @@ def checked_options(
         if not (isinstance(threads, numbers.Integral) and int(threads) > 0):
             raise ValueError(f"threads must be a positive integer or None, not {threads!r}")
         threads = int(threads)
-    return Options(triangle, str(method), ordering, pivot_threshold, threads)
+    if signs is not None:
+        if method == "block" or pivot_threshold is not None:
+            raise ValueError('signs rules out a search, so it takes no pivot_threshold or "block"')
+        signs = _signs(signs)
+    return Options(triangle, str(method), ordering, pivot_threshold, threads, signs)
 
 
 def checked_steps(refine: Any) -> int:

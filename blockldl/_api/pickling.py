@@ -13,6 +13,7 @@ from blockldl._api.options import Options, checked_options
 from blockldl._driver.numeric import Numeric
 from blockldl._driver.policy import Need, factors_with
 from blockldl._driver.solver import Solver
+from blockldl._driver.strategy import Strategy
 from blockldl._factors.explicit import Explicit
 from blockldl._matrix.convert import check_layout, checked_copy, one_for_each
 from blockldl._runtime.annotations import Floats
@@ -21,7 +22,17 @@ FORMAT = 3  # a change to the state needs the next, and a migration from all ear
 
 _MOST_STEPS = 16  # of a solve through a shift: each gains a digit
 
-_INFO = ("method", "blocks", "tail", "tail_size", "pivoting", "two_by_two", "delayed", "growth")
+_INFO = (
+    "method",
+    "blocks",
+    "tail",
+    "tail_size",
+    "pivoting",
+    "two_by_two",
+    "delayed",
+    "growth",
+    "perturbed",
+)
 
 
 def _arrays(matrix: Any) -> dict[str, Any]:
@@ -41,6 +52,7 @@ def state_of(numeric: Numeric, options: Options) -> dict[str, Any]:
         "perm": factors.perm,
         "scale": factors.scale,
         "stable": numeric.is_stable(),
+        "signed": numeric.strategy == Strategy.SIGNED,
         "shift": numeric.state_of_shift(),
         "info": {name: statistics[name] for name in _INFO},
         "options": options._asdict(),
@@ -99,7 +111,8 @@ def restore(state: dict[str, Any]) -> tuple[Solver, Options]:
     if state.get("format") == 1:
         state = state | {"format": 2, "shift": None}
     if state.get("format") == 2:
-        state = state | {"format": 3, "layout": None, "unshifted": None}
+        state = state | {"format": 3, "layout": None, "unshifted": None, "signed": False}
+        state["info"] = state.get("info", {}) | {"perturbed": 0}
     if state.get("format") != FORMAT:
         raise ValueError(
             f"this Factor was pickled in format version {state.get('format')!r}, and this "
@@ -115,6 +128,7 @@ def restore(state: dict[str, Any]) -> tuple[Solver, Options]:
         n = len(factors.perm)
         checked = {
             "info": {name: state["info"][name] for name in _INFO},
+            "signed": bool(state["signed"]),
             "stable": bool(state["stable"]),
             "shift": _shift(state["shift"], n),
             "layout": _layout(state["layout"], n),

@@ -56,6 +56,8 @@ class Info:
         ``|L| |D| |L'|`` after equilibration. A dense reduced Hessian does not count.
     nbytes : int
         Memory held, with the copy of K and the analysis.
+    perturbed : int
+        The pivots that were replaced to keep the promise of ``signs``; 0 without that.
 
     Examples
     --------
@@ -78,3 +80,4 @@ class Info:
     delayed: int
     growth: float
     nbytes: int
+    perturbed: int = 0

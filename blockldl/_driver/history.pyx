@@ -8,9 +8,10 @@ cimport cython
 
 from blockldl._analysis.planner cimport new_planner
 from blockldl._driver.resumption cimport (
-    AFRESH, FEW_DELAYS, MANY_DELAYS, NEARLY_SINGULAR, NO_DELAYS, NONSINGULAR, SINGULAR, Delays,
-    Rank, Report, first_resumption, next_resumption,
+    AFRESH, FEW, MANY, NEARLY_SINGULAR, NONE, NONSINGULAR, ON_CHEAPEST, SINGULAR, Amount, Rank,
+    Report, first_resumption, next_resumption,
 )
+from blockldl._driver.strategy cimport SPARSE_EQUILIBRATED, SPARSE_FIXED
 from blockldl._matrix.zeros cimport find_zeros
 from blockldl._runtime.tolerances cimport SAFE_MARGIN
 
@@ -18,14 +19,15 @@ cdef enum:
     MOST_HISTORIES = 4  # with and without a shift of H, and of the constraints
     LARGEST_SPARE = 2000000  # entries of L: the spares then add at most 50 MB to a Factor
 
-# Of the columns. Fewer delays cost less than an analysis to remove them (benchmark: ipopt).
-cdef double MANY_DELAYED = 0.02
+# Of the columns. Fewer delays or replaced pivots cost less than an analysis to remove them
+# (benchmark: ipopt).
+cdef double MANY_PIVOTS = 0.02
 
 
-cdef Delays delays_of(Factorization factors) noexcept:
-    if factors.delayed > MANY_DELAYED * factors.n:
-        return MANY_DELAYS
-    return FEW_DELAYS if factors.delayed else NO_DELAYS
+cdef Amount amount_of(off pivots, Factorization factors) noexcept:
+    if pivots > MANY_PIVOTS * factors.n:
+        return MANY
+    return FEW if pivots else NONE
 
 
 cdef Rank rank_of(Factorization factors) noexcept:
@@ -60,8 +62,10 @@ cdef class History:
 
     cdef int record(self, Numeric numeric, Outcome outcome, bint same_values) except -1:
         cdef Factorization factors = numeric.factors
-        cdef Report report = Report(outcome, numeric.strategy, delays_of(factors), rank_of(factors),
-                                    factors.has_reusable_pivots, same_values)
+        cdef Report report = Report(
+            outcome, numeric.strategy, amount_of(factors.delayed, factors),
+            amount_of(factors.perturbed, factors), rank_of(factors), factors.has_reusable_pivots,
+            same_values)
         self.planner, self.resumption = numeric.planner, next_resumption(self.resumption, report)
         self.resumes_factors = (self.resumption.start == numeric.strategy
                                 and self.resumption.reuse != AFRESH)
@@ -76,9 +80,29 @@ cdef History new_history(Planner planner):
 
 cdef bint is_for(History history, const double* values, bint exact) except -1:
     cdef Planner planner = history.planner
+    if not values:
+        return True
     if not exact:
-        return planner.zeros.has_diagonal_of(planner.pattern, values)
+        return not planner.zeros.changed_diagonals(planner.pattern, values)
     return planner.zeros.has_plans_of(find_zeros(planner.pattern, values), planner.pattern)
+
+
+cdef History branch_off(History latest, const double* values, bint exact):
+    """For zeros that are new. If they differ from latest's in few rows, as when a constraint turns
+    active, its route stays the best. Pivoting then needs no other plan at all."""
+    cdef Planner planner = latest.planner
+    cdef Pattern pattern = planner.pattern
+    cdef Resumption state = latest.resumption
+    cdef bint is_alike = (
+        not exact and planner.zeros.changed_diagonals(pattern, values) <= MANY_PIVOTS * pattern.n)
+    if is_alike and state.start >= SPARSE_EQUILIBRATED:
+        return latest
+    cdef History history = new_history(
+        new_planner(pattern, find_zeros(pattern, values), planner.ordering))
+    history.planner.borrow_order(planner)
+    if is_alike and state.start == SPARSE_FIXED and state.phase == ON_CHEAPEST:
+        history.resumption.start = SPARSE_FIXED
+    return history
 
 
 cdef History history_for(History latest, Pattern pattern, const double* values, object ordering,
@@ -86,6 +110,7 @@ cdef History history_for(History latest, Pattern pattern, const double* values, 
     """The history for these values, moved to the head of the list that starts at latest.
 
     Unless exact, only the diagonal is looked at: other zeros show when a plan turns out stale.
+    values is NULL if they do not matter at all.
     """
     cdef History found = latest, newer = None
     cdef int count = 1
@@ -99,12 +124,10 @@ cdef History history_for(History latest, Pattern pattern, const double* values, 
             newer.older = found = None
         else:
             newer, found, count = found, found.older, count + 1
-    if found is latest:
-        return found
     if found is None:
-        found = new_history(new_planner(pattern, find_zeros(pattern, values), ordering))
-        found.planner.borrow_order(latest.planner)
-    else:
+        found = branch_off(latest, values, exact)
+    elif found is not latest:
         newer.older = found.older
-    found.older = latest
+    if found is not latest:
+        found.older = latest
     return found

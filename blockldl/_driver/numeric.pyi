@@ -17,6 +17,7 @@ class Numeric:
     cache: dict[Any, Any]
     margin: float
     is_inexact: bool
+    perturbed: int
     has_tree: bool
     may_refuse: bool
     signs: Floats | None

@@ -10,7 +10,7 @@ from blockldl._analysis.ordering.matching cimport count_unmatched
 from blockldl._analysis.planner cimport new_planner
 from blockldl._driver.analysis cimport Analysis
 from blockldl._driver.setup cimport Setup
-from blockldl._driver.strategy cimport NO_STRATEGY, SPARSE_FIXED, next_strategy
+from blockldl._driver.strategy cimport NO_STRATEGY, SIGNED, SPARSE_FIXED, next_strategy
 from blockldl._driver.trials cimport new_trials
 from blockldl._matrix.products cimport Residual
 from blockldl._numeric.factored cimport factored_as_given
@@ -49,6 +49,11 @@ cdef class Numeric:
         return self.factors.inexact
 
     @property
+    def perturbed(self):
+        """The pivots that were replaced to keep promised signs. Others leave the inertia K's."""
+        return self.factors.perturbed if self.strategy == SIGNED else 0
+
+    @property
     def has_tree(self):
         """Whether blockldl._queries.sweeps can work on these factors."""
         return self.factors.whole_tree() is not None
@@ -65,7 +70,7 @@ cdef class Numeric:
         return self.factors.entries()
 
     def statistics(self):
-        return self.factors.statistics()
+        return self.factors.statistics() | {"perturbed": self.perturbed}
 
     def explicit(self):
         return self.factors.explicit()
@@ -184,7 +189,7 @@ cdef class Numeric:
 
     cdef Numeric after_trials(self, Trials trials):
         cdef Team team = self.team()
-        if self.certain:
+        if self.certain and self.strategy != SIGNED:
             trials.most_zeros = trials.proven_zeros = self.zero
         try:
             trials.run(team)

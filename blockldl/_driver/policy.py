@@ -19,6 +19,7 @@ class Need(Enum):
     CERTAINTY = auto()  # of the inertia
     ACCURACY = auto()  # more than these factors gave
     STABILITY = auto()  # L D L' is K itself, closely enough to be used without refinement
+    EXPORT = auto()  # the same, but pivots with promised signs stay as they are
     TREE = auto()  # all of L in its elimination tree, for a sweep
     BUSHY_TREE = auto()  # that of a nested dissection
     INVERSION = auto()  # a tree whose entries are small, since the recurrences square them
@@ -43,7 +44,9 @@ def _lack(need: Need, numeric: Numeric) -> Evidence | None:
     """What keeps these factors from serving, of what a later strategy may cure."""
     if need is Need.CERTAINTY:
         return None if numeric.certain else Evidence.DOUBT
-    if need is Need.STABILITY:
+    if need is Need.EXPORT and numeric.strategy == Strategy.SIGNED:
+        return None
+    if need in (Need.STABILITY, Need.EXPORT):
         return None if numeric.is_stable() else Evidence.GROWTH
     if not numeric.has_tree:
         return Evidence.UNFIT
@@ -62,7 +65,10 @@ def _first_that_serves(need: Need, numeric: Numeric) -> Numeric:
 
 
 def _more_accurate(numeric: Numeric) -> Numeric | None:
-    """Factors that have lost a proven rank would only refuse b."""
+    """Factors that have lost a proven rank would only refuse b. Nor may any stand in for a broken
+    promise of signs: they would be of another matrix than the inertia is."""
+    if numeric.perturbed:
+        return None
     logger.info("factoring K again more carefully")
     other = numeric.more_careful(Evidence.STALL)
     return None if other is None or (numeric.certain and other.zero > numeric.zero) else other

@@ -24,10 +24,10 @@ cpdef enum Outcome:
     ESCALATED  # some strategy has failed
 
 
-cpdef enum Delays:
-    NO_DELAYS
-    FEW_DELAYS
-    MANY_DELAYS
+cpdef enum Amount:
+    NONE
+    FEW
+    MANY
 
 
 cpdef enum Rank:
@@ -40,7 +40,8 @@ cpdef enum Rank:
 cdef struct Report:
     Outcome outcome
     Strategy strategy  # that made its factors
-    Delays delays
+    Amount delays
+    Amount substitutes  # for pivots
     Rank rank
     bint has_reusable_pivots  # a search has chosen them, and need not be repeated
     bint same_values  # as in the call before
@@ -54,6 +55,7 @@ cdef struct Resumption:
     int countdown  # calls until the retry, that one included
     int next_wait  # the countdown after another escalation
     Rank rank  # of the last call
+    int perturbed_calls  # in a row, in an order that was made for fewer zeros
 
 
 cpdef Resumption first_resumption() noexcept

@@ -17,6 +17,8 @@ cdef enum:
     FIRST_WAIT = 2
     BACKOFF = 4
     LONGEST_WAIT = 64
+    # The checks and the refinement of so many cost about as much as an analysis.
+    MOST_PERTURBED_CALLS = 8
 
 
 cdef Phase next_phase(Resumption state, Report report) noexcept:
@@ -56,18 +58,18 @@ cdef Reuse next_reuse(Reuse last, Report report) noexcept:
         if report.same_values and (last == AFRESH or report.outcome == RENEWED):
             return AFRESH
     if report.outcome == REUSED:
-        has_drifted = report.delays == MANY_DELAYS and not report.same_values
+        has_drifted = report.delays == MANY and not report.same_values
         return PIVOTS_AS_ORDER if has_drifted else PLAN
-    return PLAN if report.delays == NO_DELAYS else PIVOTS_AS_ORDER
+    return PLAN if report.delays == NONE else PIVOTS_AS_ORDER
 
 
 cpdef Resumption first_resumption() noexcept:
-    return Resumption(ON_CHEAPEST, BLOCKS_FIXED, PLAN, 0, FIRST_WAIT, NONSINGULAR)
+    return Resumption(ON_CHEAPEST, BLOCKS_FIXED, PLAN, 0, FIRST_WAIT, NONSINGULAR, 0)
 
 
 cpdef Resumption next_resumption(Resumption state, Report report) noexcept:
     cdef Resumption following = Resumption(next_phase(state, report), report.strategy, PLAN,
-                                           state.countdown, state.next_wait, report.rank)
+                                           state.countdown, state.next_wait, report.rank, 0)
     if report.outcome == ESCALATED:
         following.countdown = state.next_wait
         following.next_wait = min(BACKOFF * state.next_wait, <int>LONGEST_WAIT)
@@ -79,6 +81,10 @@ cpdef Resumption next_resumption(Resumption state, Report report) noexcept:
     # One front only spares a single factorization its analysis. A refactor repays one.
     if following.phase == RETRYING or report.strategy == ONE_FRONT:
         following.start = BLOCKS_FIXED
+    elif report.strategy == SPARSE_FIXED and report.substitutes != NONE:
+        following.perturbed_calls = state.perturbed_calls + 1
+        if report.substitutes == MANY or following.perturbed_calls == MOST_PERTURBED_CALLS:
+            following.reuse = AFRESH
     else:
         following.reuse = next_reuse(state.reuse, report)
     return following

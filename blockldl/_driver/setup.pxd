@@ -13,3 +13,4 @@ cdef class Setup:
     cdef Reading reading
     cdef Settings settings
     cdef object ordering
+    cdef object pivot_signs  # an int8 array, or None

@@ -8,6 +8,7 @@ class Setup:
         ordering: Any,
         pivot_threshold: float | None,
         threads: int | None,
+        signs: Any = None,
         *,
         flip: bool = False,
     ) -> None: ...

@@ -10,17 +10,18 @@ from blockldl._runtime.team cimport MAX_THREADS, Team, new_team
 @cython.final
 @cython.no_gc
 cdef class Setup:
-    def __cinit__(self, triangle, method, ordering, pivot_threshold, threads, *, flip=False):
+    def __cinit__(self, triangle, method, ordering, pivot_threshold, threads, signs=None, *,
+                  flip=False):
         """ldl's options, validated. flip admits K that is symmetric once some rows are negated."""
-        cdef bint own_order = not isinstance(ordering, str) or ordering == "natural"
-        self.ordering = ordering
+        cdef bint is_free = (method == "auto" and signs is None and isinstance(ordering, str)
+                             and ordering != "natural")  # to choose the route
+        self.ordering, self.pivot_signs = ordering, signs
         self.reading = Reading(triangle={None: 0, "lower": 1, "upper": -1}[triangle], flip=flip,
                                as_stored=False, within_known=False)
         self.settings = Settings(
             forced=method == "block",
-            may_use_blocks=method == "block" or (method == "auto" and not own_order),
-            may_skip_analysis=(method == "auto" and not own_order and ordering == "auto"
-                               and pivot_threshold is None),
+            may_use_blocks=method == "block" or is_free,
+            may_skip_analysis=is_free and ordering == "auto" and pivot_threshold is None,
             threshold=-1 if pivot_threshold is None else pivot_threshold,
             threads=min(threads or 0, MAX_THREADS))
 

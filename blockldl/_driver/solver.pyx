@@ -17,7 +17,7 @@ from blockldl._driver.numeric cimport Numeric, new_numeric
 from blockldl._driver.problem cimport Problem, new_problem
 from blockldl._driver.resumption cimport AFRESH, ESCALATED, ON_CHEAPEST, SINGULAR, Resumption
 from blockldl._driver.setup cimport Settings, Setup
-from blockldl._driver.strategy cimport BLOCKS_FIXED, LOADED, SHIFTED_BALANCED, SPARSE_FIXED
+from blockldl._driver.strategy cimport BLOCKS_FIXED, LOADED, SHIFTED_BALANCED, SIGNED, SPARSE_FIXED
 from blockldl._driver.trials cimport Trials, new_trials
 from blockldl._matrix.layout cimport load_and_note, load_values, restore_layout
 from blockldl._matrix.load cimport Loaded, Reading, load
@@ -42,8 +42,7 @@ cdef extern from "Python.h":
 
 cdef inline bint is_steady(Resumption state) noexcept:
     """Fixed pivots that have always served, so that no decision depends on the values."""
-    return state.phase == ON_CHEAPEST and (state.start == BLOCKS_FIXED
-                                           or state.start == SPARSE_FIXED)
+    return state.phase == ON_CHEAPEST and state.start in (BLOCKS_FIXED, SIGNED, SPARSE_FIXED)
 
 
 @cython.final
@@ -120,7 +119,8 @@ cdef class Solver:
         cdef Trials trials = new_trials(K, history.planner, settings, resumption.start)
         cdef bint may_shift = settings.threshold < 0  # or the user has asked for a search
         trials.reuse, trials.proven_zeros = resumption.reuse, proven_zeros
-        trials.may_shift = may_shift
+        trials.may_shift = trials.may_perturb = may_shift
+        trials.pivot_signs = self.setup.pivot_signs
         trials.was_singular = resumption.rank == SINGULAR and resumption.start > SHIFTED_BALANCED
         problem.fill(loaded, team)
         if last is not None:
@@ -146,8 +146,13 @@ cdef class Solver:
         self.problem, self.n, self.certain = numeric.problem, numeric.n, numeric.certain
 
     cdef History history_of(self, Loaded loaded):
-        return history_for(self.history, loaded.pattern, loaded.values, self.setup.ordering,
-                           self.setup.settings.forced)
+        """With promised signs, no plan depends on the values."""
+        signs = self.setup.pivot_signs
+        if signs is not None and len(signs) != loaded.pattern.n:
+            raise ValueError(f"signs has the wrong length: {len(signs)}, for {loaded.pattern.n} "
+                             "rows")
+        return history_for(self.history, loaded.pattern, loaded.values if signs is None else NULL,
+                           self.setup.ordering, self.setup.settings.forced)
 
     cdef int factor_shifted(self, Loaded loaded, shift, idx proven_zeros, Team team) except -1:
         loaded = with_shift(loaded, shift,
@@ -239,16 +244,19 @@ cdef class Solver:
             planner = new_planner(loaded.pattern, find_zeros(loaded.pattern, loaded.values),
                                   self.setup.ordering)
             stored = new_stored(factors, state["info"], state["stable"], team)
+            stored.perturbed = state["info"]["perturbed"]
             if state["shift"] is not None:
                 stored = restore_shifted(problem.matrix, stored, state["shift"])
-            self.hold(new_numeric(problem, planner, stored, LOADED, True))
+            self.hold(new_numeric(problem, planner, stored, SIGNED if state["signed"] else LOADED,
+                                  True))
         finally:
             self.end_writing(team)
 
     cdef bint is_behind(self, Numeric held, Numeric numeric) noexcept:
-        """Whether numeric is of the present matrix, and more careful than held."""
+        """Whether numeric is of the present matrix, and more careful than held. Promised signs
+        hold, whatever other factors find."""
         return (not self.writing and held is not None and numeric.problem is self.problem
-                and numeric.strategy > held.strategy)
+                and numeric.strategy > held.strategy != SIGNED)
 
     @cython.critical_section
     def show(self, Numeric numeric not None):

@@ -9,6 +9,7 @@ cpdef enum Strategy:
     BLOCKS_MATCHING
     BLOCKS_STRICT
     ONE_FRONT
+    SIGNED  # fixed pivots with the signs that the user has promised
     LOADED  # from a pickle; it is never tried, only left
     SPARSE_FIXED
     # Fixed pivots for K with a shifted diagonal. No strategy leads here: see Trials.tries_shifts.

@@ -11,7 +11,7 @@ from blockldl._numeric.factorization cimport (
 
 cdef Pivoting pivoting_of(Strategy strategy, double threshold, bint forced) noexcept:
     """threshold is the user's. forced says that the user asked for blocks."""
-    if strategy in (BLOCKS_FIXED, SPARSE_FIXED, SHIFTED, SHIFTED_BALANCED):
+    if strategy in (BLOCKS_FIXED, SIGNED, SPARSE_FIXED, SHIFTED, SHIFTED_BALANCED):
         return Pivoting(FIXED, False, threshold, HASTY)
     if strategy in (BLOCKS_EQUILIBRATED, SPARSE_EQUILIBRATED):
         return Pivoting(EQUILIBRATED, False, threshold, HASTY)
@@ -54,6 +54,8 @@ cpdef Strategy next_strategy(Strategy strategy, Evidence evidence, bint forced) 
         return max(following(strategy), STRICT_EQUILIBRATED)
     if strategy <= BLOCKS_STRICT:
         return after_blocks(strategy, evidence, forced)
+    if strategy == ONE_FRONT and evidence == UNFIT:
+        return SIGNED
     if strategy <= LOADED:  # where their pivots have failed, fixed ones will too
         return SPARSE_FIXED if evidence == UNFIT else SPARSE_EQUILIBRATED
     if strategy < SPARSE_EQUILIBRATED:

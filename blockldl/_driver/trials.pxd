@@ -12,12 +12,14 @@ cdef class Trials:
     cdef Matrix matrix
     cdef Planner planner
     cdef Settings settings
+    cdef object pivot_signs  # as in Setup
     cdef Strategy strategy
     cdef Reuse reuse
     cdef Factorization factors  # by that strategy; None until it is tried
     cdef Outcome outcome
     cdef bint certain  # of the inertia
     cdef bint may_shift  # the caller needs only solves, and no shift has been tried yet
+    cdef bint may_perturb  # likewise it needs only solves
     cdef bint was_singular  # under this strategy in the last call, which has weighed the shifts
     cdef idx most_zeros  # the fewest that factors with trusted signs have had
     cdef idx proven_zeros  # exactly so many need no proof

@@ -11,7 +11,8 @@ from blockldl._driver.resumption cimport (
 )
 from blockldl._driver.strategy cimport (
     BLOCKS_STRICT, NO_STRATEGY, ONE_FRONT, SHIFTED, SHIFTED_BALANCED, SHIFTED_UNIFORMLY,
-    SPARSE_FIXED, SPARSE_MATCHING, STRICT_BALANCED, STRICT_MATCHING, next_strategy, pivoting_of,
+    SIGNED, SPARSE_FIXED, SPARSE_MATCHING, STRICT_BALANCED, STRICT_MATCHING, next_strategy,
+    pivoting_of,
 )
 from blockldl._matrix.zeros cimport find_zeros
 from blockldl._numeric.block.factorization cimport new_block
@@ -21,6 +22,7 @@ from blockldl._numeric.factorization cimport (
     DOUBT, SOUND, STALE, UNFIT, UNPROVEN_ZERO, Pivoting,
 )
 from blockldl._numeric.sparse.factorization cimport new_sparse
+from blockldl._numeric.sparse.perturbed cimport new_in_foreign_order, new_signed
 from blockldl._numeric.sparse.shifted cimport BALANCING, EQUILIBRATING, UNIFORM, new_shifted
 from blockldl._runtime.team cimport begin_phase
 from blockldl._runtime.tolerances cimport CERTAIN_MARGIN
@@ -58,12 +60,17 @@ cdef Factorization prepare(Trials trials, Team team):
     elif strategy == ONE_FRONT:
         if settings.may_skip_analysis and 0 < K.n <= TINY_ORDER:
             return new_one_front(K)
+    elif strategy == SIGNED:
+        if trials.pivot_signs is not None:
+            return new_signed(K, trials.planner, trials.pivot_signs)
     elif strategy == SHIFTED_UNIFORMLY:
         return new_shifted(K, trials.planner, UNIFORM)
     elif strategy in (SHIFTED, SHIFTED_BALANCED):
         trials.may_shift = False
         return new_shifted(K, trials.planner, EQUILIBRATING if strategy == SHIFTED else BALANCING)
     elif strategy != SPARSE_FIXED or settings.threshold < 0:
+        if strategy == SPARSE_FIXED and trials.planner.has_foreign_order and trials.may_perturb:
+            return new_in_foreign_order(K, trials.planner)
         return new_sparse(K, trials.planner, pivoting(trials), NULL)
     return None
 

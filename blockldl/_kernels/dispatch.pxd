@@ -1,3 +1,4 @@
+from blockldl._kernels.guard cimport Guard
 from blockldl._runtime.types cimport idx, off
 
 
@@ -24,7 +25,8 @@ cdef extern from "blockldl/_kernels/kernels.h":
         void schur_packed(idx m, idx n, idx k, const double* a, const double* b, off ld,
                           const double* d, const double* e, bint lower, double* c, off ldc,
                           bint tapered, double* work) noexcept nogil
-        void factor_panel(idx m, idx width, double* a, off ld, double* d) noexcept nogil
+        void factor_panel(idx m, idx width, double* a, off ld, double* d,
+                          Guard guard) noexcept nogil
         void solve_panel(idx m, idx width, double* a, const double* l, off ld,
                          const double* d) noexcept nogil
         void add_mapped(idx count, const double* source, const idx* map,

@@ -31,9 +31,10 @@ static void solve_strip(index_t m, int width, double *a, const double *l, offset
     }
 }
 
-INLINE void factor_corner(const int width, double *a, offset_t ld, double *d) {
+INLINE void factor_corner(const int width, double *a, offset_t ld, double *d, Guard guard) {
     UNROLL for (int j = 0; j < width; j++) {
         double *column = a + j * ld;
+        if (guard.substitutes) column[j] = guarded(guard, j, column[j]);
         const double inverse = 1 / (d[j] = column[j]);
         UNROLL for (int q = j + 1; q < width; q++) {
             const double l = column[q] * inverse;
@@ -43,13 +44,13 @@ INLINE void factor_corner(const int width, double *a, offset_t ld, double *d) {
     }
 }
 
-static void factor_panel(index_t m, index_t width, double *a, offset_t ld, double *d) {
+static void factor_panel(index_t m, index_t width, double *a, offset_t ld, double *d, Guard guard) {
     for (index_t j = 0; j < width; j += STRIP) {
         const int strip = MIN(STRIP, width - j);
         double *corner = a + j + j * ld;
         schur(m - j, strip, j, a + j, a + j, ld, d, 0, 0, corner, ld);
-        if (strip == STRIP) factor_corner(STRIP, corner, ld, d + j);
-        else factor_corner(strip, corner, ld, d + j);
+        if (strip == STRIP) factor_corner(STRIP, corner, ld, d + j, guard_from(guard, j));
+        else factor_corner(strip, corner, ld, d + j, guard_from(guard, j));
         solve_strip(m - j - strip, strip, corner + strip, corner, ld, d + j);
     }
 }

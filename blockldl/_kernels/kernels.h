@@ -5,6 +5,8 @@
 
 #include <stdint.h>
 
+#include "guard.h"
+
 typedef int index_t;
 typedef int64_t offset_t;
 
@@ -40,7 +42,8 @@ typedef struct {
 
     /* fronts.h */
     /* L D L' of the m x width panel, pivots in order. */
-    void (*factor_panel)(index_t m, index_t width, double *a, offset_t ld, double *d);
+    void (*factor_panel)(index_t m, index_t width, double *a, offset_t ld, double *d,
+                         Guard guard);
     /* A = A inverse(D L') for m rows that lie below the factored block l. */
     void (*solve_panel)(index_t m, index_t width, double *a, const double *l, offset_t ld,
                         const double *d);

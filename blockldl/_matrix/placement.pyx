@@ -1,12 +1,11 @@
 """Where each of a list of entries lies in a pattern, so that new values need only be gathered."""
 
 cimport cython
-from libc.stdint cimport uint64_t
 
 from blockldl._matrix.load cimport FLOPS_PER_ENTRY
 from blockldl._matrix.storage cimport column_length, column_rows, first_at_least
 from blockldl._runtime.arrays cimport data_of
-from blockldl._runtime.ranges cimport run_in_ranges
+from blockldl._runtime.ranges cimport are_finite, run_in_ranges
 
 import numpy as np
 
@@ -15,7 +14,6 @@ cdef struct Gathering:
     const double* values
     const idx* source
     double* target
-    bint is_finite
 
 
 cdef void gather_range(void* context, off first, off last, idx part) noexcept nogil:
@@ -25,25 +23,9 @@ cdef void gather_range(void* context, off first, off last, idx part) noexcept no
         job.target[t] = job.values[job.source[t]]
 
 
-cdef void check_range(void* context, off first, off last, idx part) noexcept nogil:
-    cdef const uint64_t* bits = <const uint64_t*>(<Gathering*>context).values
-    cdef uint64_t carry = 0
-    cdef off t
-    for t in range(first, last):  # only an exponent of all ones carries into the twelfth bit
-        carry |= ((bits[t] >> 52) & 0x7FF) + 1
-    if carry >> 11:
-        (<Gathering*>context).is_finite = False
-
-
-cdef bint are_finite(const double* values, off count, Team team) noexcept nogil:
-    cdef Gathering job = Gathering(values, NULL, NULL, True)
-    run_in_ranges(check_range, &job, count, team)
-    return job.is_finite
-
-
 cdef bint gather_all(Placement self, const double* values, double* target,
                      Team team) noexcept nogil:
-    cdef Gathering job = Gathering(values, self.source, target, True)
+    cdef Gathering job = Gathering(values, self.source, target)
     cdef const idx* repeats = self.repeats
     cdef off t
     run_in_ranges(gather_range, &job, self.pattern.nnz if self.count else 0, team)

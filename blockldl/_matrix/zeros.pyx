@@ -25,15 +25,15 @@ cdef inline bint is_zero(Pattern K, const double* values, idx j) noexcept:
 @cython.no_gc
 @cython.freelist(2)
 cdef class Zeros:
-    cdef bint has_diagonal_of(self, Pattern K, const double* values) noexcept:
+    cdef idx changed_diagonals(self, Pattern K, const double* values) noexcept:
+        """How many have turned zero, or nonzero."""
         cdef const idx* offsets = K.diagonal
         cdef const char* flags = self.diagonal
-        cdef bint differs = False
-        cdef idx j, absent = K.nnz
+        cdef idx j, count = 0, absent = K.nnz
         for j in range(K.n):
             if offsets[j] != absent:
-                differs |= (values[offsets[j]] == 0) ^ flags[j]
-        return not differs
+                count += (values[offsets[j]] == 0) ^ flags[j]
+        return count
 
     cdef bint equals(self, Zeros other, Pattern K) noexcept:
         if memcmp(self.diagonal, other.diagonal, K.n):
@@ -116,9 +116,12 @@ cdef Zeros with_regularized(Pattern K, const double* values, Zeros zeros):
 
 
 cdef Zeros find_zeros(Pattern K, const double* values):
+    """With NULL for values, there are none."""
     cdef Zeros zeros = new_zeros(K.n)
     cdef idx j
     cdef bint any_zero = False
+    if not values:
+        return zeros
     for j in range(K.n):
         if is_zero(K, values, j):
             zeros.diagonal[j] = any_zero = True

@@ -58,6 +58,7 @@ cdef class Factorization:
     cdef bint has_reusable_pivots  # reuse_pivots() can keep these pivots, or has
     cdef off nnz  # entries that a solve reads
     cdef off delayed  # the times that a column was passed up to a later front
+    cdef idx perturbed  # pivots that were replaced
 
     cdef Evidence factor(self, Team team) except *
     cdef int order_by_last_pivots(self, Team team) except -1

@@ -95,6 +95,13 @@
 /* For a narrower gap. The errors still leave five digits, and mostly miss the null space. */
 #define FINE_SHIFT 1e-11
 
+/* A guarded pivot below this share of its row's scale is replaced, by SHIFT of that. It is some
+ * hundred rounding units, and Clarabel's own choice for its equilibrated matrices. */
+#define TINY_PIVOT 1e-13
+/* For a row with one entry, such as a bound, whose growth swamps nothing. A first solve then has
+ * four digits of its multiplier, and the third takes an unknown that is zero below VANISHING. */
+#define LONE_SHIFT 1e-12
+
 /* Zero pivots. Their sizes are in the scaled matrix, whose rows have a largest entry near 1. */
 
 /* Only a smaller pivot can be zero: ZERO_MARGIN rounding units, after a growth of some hundreds.

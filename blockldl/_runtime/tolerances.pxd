@@ -31,6 +31,8 @@ cdef extern from "blockldl/_runtime/tolerances.h" nogil:
     const double HIDDEN_COMPONENT
     const double SHIFT
     const double FINE_SHIFT
+    const double TINY_PIVOT
+    const double LONE_SHIFT
     const double ZERO_SIZE
     const double STRICT_ZERO_SIZE
     const double NEGLIGIBLE

@@ -14,7 +14,7 @@ from blockldl.mpi._system import WholeSystem, shared_row_maxima
 
 
 class Distributed:
-    certain = False
+    certain, perturbed = False, 0
     may_refuse = False  # the noise of a border that has lost digits can look like a contradiction
     _system: WholeSystem | None = None  # stays None if the factors overflow
 

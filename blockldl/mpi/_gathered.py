@@ -43,6 +43,7 @@ class Scattered:
 
 class Gathered:
     is_finite = may_refuse = True
+    perturbed = 0
 
     def __init__(self, group: Group, starts: Integers, numeric: Numeric | None) -> None:
         """numeric is None but on rank 0."""

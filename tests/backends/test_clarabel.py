@@ -132,6 +132,19 @@ def test_solvers_side_by_side():
 
 
 @pytest.mark.usefixtures("plain_memory")
+@pytest.mark.parametrize(("last", "status"), [(2.0, "Solved"), (3.0, "PrimalInfeasible")])
+@pytest.mark.parametrize("curvature", [[1.0, 1, 1], [1.0, 0, 0]])
+def test_dynamic_regularization_alone(curvature, last, status):
+    """The third equation is the sum of the others."""
+    A = sp.csc_matrix([[1.0, 2, 0], [0, 1, 1], [1, 3, 1]])
+    P, settings = sp.diags(curvature, format="csc"), clarabel.DefaultSettings()
+    for name, value in options().items():
+        setattr(settings, name, value)
+    settings.verbose = settings.static_regularization_enable = False
+    problem = P, np.ones(3), A, [1.0, 1, last], [clarabel.ZeroConeT(3)]
+    assert str(clarabel.DefaultSolver(*problem, settings).solve().status) == status
+
+
 def test_a_thousand_solves_leave_nothing():
     assert growth_in_megabytes(lambda: own_solver(options()).solve()) < 2
 

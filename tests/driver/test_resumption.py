@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from blockldl._driver.resumption import (
-    Delays,
+    Amount,
     Outcome,
     Phase,
     Rank,
@@ -26,10 +26,13 @@ PIVOTING, MATCHING = Strategy.SPARSE_EQUILIBRATED, Strategy.SPARSE_MATCHING
 LONGEST_WAIT = 64
 
 
-def report(outcome, strategy=PIVOTING, delays="no", rank="nonsingular", **flags):
+def report(
+    outcome, strategy=PIVOTING, delays="none", substitutes="none", rank="nonsingular", **flags
+):
     named = {
         "outcome": Outcome[outcome.upper()],
-        "delays": Delays[f"{delays.upper()}_DELAYS"],
+        "delays": Amount[delays.upper()],
+        "substitutes": Amount[substitutes.upper()],
         "rank": Rank[rank.upper()],
     }
     unset = {"same_values": False, "has_reusable_pivots": False}

@@ -8,7 +8,7 @@
 #include "blockldl/_kernels/kernels.h"
 #include "blockldl/_runtime/platform.h"
 
-enum { LD = 277, CELLS = LD * LD, KERNEL_COUNT = 24 };
+enum { LD = 277, CELLS = LD * LD, KERNEL_COUNT = 25 };
 
 static double a[CELLS], d[LD], e[LD], start[CELLS], results[2][CELLS];
 static double work[PACKED_DEPTH * (LD + PACKED_MARGIN)];
@@ -27,7 +27,7 @@ static void run(const Kernels *k, int which, int m, int n, double *c) {
     case 2: k->schur(m, n, n, a, a, LD, d, NULL, 1, c, LD); clear_upper(c, n); break;
     case 3: k->schur_packed(m, n, m, a, a + 1, LD, d, e, 0, c, LD, 1, work); break;
     case 4: k->schur_packed(m, n, n, a, a, LD, d, e, 1, c, LD, 0, work); clear_upper(c, n); break;
-    case 5: k->factor_panel(m, n, c, LD, c + CELLS - LD); clear_upper(c, n); break;
+    case 5: k->factor_panel(m, n, c, LD, c + CELLS - LD, (Guard){0}); clear_upper(c, n); break;
     case 6: k->solve_panel(m, n, c, a, LD, d); break;
     case 7: k->add_mapped(m, a, map, c); break;
     case 8: k->forward(m, n, a, LD, c); break;
@@ -49,6 +49,11 @@ static void run(const Kernels *k, int which, int m, int n, double *c) {
         c[0] = k->is_within(m, a, 0.05, work) + 2 * k->is_within(m, a, 0.04, work);
         work[n - 1] = INFINITY;
         c[1] = k->is_within(m, a, 0.05, work);
+        break;
+    case 23: /* a third of the pivots have the wrong sign */
+        memcpy(c + CELLS - 2 * LD, d, sizeof d);
+        k->factor_panel(m, n, c, LD, c + CELLS - LD, (Guard){c + CELLS - 2 * LD, -INFINITY, 0.1});
+        clear_upper(c, n);
         break;
     default: k->reduce_rows(n, m, c + 1, LD, a, 0.1, e, c + CELLS - LD, c + CELLS - 2 * LD);
     }

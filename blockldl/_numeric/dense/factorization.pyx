@@ -9,6 +9,7 @@ from libc.string cimport memset
 from blockldl._factors.front cimport Front
 from blockldl._factors.storage cimport new_dense_factors
 from blockldl._kernels.blas cimport LARGEST_SYTRF, REFUSED, Admission, enter_blas, leave_blas
+from blockldl._kernels.guard cimport no_guard
 from blockldl._matrix.storage cimport column_length, column_rows
 from blockldl._numeric.dense.fixed cimport factor_fixed
 from blockldl._numeric.dense.sytrf cimport factor_sytrf
@@ -22,7 +23,7 @@ from blockldl._runtime.tolerances cimport STABLE_GROWTH
 
 cdef bint factor_front(Front* front, Kernel kernel, Worker* worker) noexcept nogil:
     if kernel == IN_ORDER:
-        return factor_fixed(front, worker, True)
+        return factor_fixed(front, worker, True, no_guard())
     cdef Admission admission = enter_blas() if kernel == SYTRF else REFUSED
     if admission != REFUSED:
         finished = factor_sytrf(front)

@@ -3,6 +3,7 @@
 from libc.math cimport isfinite
 
 from blockldl._kernels.dispatch cimport kernels
+from blockldl._kernels.guard cimport guard_from
 from blockldl._numeric.dense.eliminate cimport eliminate_one, eliminate_two
 from blockldl._numeric.dense.update cimport update_columns
 from blockldl._runtime.team cimport Team
@@ -31,15 +32,16 @@ cdef void solve_rows(void* context, idx index, int thread) noexcept nogil:
                         columns + job.first, ld, job.front.d + job.first)
 
 
-cdef bint factor_panel(Front* front, idx first, idx width, Worker* worker,
-                       bint definite) noexcept nogil:
+cdef bint factor_panel(Front* front, idx first, idx width, Worker* worker, bint definite,
+                       Guard guard) noexcept nogil:
     cdef off ld = front.height
     cdef idx j, below = front.height - first - width, tasks = (below + ROWS - 1) // ROWS
     cdef Below job = Below(front, first, width)
     if tasks <= 1:  # so few rows are factored together with the panel
         tasks = 0
     kernels.factor_panel(width if tasks else width + below, width,
-                         front.values + first + first * ld, ld, front.d + first)
+                         front.values + first + first * ld, ld, front.d + first,
+                         guard_from(guard, first))
     for j in range(first, first + width):
         if front.d[j] == 0 or not isfinite(front.d[j]):
             return False
@@ -54,7 +56,7 @@ cdef bint factor_panel(Front* front, idx first, idx width, Worker* worker,
     return True
 
 
-cdef bint factor_fixed(Front* front, Worker* worker, bint definite) noexcept nogil:
+cdef bint factor_fixed(Front* front, Worker* worker, bint definite, Guard guard) noexcept nogil:
     """1x1 pivots. False at one that is zero or not finite; if definite, also at a change of
     sign."""
     cdef idx slab = 0, slab_end, first, last
@@ -63,7 +65,7 @@ cdef bint factor_fixed(Front* front, Worker* worker, bint definite) noexcept nog
         first = slab
         while first < slab_end:
             last = min(first + PANEL, slab_end)
-            if not factor_panel(front, first, last - first, worker, definite):
+            if not factor_panel(front, first, last - first, worker, definite, guard):
                 return False
             update_columns(front, first, last, last, slab_end, worker)  # the rest of the slab
             first = last

@@ -5,25 +5,20 @@ from libc.math cimport INFINITY
 
 from blockldl._analysis.ordering.matching cimport match_and_scale
 from blockldl._analysis.symbolic.fronts cimport plan_fronts
-from blockldl._analysis.symbolic.plan cimport SparsePlan
 from blockldl._analysis.symbolic.tree cimport Tree, new_tree
 from blockldl._matrix.scaling cimport balance, equilibrate, has_dense_rows, shrink_dense_rows
-from blockldl._numeric.dense.threshold cimport PivotTest
 from blockldl._numeric.factorization cimport (
     BALANCED, DELAYS, EQUILIBRATED, FIXED, GROWTH, HASTY, MATCHING_BASED, PATIENT, SOUND, STALE,
-    UNFIT,
-    UNLIMITED,
-    DirectFactorization,
-    Evidence,
+    UNFIT, UNLIMITED,
 )
-from blockldl._numeric.sparse.multifrontal cimport Multifrontal, new_multifrontal
+from blockldl._numeric.sparse.multifrontal cimport new_multifrontal
 from blockldl._runtime.memory cimport Pool
-from blockldl._runtime.team cimport Team, begin_phase, between_passes
+from blockldl._runtime.team cimport begin_phase, between_passes
 from blockldl._runtime.tolerances cimport (
     NEGLIGIBLE, NOT_WORTH_DELAY, SAFE_MARGIN, STABLE_DROP, STABLE_GROWTH, STRICT_ZERO_SIZE,
     ZERO_SIZE,
 )
-from blockldl._runtime.types cimport idx, off
+from blockldl._runtime.types cimport idx
 
 # The usual trade of growth against delays, from Duff and Reid on.
 cdef double DEFAULT_THRESHOLD = 0.01
@@ -42,22 +37,8 @@ cdef double MATCHING_PASSES = 500
 cdef double REUSED_FILL = 1.5  # over the first run's entries: delays only ever add fill
 
 
-@cython.final
 @cython.no_gc
 cdef class SparseFactorization(DirectFactorization):
-    cdef Matrix matrix
-    cdef Planner planner
-    cdef Pivoting pivoting
-    cdef SparsePlan plan
-    cdef Multifrontal numeric
-    cdef const double* shift  # of K's diagonal, or NULL
-    cdef double* scale
-    cdef double* scale_work
-    cdef double* shrink  # the dense rows' factors within scale; NULL if K has no such row
-    cdef off first_nnz  # 0 before the first run
-    cdef bint searches  # for pivots: unless they are fixed, or an earlier sequence is reused
-    cdef bint is_reordered  # the plan is for the pivot sequence of earlier values
-
     cdef SparsePlan first_plan(self, Team team):
         """None if there is none for these pivots. It also sets the scale to start from."""
         if self.pivoting.kind == FIXED:
@@ -161,6 +142,7 @@ cdef class SparseFactorization(DirectFactorization):
                 self.rescale(team)
             self.numeric.test = self.pivot_test()
             self.numeric.delay_budget = self.delay_budget(has_old_matching)
+        self.numeric.guard = self.guard
         evidence = self.numeric.factor(self.matrix.values, self.shift, self.scale, team)
         self.delayed = self.numeric.delayed
         return self.finish(0 if self.searches else -1, team) if evidence == SOUND else evidence

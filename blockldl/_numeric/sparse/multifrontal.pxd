@@ -1,6 +1,7 @@
 from blockldl._analysis.symbolic.plan cimport SparsePlan
 from blockldl._analysis.symbolic.schedule cimport Schedule
 from blockldl._factors.storage cimport Factors
+from blockldl._kernels.guard cimport Guard
 from blockldl._numeric.dense.threshold cimport PivotTest
 from blockldl._numeric.factorization cimport Evidence
 from blockldl._numeric.sparse.assemble cimport Contribution
@@ -45,6 +46,7 @@ cdef class Multifrontal:
     cdef const double* values
     cdef const double* shift
     cdef PivotTest test
+    cdef Guard guard  # of fixed 1x1 pivots
     cdef double delay_budget  # extra flops at which to give up
     cdef void* team
     cdef Evidence evidence

@@ -10,6 +10,7 @@ from blockldl._analysis.symbolic.plan cimport Layout
 from blockldl._analysis.symbolic.schedule cimport plan_subtrees
 from blockldl._factors.front cimport Front
 from blockldl._factors.storage cimport new_factors
+from blockldl._kernels.guard cimport guard_from
 from blockldl._kernels.trapezoid cimport trapezoid_size
 from blockldl._numeric.dense.fixed cimport factor_fixed, factor_with_pairs
 from blockldl._numeric.dense.threshold cimport factor_threshold
@@ -117,7 +118,8 @@ cdef class Multifrontal:
             if not factor_with_pairs(front, self.plan.paired + self.plan.fronts[f].first, 0,
                                      front.width, worker):
                 pivots = -1
-        elif not factor_fixed(front, worker, False):
+        elif not factor_fixed(front, worker, False,
+                              guard_from(self.guard, self.plan.fronts[f].first)):
             pivots = -1
         if pivots < 0:
             self.evidence = BREAKDOWN
@@ -267,7 +269,7 @@ cdef class Multifrontal:
             if self.pivots:
                 for t in range(self.plan.n):
                     self.column_scale[t] = scale[self.plan.order[t]]
-            if not factor_simplicial(self.plan, values, shift, self.factors, team):
+            if not factor_simplicial(self.plan, values, shift, self.guard, self.factors, team):
                 self.evidence = BREAKDOWN
             if self.plan.front_count and self.evidence == SOUND:
                 self.factor_fronts(team)

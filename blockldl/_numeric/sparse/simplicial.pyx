@@ -4,6 +4,7 @@ Rows that lie in fronts are updated there. Each eliminate_ returns the next colu
 """
 
 from blockldl._analysis.symbolic.plan cimport opens_pair
+from blockldl._kernels.guard cimport guarded
 from blockldl._runtime.types cimport idx, off
 
 
@@ -11,6 +12,7 @@ cdef struct Simplicial:
     void* plan
     const double* source
     const double* shift  # of the diagonal, or NULL
+    Guard guard
     double* d
     double* e
     double* l
@@ -79,6 +81,8 @@ cdef bint factor_group(SparsePlan s, Simplicial* job, idx group) noexcept nogil:
             target = eliminate_two(s, j, job.e[j], d, l, target)
             j += 2
         else:
+            if job.guard.substitutes:
+                d[j] = guarded(job.guard, j, d[j])
             if d[j] == 0:
                 return False
             target = eliminate_one(s, j, d, l, target)
@@ -92,11 +96,10 @@ cdef void group_task(void* context, idx group, int thread) noexcept nogil:
         job.broke_down = True
 
 
-cdef bint factor_simplicial(SparsePlan s, const double* source, const double* shift,
-                            Factors factors,
-                            Team team) noexcept nogil:
+cdef bint factor_simplicial(SparsePlan s, const double* source, const double* shift, Guard guard,
+                            Factors factors, Team team) noexcept nogil:
     """Factor from K's values. False at a zero pivot."""
-    cdef Simplicial job = Simplicial(<void*>s, source, shift, factors.d, factors.e,
+    cdef Simplicial job = Simplicial(<void*>s, source, shift, guard, factors.d, factors.e,
                                      factors.simplicial_values, False)
     team.run(group_task, &job, s.group_count)
     return not job.broke_down

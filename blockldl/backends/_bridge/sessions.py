@@ -59,7 +59,7 @@ class Session(ABC):
             self._solver.factor_values(values, is_step=True)
         else:
             self._first.data[:] = values
-            self._solver = Solver(self._options.setup())
+            self._solver = Solver(self._options._replace(signs=self._signs(self._first)).setup())
             self._solver.factor(self._first)
             self._first = None
         outcome = self._outcome(demand)
@@ -71,6 +71,10 @@ class Session(ABC):
         if not self._is_factored:
             raise RuntimeError("the optimizer asked for a solve without factors")
         vectors.T[:] = self._solution(vectors.T)
+
+    def _signs(self, lower: Any) -> Any:
+        """Those of the pivots, if the optimizer's matrices are quasi-definite."""
+        return None
 
     @abstractmethod
     def _outcome(self, demand: float) -> Outcome: ...
@@ -118,6 +122,16 @@ class IpoptSession(Session):
 
 
 class ClarabelSession(Session):
+    """Clarabel leaves dynamic regularization to its solver, but does not pass it the signs."""
+
+    def _signs(self, lower: Any) -> Any:
+        """The diagonal has them, unless static regularization is off and leaves zeros there. The
+        variables come first, and P is semidefinite. So such a row is a constraint if it touches an
+        earlier one."""
+        diagonal, touches_earlier = lower.diagonal(), np.zeros(self.order, bool)
+        touches_earlier[lower.indices[lower.data != 0]] = True
+        return np.where((diagonal < 0) | (diagonal == 0) & touches_earlier, -1, 1).astype(np.int8)
+
     def _outcome(self, demand: float) -> Outcome:
         positive, negative, _ = self._solver.current().inertia()
         return SUCCESS, negative, positive + negative
