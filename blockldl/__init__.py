@@ -11,7 +11,8 @@ if _find_spec("blockldl._driver.solver") is None:
 
 from blockldl._api.drop_in import factorized, spsolve
 from blockldl._api.eqp import EQPResult, solve_eqp
-from blockldl._api.factor import Factor, ldl
+from blockldl._api.factor import Factor
+from blockldl._api.ldl import ldl
 from blockldl._api.plan import Plan, analyze
 from blockldl._api.schur import Schur, schur
 from blockldl._api.summaries import Inertia, Info
