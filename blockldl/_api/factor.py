@@ -2,26 +2,30 @@
 
 from __future__ import annotations  # or help() would spell out every alias
 
+from collections.abc import Callable
 from typing import Any, Literal, overload
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 
-from blockldl._api import pickling
+from blockldl._api import changes, pickling
 from blockldl._api.options import Options, checked_steps, checked_tolerance
 from blockldl._api.summaries import Inertia, Info
+from blockldl._driver.changes import apply, filled, starting_point
 from blockldl._driver.checked import finish_solve, require
 from blockldl._driver.numeric import MAX_STEPS, Numeric
 from blockldl._driver.policy import Need, factors_with, remembered
 from blockldl._driver.solver import Solver
 from blockldl._factors.explicit import Explicit, block_diagonal, log_abs_determinant
+from blockldl._matrix.change import Change
 from blockldl._matrix.convert import (
     checked_copy,
     finite_right_hand_side,
     real_columns,
     right_hand_side,
 )
+from blockldl._matrix.low_rank import padded
 from blockldl._queries import inverse
 from blockldl._queries.condition import error_bounds, reciprocal_condition
 from blockldl._queries.extra_precise import make_precise
@@ -120,13 +124,16 @@ class Factor:
         tolerance = PROMISED if tol is None else checked_tolerance(tol)
         if not steps and (precise or tol is not None):
             raise ValueError("refine=0 is a bare solve, so it takes neither tol nor precise")
-        solution = self._solver.solve(b, steps, tolerance)
+        numeric = self._solver.current()
+        if hidden := numeric.hidden:
+            b = padded(b, hidden, numeric.n)
+        solution = numeric.solve(b, steps, tolerance)
         if not solution.accurate:
             finish_solve(b, steps, solution, self._solver)
         if precise:
-            given = right_hand_side(b, len(solution.x))
+            given = right_hand_side(b, numeric.n)
             make_precise(solution.source, real_columns(given), real_columns(solution.x))
-        return solution.x
+        return solution.x[hidden:] if hidden else solution.x
 
     __call__ = solve
 
@@ -198,6 +205,120 @@ class Factor:
             raise ValueError("pass either K or values, not both")
         if not self._solver.certain:
             warn_of_uncertain_inertia()
+
+    def _change(self, describe: Callable[..., Change], *arguments: Any) -> None:
+        with self._solver.lock:
+            old = starting_point(self._solver)
+            change = describe(old, self._options, *arguments)
+            if change.order != old.n or len(change.entries.values):
+                options = changes.options_after(self._options, change)
+                setup = old.setup if options is self._options else options.setup()
+                apply(self._solver, old, change, setup)
+                self._options = options
+        if not self._solver.certain:
+            warn_of_uncertain_inertia()
+
+    def update(self, U: MatrixLike, weights: ArrayLike = 1.0) -> None:
+        """Change K to ``K + U diag(weights) U'``, in place.
+
+        On a large K, a change of a few columns costs about one solve for each. Now and then K is
+        factored afresh instead, when that has become cheaper or safer. Either way the Factor is
+        then that of the new matrix. After any failure it is still that of the old one.
+
+        Parameters
+        ----------
+        U : array_like or sparse array, shape (n,) or (n, k)
+            A dense column does not fill K: it is kept apart.
+        weights : float or array_like, shape (k,), optional
+            Of either sign.
+
+        Returns
+        -------
+        None
+            The Factor is changed in place.
+
+        Raises
+        ------
+        ValueError
+            If an argument has the wrong shape, or is not real and finite.
+
+        Notes
+        -----
+        A change ends the options that promise something of the old matrix: ``signs``,
+        ``method="block"``, and a permutation that no longer fits. A shift stays until the next
+        `refactor`, which takes no ``values`` until it has been given a K again.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import blockldl
+        >>> F = blockldl.ldl(np.eye(3))
+        >>> F.update([1, 1, 0], -0.5)
+        >>> F.inertia
+        Inertia(positive=2, negative=0, zero=1)
+        """
+        self._change(changes.update, U, weights)
+
+    def append(self, B: MatrixLike, C: MatrixLike | None = None) -> None:
+        """Change K to ``[[K, B], [B', C]]``, in place, as `update` does.
+
+        Parameters
+        ----------
+        B : array_like or sparse array, shape (n,) or (n, k)
+            A column for each new row.
+        C : float, array_like or sparse array, shape (k, k), optional
+            It is symmetric, and read with the option ``triangle`` as K was. A scalar stands for
+            that multiple of the identity. By default it is zero, as for constraints.
+
+        Returns
+        -------
+        None
+            The Factor is changed in place.
+
+        Raises
+        ------
+        ValueError
+            If an argument has the wrong shape or is not real and finite, or `C` is not symmetric.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import blockldl
+        >>> F = blockldl.ldl(2 * np.eye(2))
+        >>> F.append([1, 1])  # the constraint x + y = 2
+        >>> F.solve([0, 0, 2])
+        array([ 1.,  1., -2.])
+        """
+        self._change(changes.append, B, C)
+
+    def delete(self, rows: ArrayLike) -> None:
+        """Remove rows of K and the same columns, in place, as `update` does.
+
+        Parameters
+        ----------
+        rows : int or array_like of int
+            Distinct, and from 0 to n - 1. The later rows move up.
+
+        Returns
+        -------
+        None
+            The Factor is changed in place.
+
+        Raises
+        ------
+        ValueError
+            If a row is out of range or repeated.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import blockldl
+        >>> F = blockldl.ldl(np.diag([1.0, -2, 4]))
+        >>> F.delete(1)
+        >>> F.solve([1, 1])
+        array([1.  , 0.25])
+        """
+        self._change(changes.delete, rows)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -343,7 +464,8 @@ class Factor:
         if numeric.zero:
             return 0.0, -np.inf
         pivots = factors_with(Need.DETERMINANT, numeric).pivots()
-        return (-1.0) ** numeric.inertia()[1], log_abs_determinant(*pivots)
+        of_hidden_rows = float(np.log(abs(numeric.hidden_diagonal())).sum())
+        return (-1.0) ** numeric.inertia()[1], log_abs_determinant(*pivots) - of_hidden_rows
 
     def rcond(self) -> float:
         """Estimate the reciprocal of K's condition number in the 1-norm, from a few solves.
@@ -513,12 +635,13 @@ class Factor:
                [0.5 , 0.5 , 0.  ]])
         """
         numeric = self._solver.current()
-        wanted = None if pattern is None else _checked_pattern(pattern, numeric.n)
+        wanted = None if pattern is None else _checked_pattern(pattern, numeric.n - numeric.hidden)
         return inverse.entries(numeric, wanted)
 
     def _explicit(self) -> Explicit:
-        numeric = require(Need.EXPORT, self._solver.current())
-        self._solver.show(numeric)  # so that info and nnz describe what the user holds
+        held = self._solver.current()
+        numeric = require(Need.EXPORT, remembered(held, filled) if held.hidden else held)
+        self._solver.show(numeric, held)  # so that info and nnz describe what the user holds
         return remembered(numeric, Numeric.explicit)
 
     @property

@@ -1,4 +1,4 @@
-"""The keyword arguments of ldl and of solve, validated."""
+"""The keyword arguments of ldl and of its kin, validated."""
 
 import numbers
 import operator
@@ -9,6 +9,7 @@ import numpy as np
 from blockldl._analysis.ordering import metis
 from blockldl._driver.numeric import MAX_STEPS
 from blockldl._driver.setup import Setup
+from blockldl._runtime.annotations import Integers
 from blockldl._runtime.tolerances import PROMISED
 
 _TRIANGLES = ("lower", "upper")
@@ -90,3 +91,16 @@ def checked_tolerance(tol: Any) -> float:
     if not (isinstance(tol, numbers.Real) and 0 < float(tol) < np.inf):
         raise ValueError(f"tol must be a positive, finite number or None, not {tol!r}")
     return float(tol)
+
+
+def checked_rows(name: str, given: Any, n: int) -> Integers:
+    rows = np.asarray(given)
+    if rows.ndim != 1 or (rows.size and rows.dtype.kind not in "iu"):
+        raise ValueError(
+            f"{name} must be a 1-D sequence of row numbers; for a mask, use flatnonzero"
+        )
+    if rows.size and not 0 <= rows.min() <= rows.max() < n:
+        raise ValueError(f"{name} has a row outside the range [0, {n})")
+    if len(np.unique(rows)) < len(rows):
+        raise ValueError(f"{name} has a duplicate: it must name each row at most once")
+    return rows.astype(np.intp)

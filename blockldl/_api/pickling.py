@@ -103,6 +103,13 @@ def _layout(state: dict[str, Any] | None, n: int) -> dict[str, Any] | None:
     return {"format": kind, "length": length, "indices": indices}
 
 
+def _hidden(count: Any, K: Any) -> int:
+    hidden = int(count)
+    if not (0 <= hidden <= K.shape[0] and K.diagonal()[:hidden].all()):
+        raise ValueError("its hidden rows do not fit K")
+    return hidden
+
+
 def _unshifted(diagonal: Any, n: int) -> Floats | None:
     return None if diagonal is None else one_for_each("unshifted", diagonal, n, "rows").copy()
 
@@ -111,7 +118,13 @@ def restore(state: dict[str, Any]) -> tuple[Solver, Options]:
     if state.get("format") == 1:
         state = state | {"format": 2, "shift": None}
     if state.get("format") == 2:
-        state = state | {"format": 3, "layout": None, "unshifted": None, "signed": False}
+        state = state | {
+            "format": 3,
+            "layout": None,
+            "unshifted": None,
+            "signed": False,
+            "hidden": 0,
+        }
         state["info"] = state.get("info", {}) | {"perturbed": 0}
     if state.get("format") != FORMAT:
         raise ValueError(
@@ -132,6 +145,7 @@ def restore(state: dict[str, Any]) -> tuple[Solver, Options]:
             "stable": bool(state["stable"]),
             "shift": _shift(state["shift"], n),
             "layout": _layout(state["layout"], n),
+            "hidden": _hidden(state["hidden"], K),
             "unshifted": _unshifted(state["unshifted"], n),
         }
     except (KeyError, TypeError, ValueError) as error:

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from blockldl._api.options import Options, checked_options
+from blockldl._api.options import Options, checked_options, checked_rows
 from blockldl._api.summaries import Inertia
 from blockldl._driver.solver import Solver
 from blockldl._matrix.convert import finite_right_hand_side
@@ -16,17 +16,6 @@ from blockldl._queries.bordered import Bordered
 from blockldl._queries.complement import eliminate
 from blockldl._runtime.annotations import Floats, Integers, MatrixLike
 from blockldl._runtime.progress import Progress, reporting_to
-
-
-def _checked_keep(keep: Any, n: int) -> Integers:
-    rows = np.asarray(keep)
-    if rows.ndim != 1 or (rows.size and rows.dtype.kind not in "iu"):
-        raise ValueError("keep must be a 1-D sequence of row numbers; for a mask, use flatnonzero")
-    if rows.size and not 0 <= rows.min() <= rows.max() < n:
-        raise ValueError(f"keep has a row outside the range [0, {n})")
-    if len(np.unique(rows)) < len(rows):
-        raise ValueError("keep has a duplicate: it must name each row at most once")
-    return rows.astype(np.intp)
 
 
 def _without_kept(options: Options, keep: Integers, n: int) -> Options:
@@ -260,7 +249,7 @@ def schur(
     result = Schur.__new__(Schur)
     result._options = checked_options(triangle, method, ordering, pivot_threshold, threads)
     full = result._options.setup().full_matrix(K)
-    result._order, result._keep = full.shape[0], _checked_keep(keep, full.shape[0])
+    result._order, result._keep = full.shape[0], checked_rows("keep", keep, full.shape[0])
     result._solver = Solver(_without_kept(result._options, result._keep, result._order).setup())
     result._eliminate(full, progress)
     return result

@@ -10,6 +10,7 @@ from blockldl._driver.policy import Need, factors_with
 from blockldl._driver.recovery import error_to_warn_of, recover
 from blockldl._driver.solver import Solver
 from blockldl._matrix.convert import finite_right_hand_side, real_columns
+from blockldl._matrix.low_rank import padded
 from blockldl._runtime.messages import no_solution, warn_of_inaccuracy, warn_of_uncertain_inertia
 from blockldl._verdicts.columns import Solution
 
@@ -52,7 +53,8 @@ def finish_solve(b: Any, steps: int, solution: Solution, solver: Solver | None =
         column = np.argmax(solution.inconsistent)
         x, given = real_columns(solution.x), real_columns(finite_right_hand_side(b, numeric.n))
         rows = contradicting_rows(numeric, x[:, column], given[:, column])
-        raise no_solution(numeric.n - numeric.zero, numeric.n, rows.tolist())
+        n, rows = numeric.n - numeric.hidden, rows[rows >= numeric.hidden] - numeric.hidden
+        raise no_solution(n - numeric.zero, n, rows.tolist())
 
 
 def solve(numeric: Numeric, b: Any) -> Any:
@@ -60,3 +62,8 @@ def solve(numeric: Numeric, b: Any) -> Any:
     if not solution.accurate:
         finish_solve(b, MAX_STEPS, solution)
     return solution.x
+
+
+def solve_as_user(numeric: Numeric, b: Any) -> Any:
+    """b and x lack the hidden rows."""
+    return solve(numeric, padded(b, numeric.hidden, numeric.n))[numeric.hidden :]

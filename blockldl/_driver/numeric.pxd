@@ -17,6 +17,8 @@ cdef class Numeric:
     cdef readonly bint certain  # of the inertia
     cdef readonly idx n
     cdef readonly idx zero  # eigenvalues
+    cdef readonly idx hidden  # of the n rows, as in _matrix/low_rank.py
+    cdef readonly object border  # the Border that the factors rest on, or None
     cdef readonly dict cache  # of what follows from these factors. Nothing in it may refer to them
 
     cdef Team team(self)

@@ -1,8 +1,11 @@
 from typing import Any
 
 from blockldl._driver.analysis import Analysis
+from blockldl._driver.problem import Problem
+from blockldl._driver.setup import Setup
 from blockldl._driver.strategy import Strategy
 from blockldl._factors.explicit import Explicit
+from blockldl._matrix.change import Change
 from blockldl._numeric.factorization import Evidence
 from blockldl._runtime.annotations import Floats, Integers
 from blockldl._verdicts.columns import Solution
@@ -14,6 +17,10 @@ class Numeric:
     certain: bool
     n: int
     zero: int
+    hidden: int
+    border: Any
+    setup: Setup
+    entries_of_matrix: int
     cache: dict[Any, Any]
     margin: float
     is_inexact: bool
@@ -36,6 +43,10 @@ class Numeric:
     def uses(self, analysis: Analysis, nbytes: int) -> bool: ...
     def copy_of_matrix(self) -> Any: ...
     def state_of_input(self) -> dict[str, Any]: ...
+    def row_maxima(self) -> Floats: ...
+    def hidden_diagonal(self) -> Floats: ...
+    def changed(self, change: Change, setup: Setup) -> Problem: ...
+    def bordered(self, problem: Problem, border: Any) -> Numeric | None: ...
     def is_structurally_singular(self) -> bool: ...
     def solve(self, b: Any, steps: int, tolerance: float = ...) -> Solution: ...
     def refine_precisely(self, b: Floats, x: Floats) -> Solution: ...

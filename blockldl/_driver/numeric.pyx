@@ -9,17 +9,25 @@ cimport cython
 from blockldl._analysis.ordering.matching cimport count_unmatched
 from blockldl._analysis.planner cimport new_planner
 from blockldl._driver.analysis cimport Analysis
+from blockldl._driver.problem cimport new_problem
 from blockldl._driver.setup cimport Setup
-from blockldl._driver.strategy cimport NO_STRATEGY, SIGNED, SPARSE_FIXED, next_strategy
+from blockldl._driver.strategy cimport BORDERED, NO_STRATEGY, SIGNED, SPARSE_FIXED, next_strategy
 from blockldl._driver.trials cimport new_trials
+from blockldl._matrix.amend cimport amend
+from blockldl._matrix.layout cimport no_layout
+from blockldl._matrix.load cimport Loaded
 from blockldl._matrix.products cimport Residual
-from blockldl._numeric.factored cimport factored_as_given
+from blockldl._matrix.storage cimport Matrix, diagonal_of, new_matrix
+from blockldl._matrix.zeros cimport find_zeros
+from blockldl._numeric.bordered cimport new_bordered
+from blockldl._numeric.factored cimport factored, factored_as_given
 from blockldl._numeric.factorization cimport SOUND, Evidence
 from blockldl._runtime.arrays cimport data_of
 from blockldl._runtime.team cimport new_team
 from blockldl._runtime.tolerances cimport PRECISE, PROMISED, UNSYMMETRIC_GOAL
 from blockldl._verdicts cimport refine
 from blockldl._verdicts.columns cimport solve_columns
+from blockldl._verdicts.contraction cimport is_trusted
 from blockldl._verdicts.null_vectors cimport null_vectors
 
 import numpy as np
@@ -36,7 +44,9 @@ cdef class Numeric:
     # What is known of the factors.
 
     def inertia(self):
-        return self.n - self.factors.negative - self.zero, self.factors.negative, self.zero
+        """Of the user's matrix."""
+        cdef idx negative = self.factors.negative - self.problem.hidden_negative
+        return self.n - self.hidden - negative - self.zero, negative, self.zero
 
     @property
     def margin(self):
@@ -107,6 +117,14 @@ cdef class Numeric:
         return self.problem.signs
 
     @property
+    def setup(self):
+        return self.problem.setup
+
+    @property
+    def entries_of_matrix(self):
+        return self.problem.matrix.nnz
+
+    @property
     def threads(self):
         return self.problem.setup.settings.threads or None
 
@@ -116,12 +134,37 @@ cdef class Numeric:
         return self.problem.matrix.unsymmetric is not None
 
     def copy_of_matrix(self):
-        """K as given, but for its signs."""
+        """K as given, but for its signs, and with any hidden rows."""
         return (self.problem.matrix.unsymmetric or self.problem.matrix).to_scipy()
 
     def state_of_input(self):
         """What a pickle needs for refactor's values and shift."""
-        return {"layout": self.problem.layout.state(), "unshifted": self.problem.unshifted}
+        return {"layout": self.problem.layout.state(), "unshifted": self.problem.unshifted,
+                "hidden": self.hidden}
+
+    def row_maxima(self):
+        largest, diagonal = np.empty((2, self.n))
+        factored(self.problem.matrix, self.factors).row_maxima(<double*>data_of(largest),
+                                                               <double*>data_of(diagonal))
+        return largest
+
+    def hidden_diagonal(self):
+        return np.array([diagonal_of(self.problem.matrix, j) for j in range(self.hidden)])
+
+    def changed(self, change, Setup setup not None):
+        """The Problem that a Change makes of this one."""
+        cdef Team team = self.team()
+        cdef Loaded loaded
+        cdef Problem problem
+        try:
+            loaded = amend(self.problem.as_loaded(), change, team)
+            loaded.layout = no_layout(self.problem.layout.pattern,
+                                      "update, append or delete has changed K since it was given")
+            problem = new_problem(new_matrix(loaded.pattern), setup)
+            problem.fill(loaded, team)
+        finally:
+            team.close()
+        return problem
 
     def is_structurally_singular(self):
         """Whether K's pattern, stored zeros included, is singular with any values."""
@@ -152,7 +195,8 @@ cdef class Numeric:
         if self.zero:  # whether b has a solution shows only at the full accuracy
             tolerance = min(tolerance, PROMISED)
         cdef double goal = refine.goal_for(tolerance)
-        if self.problem.matrix.unsymmetric is not None and tolerance <= PROMISED:
+        # What a hidden row leaves is multiplied by its term.
+        if (self.hidden or self.problem.matrix.unsymmetric is not None) and tolerance <= PROMISED:
             goal = min(goal, UNSYMMETRIC_GOAL)
         return self.refined(b, None, Aim(steps, goal, precise=False), tolerance)
 
@@ -184,6 +228,24 @@ cdef class Numeric:
         finally:
             team.close()
         return residual
+
+    def bordered(self, Problem problem not None, border):
+        """Factors of a changed matrix, through a Border around these. None unless they settle its
+        inertia."""
+        cdef Matrix K = problem.matrix
+        cdef Factorization factors = new_bordered(self.factors, (<Numeric?>border.tail).factors,
+                                                  border)
+        cdef Team team = self.team()
+        try:
+            team.engage(FLOPS_PER_ENTRY * factors.nnz)
+            if not is_trusted(factored(K, factors), team):
+                return None
+        finally:
+            team.close()
+        planner = new_planner(K.pattern, find_zeros(K.pattern, K.values), problem.setup.ordering)
+        cdef Numeric numeric = new_numeric(problem, planner, factors, BORDERED, True)
+        numeric.border = border
+        return numeric
 
     # Other factors of the same matrix. Each of these gives None if it fails.
 
@@ -232,5 +294,5 @@ cdef Numeric new_numeric(Problem problem, Planner planner, Factorization factors
     cdef Numeric numeric = Numeric.__new__(Numeric)
     numeric.problem, numeric.planner, numeric.factors = problem, planner, factors
     numeric.strategy, numeric.certain, numeric.cache = strategy, certain, {}
-    numeric.n, numeric.zero = factors.n, factors.zero
+    numeric.n, numeric.zero, numeric.hidden = factors.n, factors.zero, problem.hidden
     return numeric

@@ -3,7 +3,7 @@ from blockldl._matrix.layout cimport Layout
 from blockldl._matrix.load cimport Loaded
 from blockldl._matrix.storage cimport Matrix
 from blockldl._runtime.team cimport Team
-from blockldl._runtime.types cimport off
+from blockldl._runtime.types cimport idx, off
 
 
 cdef class Problem:
@@ -12,6 +12,8 @@ cdef class Problem:
     cdef object signs  # rows of K that were negated to make it symmetric, or None
     cdef Layout layout
     cdef object unshifted  # as in Loaded
+    cdef idx hidden  # rows, as in _matrix/low_rank.py
+    cdef idx hidden_negative  # of their diagonal entries
     cdef bint is_filled  # False while the matrix has only some of its values
 
     cdef int fill(self, Loaded loaded, Team team) except -1

@@ -2,6 +2,8 @@
 
 cimport cython
 
+from blockldl._matrix.storage cimport diagonal_of
+
 
 @cython.final
 @cython.no_gc
@@ -9,9 +11,13 @@ cimport cython
 cdef class Problem:
     cdef int fill(self, Loaded loaded, Team team) except -1:
         """loaded is on this matrix's pattern."""
+        cdef idx j
         self.is_filled = False
         self.signs, self.layout, self.unshifted = loaded.signs, loaded.layout, loaded.unshifted
         loaded.fill(self.matrix, team)
+        self.hidden, self.hidden_negative = loaded.hidden, 0
+        for j in range(self.hidden):
+            self.hidden_negative += diagonal_of(self.matrix, j) < 0
         self.is_filled = True
         return 0
 
@@ -24,7 +30,7 @@ cdef class Problem:
         cdef Matrix K = self.matrix
         loaded.pattern, loaded.values, loaded.owners = K.pattern, K.values, (K, K.unsymmetric)
         loaded.unsymmetric = NULL if K.unsymmetric is None else K.unsymmetric.values
-        loaded.layout, loaded.unshifted = self.layout, self.unshifted
+        loaded.layout, loaded.unshifted, loaded.hidden = self.layout, self.unshifted, self.hidden
         return loaded
 
     cdef off bytes(self) except -1:

@@ -15,11 +15,13 @@ from blockldl._driver.analysis cimport Analysis
 from blockldl._driver.history cimport History, history_for, new_history
 from blockldl._driver.numeric cimport Numeric, new_numeric
 from blockldl._driver.problem cimport Problem, new_problem
-from blockldl._driver.resumption cimport AFRESH, ESCALATED, ON_CHEAPEST, SINGULAR, Resumption
+from blockldl._driver.resumption cimport (
+    AFRESH, ESCALATED, FIRST_TRY, ON_CHEAPEST, SINGULAR, Resumption,
+)
 from blockldl._driver.setup cimport Settings, Setup
 from blockldl._driver.strategy cimport BLOCKS_FIXED, LOADED, SHIFTED_BALANCED, SIGNED, SPARSE_FIXED
 from blockldl._driver.trials cimport Trials, new_trials
-from blockldl._matrix.layout cimport load_and_note, load_values, restore_layout
+from blockldl._matrix.layout cimport load_and_note, load_values, no_layout, restore_layout
 from blockldl._matrix.load cimport Loaded, Reading, load
 from blockldl._matrix.shift cimport with_shift
 from blockldl._matrix.storage cimport Matrix, Pattern, new_matrix
@@ -55,7 +57,7 @@ cdef class Solver:
     cdef Numeric resumable  # what the next factorization starts from: numeric, or what it replaced
     cdef readonly idx n
     cdef readonly bint certain  # of the last factorization's inertia
-    cdef object lock
+    cdef readonly object lock
     cdef bint writing
 
     def __cinit__(self, Setup setup not None):
@@ -89,7 +91,9 @@ cdef class Solver:
         """Of the Numerics, before the Matrix gets new values. Return the factors of that Matrix
         which this history may resume, or None."""
         cdef Problem problem
-        cdef Factorization last = None if self.resumable is None else self.resumable.factors
+        cdef Factorization last = None
+        if self.resumable is not None and self.resumable.border is None:
+            last = self.resumable.factors
         self.numeric = self.resumable = None
         if Py_REFCNT(<PyObject*>self.problem) > 1:  # a Numeric in someone's sight refers to it
             problem = new_problem(new_matrix(self.pattern()), self.setup)
@@ -143,7 +147,8 @@ cdef class Solver:
 
     cdef void hold(self, Numeric numeric) noexcept:
         self.numeric = self.resumable = numeric
-        self.problem, self.n, self.certain = numeric.problem, numeric.n, numeric.certain
+        self.problem, self.certain = numeric.problem, numeric.certain
+        self.n = numeric.n - numeric.hidden
 
     cdef History history_of(self, Loaded loaded):
         """With promised signs, no plan depends on the values."""
@@ -238,7 +243,7 @@ cdef class Solver:
         try:
             loaded = load(K, reading, None, team)
             loaded.layout = restore_layout(loaded.pattern, state["layout"])
-            loaded.unshifted = state["unshifted"]
+            loaded.unshifted, loaded.hidden = state["unshifted"], state["hidden"]
             problem = new_problem(new_matrix(loaded.pattern), self.setup)
             problem.fill(loaded, team)
             planner = new_planner(loaded.pattern, find_zeros(loaded.pattern, loaded.values),
@@ -252,25 +257,61 @@ cdef class Solver:
         finally:
             self.end_writing(team)
 
-    cdef bint is_behind(self, Numeric held, Numeric numeric) noexcept:
-        """Whether numeric is of the present matrix, and more careful than held. Promised signs
-        hold, whatever other factors find."""
-        return (not self.writing and held is not None and numeric.problem is self.problem
-                and numeric.strategy > held.strategy != SIGNED)
+    cdef void use_setup(self, Setup setup) noexcept:
+        if setup is not self.setup:  # the plans were for other options
+            self.setup, self.history = setup, None
 
     @cython.critical_section
-    def show(self, Numeric numeric not None):
+    def to_change(self):
+        """The factors that a change starts from."""
+        self.latest()
+        return self.resumable
+
+    @cython.critical_section
+    def adopt(self, Numeric numeric not None):
+        """The factors of a changed matrix. The history stays, for a return to the old pattern."""
+        self.use_setup(numeric.problem.setup)
+        self.hold(numeric)
+
+    @cython.critical_section
+    def factor_changed(self, Problem changed not None):
+        """After any failure the old factors stay, since nobody else has the old matrix."""
+        cdef Team team = self.begin_writing()
+        cdef Numeric old = self.resumable
+        cdef Loaded loaded
+        try:
+            loaded = changed.as_loaded()
+            loaded.scratch, loaded.layout = changed.matrix, no_layout(loaded.pattern,
+                                                                      changed.layout.obstacle)
+            self.use_setup(changed.setup)
+            self.factor_loaded(loaded, self.history_of(loaded), 0, team)
+        except BaseException:
+            if old is not None:
+                self.adopt(old)
+            raise
+        finally:
+            self.end_writing(team)
+
+    @cython.critical_section
+    def show(self, Numeric numeric not None, Numeric in_place_of not None):
         """Use these factors until the next factorization, which starts as if nobody had asked."""
-        if self.is_behind(self.numeric, numeric):
+        if self.numeric is in_place_of and not self.writing:
             self.numeric = numeric
 
     @cython.critical_section
     def learn(self, Numeric numeric not None):
-        """A solve has needed these factors, so the next matrix will need their strategy too."""
-        if numeric is not self.numeric and self.is_behind(self.resumable, numeric):
-            self.hold(numeric)
-            if self.history is not None:
-                self.history.record(numeric, ESCALATED, True)
+        """A solve has needed these factors, so the next matrix will need their strategy too. But
+        promised signs hold, whatever other factors find."""
+        cdef Numeric held = self.resumable
+        if (self.writing or numeric is self.numeric or held is None or held.strategy == SIGNED
+                or numeric.problem is not self.problem or numeric.strategy <= held.strategy):
+            return
+        self.hold(numeric)
+        if held.border is not None:  # the history is that of an older matrix
+            self.history = new_history(numeric.planner)
+            self.history.record(numeric, FIRST_TRY, True)
+        elif self.history is not None:
+            self.history.record(numeric, ESCALATED, True)
 
     @cython.critical_section
     def current(self):

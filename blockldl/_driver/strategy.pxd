@@ -3,6 +3,7 @@ from blockldl._numeric.factorization cimport Evidence, Pivoting
 
 # The ways to factor, from the cheapest to the most careful.
 cpdef enum Strategy:
+    BORDERED  # around the factors of an older matrix; it is never tried, only left
     # The block route, by what its tail gets.
     BLOCKS_FIXED
     BLOCKS_EQUILIBRATED

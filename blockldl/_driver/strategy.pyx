@@ -50,6 +50,8 @@ cpdef Strategy next_strategy(Strategy strategy, Evidence evidence, bint forced) 
     """It is always a later one, so every series of trials ends."""
     if strategy >= NO_STRATEGY:
         return NO_STRATEGY
+    if strategy == BORDERED:
+        return BLOCKS_FIXED
     if evidence == LARGE_ENTRIES:
         return max(following(strategy), STRICT_EQUILIBRATED)
     if strategy <= BLOCKS_STRICT:

@@ -1,5 +1,6 @@
 from blockldl._matrix.storage cimport Csc, Matrix, Pattern
 from blockldl._runtime.team cimport Team
+from blockldl._runtime.types cimport idx
 
 cdef enum:
     FLOPS_PER_ENTRY = 40  # a pass over K takes as long as that many (benchmark: threads)
@@ -30,6 +31,7 @@ cdef class Loaded:
     cdef Matrix scratch  # if not None it owns values, which nobody else sees
     cdef object layout  # the Layout of the user's .data, if it has been noted
     cdef object unshifted  # the diagonal before the user's shift; None without one
+    cdef idx hidden  # rows, as in low_rank.py
 
     cdef bint has_values_of(self, Matrix K) noexcept
     cdef int fill(self, Matrix K, Team team) except -1

@@ -16,6 +16,8 @@ from blockldl._matrix.zeros cimport new_zeros
 from blockldl._runtime.memory cimport Pool
 from blockldl._runtime.types cimport idx, off
 
+import numpy as np
+
 from blockldl._matrix.convert import check_entry_count, one_for_each
 
 cnp.import_array()
@@ -133,6 +135,7 @@ cdef Loaded shifted(Loaded given, Pattern pattern, Shift shift):
     cdef Loaded result = Loaded.__new__(Loaded)
     cdef Matrix unsymmetric
     result.pattern, result.layout, result.scratch = pattern, given.layout, given.scratch
+    result.hidden = given.hidden
     result.unshifted = diagonal_of(given) if given.unshifted is None else given.unshifted
     cdef const double* diagonal = <double*>cnp.PyArray_DATA(result.unshifted)
     if pattern is not given.pattern or given.scratch is None:
@@ -158,6 +161,9 @@ cdef Loaded with_shift(Loaded given, object shift, Pattern in_use):
         return given
     cdef double scalar = shift if isinstance(shift, float) else 0
     cdef Shift amounts = Shift(&scalar, 0)
+    if shift is not None and given.hidden:
+        shift = one_for_each("shift", shift, pattern.n - given.hidden, "rows")
+        shift = np.concatenate([np.zeros(given.hidden), shift])
     if shift is not None and not isinstance(shift, float):
         if not (is_plain(shift, b"f", 8) and len(shift) == pattern.n):
             shift = one_for_each("shift", shift, pattern.n, "rows")

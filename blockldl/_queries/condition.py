@@ -1,11 +1,14 @@
 """Estimates of K's condition number and of a solution's forward error, from a few solves."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from blockldl._driver import checked
 from blockldl._driver.numeric import Numeric
+from blockldl._matrix.low_rank import as_user_sees, padded
 from blockldl._runtime.annotations import Floats
 
 _MAX_STEPS = 4  # the ascent seldom takes more than two
@@ -23,13 +26,14 @@ def _middle_size(K: Any) -> float:
     return float(np.ldexp(1.0, np.frexp(abs(K.data).max(initial=0))[1] // 2))
 
 
-def _inverse_norm(numeric: Numeric, weights: Floats, size: float) -> float:
-    """The 1-norm of diag(weights) inverse(K), which is the largest entry of |inverse(K)| weights.
+def _estimated_norm(apply: Callable[[Floats], Floats], weights: Floats, size: float) -> float:
+    """The 1-norm of diag(weights) Z, which is the largest entry of |Z| weights, for the symmetric Z
+    that apply multiplies by.
 
     It is a lower bound that is seldom off by 3: Hager's ascent, from three vectors at once.
-    size is that of the right-hand sides to use.
+    size is that of the vectors to use.
     """
-    n, largest = numeric.n, float(weights.max())
+    n, largest = len(weights), float(weights.max())
     weights = weights[:, None] / largest
     ramp = np.linspace(1, 2, n)
     signs = np.random.default_rng(0).choice([-1.0, 1.0], n)
@@ -38,13 +42,13 @@ def _inverse_norm(numeric: Numeric, weights: Floats, size: float) -> float:
     x /= abs(x).sum(axis=0)
     best = 0.0
     for _ in range(_MAX_STEPS):
-        y = weights * checked.solve(numeric, size * x)
+        y = weights * apply(size * x)
         reached = float(np.nan_to_num(abs(y).sum(axis=0).max(), nan=np.inf, posinf=np.inf))
         best, has_gained = max(best, reached), reached > _LEAST_GAIN * best
         if not has_gained:
             break
         # The gradient of |y| in the 1-norm. The next x are its steepest unit vectors.
-        slope = abs(checked.solve(numeric, np.where(y < 0, -size, size) * weights)).max(axis=1)
+        slope = abs(apply(np.where(y < 0, -size, size) * weights)).max(axis=1)
         steepest = np.argpartition(-slope, min(2, n - 1))[:3]
         x = np.zeros((n, len(steepest)))
         x[steepest, np.arange(len(steepest))] = 1
@@ -52,10 +56,13 @@ def _inverse_norm(numeric: Numeric, weights: Floats, size: float) -> float:
 
 
 def reciprocal_condition(numeric: Numeric) -> float:
-    if numeric.zero or not numeric.n:
+    n, held = numeric.n - numeric.hidden, numeric.copy_of_matrix()
+    if numeric.zero or not n:
         return float(not numeric.zero)
-    K = numeric.copy_of_matrix()
-    return 1 / _inverse_norm(numeric, np.full(numeric.n, one_norm(K)), _middle_size(K))
+    K = as_user_sees(held, numeric.hidden)
+    norm = _estimated_norm(K.__matmul__, np.ones(n), 1) if numeric.hidden else one_norm(K)
+    inverse = partial(checked.solve_as_user, numeric)
+    return 1 / _estimated_norm(inverse, np.full(n, norm), _middle_size(held))
 
 
 def _error_bound_of_one(numeric: Numeric, K: Any, x: Any, b: Any) -> float:
@@ -78,12 +85,16 @@ def _error_bound_of_one(numeric: Numeric, K: Any, x: Any, b: Any) -> float:
     unknown = abs(residual - K @ correction) + rounding
     if not np.isfinite(unknown).all():
         return np.inf
-    return float((abs(correction).max() + _inverse_norm(numeric, unknown, middle)) / abs(x).max())
+    unseen = _estimated_norm(partial(checked.solve, numeric), unknown, middle)
+    return float((abs(correction).max() + unseen) / abs(x[numeric.hidden :]).max())
 
 
 def error_bounds(numeric: Numeric, x: Any, b: Any) -> Floats:
     """For each column of x and b, which are matrices of one shape."""
     K, bounds = numeric.copy_of_matrix(), np.full(x.shape[1], np.inf)
+    if numeric.hidden:
+        x = np.concatenate([as_user_sees(K, numeric.hidden).hidden_part(x), x])
+        b = padded(b, numeric.hidden, numeric.n)
     for column in range(0 if numeric.zero else len(bounds)):
         own = (np.ascontiguousarray(v[:, column]) for v in (x, b))
         with np.errstate(over="ignore", invalid="ignore"):

@@ -10,6 +10,7 @@ from blockldl._driver import checked
 from blockldl._driver.numeric import Numeric
 from blockldl._driver.policy import Need
 from blockldl._matrix.convert import unit_columns
+from blockldl._matrix.low_rank import as_user_sees
 from blockldl._queries.extra_precise import refine_precisely
 from blockldl._queries.inverse_errors import (
     estimated_errors,
@@ -32,8 +33,10 @@ def _fit_for_inversion(numeric: Numeric) -> Numeric:
     if not numeric.zero:
         numeric = checked.require(Need.INVERSION, numeric)
     if numeric.zero:
-        rank = numeric.n - numeric.zero
-        raise SingularMatrixError(f"K is singular (rank {rank} of {numeric.n}): it has no inverse")
+        n = numeric.n - numeric.hidden
+        raise SingularMatrixError(
+            f"K is singular (rank {n - numeric.zero} of {n}): it has no inverse"
+        )
     return numeric
 
 
@@ -112,7 +115,7 @@ def _select(numeric: Numeric, K: Any) -> _Selection:
 
 
 def diagonal(numeric: Numeric) -> Floats:
-    return _select(_fit_for_inversion(numeric), numeric.copy_of_matrix()).diagonal
+    return _select(_fit_for_inversion(numeric), numeric.copy_of_matrix()).diagonal[numeric.hidden :]
 
 
 def _keys(matrix: Any) -> Any:
@@ -142,8 +145,8 @@ def _fill_by_solves(numeric: Numeric, rows: Any, columns: Any) -> Floats:
     return values
 
 
-def entries(numeric: Numeric, wanted: Any) -> sp.csc_array:
-    """wanted is a clean csc_array of K's shape, or None for K's own pattern."""
+def _held_entries(numeric: Numeric, wanted: Any) -> sp.csc_array:
+    """Of the matrix that is factored, with any hidden rows."""
     numeric, K = _fit_for_inversion(numeric), numeric.copy_of_matrix()
     if wanted is None:
         return sp.csc_array((_select(numeric, K).values, K.indices, K.indptr), shape=K.shape)
@@ -155,3 +158,16 @@ def entries(numeric: Numeric, wanted: Any) -> sp.csc_array:
     outside = np.isnan(values)
     values[outside] = _fill_by_solves(numeric, coo.row[outside], coo.col[outside])
     return sp.csc_array((values, wanted.indices, wanted.indptr), shape=K.shape)
+
+
+def entries(numeric: Numeric, wanted: Any) -> sp.csc_array:
+    """wanted is a clean csc_array of K's shape, or None for K's own pattern."""
+    if not (hidden := numeric.hidden):
+        return _held_entries(numeric, wanted)
+    if wanted is None:
+        K = abs(as_user_sees(numeric.copy_of_matrix(), hidden))
+        wanted = sp.csc_array(K.M + K.terms()).sorted_indices()
+    indptr = np.concatenate([np.zeros(hidden, wanted.indptr.dtype), wanted.indptr])
+    moved = sp.csc_array((wanted.data, wanted.indices + hidden, indptr), shape=(numeric.n,) * 2)
+    values = _held_entries(numeric, moved).data
+    return sp.csc_array((values, wanted.indices, wanted.indptr), shape=wanted.shape)

@@ -16,7 +16,8 @@ from blockldl._driver.policy import Need, factors_with, remembered
 from blockldl._driver.setup import Setup
 from blockldl._driver.solver import Solver
 from blockldl._matrix.convert import finite_right_hand_side, real_columns
-from blockldl._queries.null_space import orthonormal_basis
+from blockldl._matrix.low_rank import as_user_sees, padded
+from blockldl._queries.null_space import orthonormal_basis, without_hidden_rows
 from blockldl._queries.sparse_null_space import sparse_null_space
 from blockldl._runtime.annotations import Floats
 from blockldl._runtime.memory import require_room_for_blas
@@ -44,7 +45,7 @@ def _without(null_part: Callable[[Floats], Floats]) -> Projector:
 def _shifted_projector(numeric: Numeric) -> Projector | None:
     """K G G K for the pseudo-inverse G, which needs no basis. None if that is not to be had, or not
     accurate. A shift magnifies whatever lies in the null space, so K comes first and last."""
-    uniform, K = factors_with(Need.PSEUDOINVERSE, numeric), numeric.copy_of_matrix()
+    uniform, K = factors_with(Need.PSEUDOINVERSE, numeric), remembered(numeric, _as_user_sees)
     if uniform is numeric:
         return None
 
@@ -76,7 +77,7 @@ def _sparse_projector(N: Any, threads: int | None) -> Projector | None:
 
 
 def _projector(numeric: Numeric) -> Projector:
-    if numeric.is_inexact and (projector := _shifted_projector(numeric)):
+    if numeric.is_inexact and not numeric.hidden and (projector := _shifted_projector(numeric)):
         return projector
     if numeric.zero > _FEW_VECTORS:
         N = sparse_null_space(numeric)
@@ -86,7 +87,7 @@ def _projector(numeric: Numeric) -> Projector:
     # Orthogonalizing leaves errors beside the largest entries. Small rows need theirs smaller.
     exact = checked.require(Need.STABILITY, numeric)
     orthonormal = orthonormal_basis(exact)[0]
-    basis = exact.null_vectors(orthonormal)
+    basis = without_hidden_rows(exact.null_vectors(orthonormal), numeric.hidden)
     return _without(lambda v: basis @ (basis.T @ v))
 
 
@@ -95,20 +96,27 @@ def _norms(columns: Floats) -> Floats:
     return norms
 
 
+def _as_user_sees(numeric: Numeric) -> Any:
+    return as_user_sees(numeric.copy_of_matrix(), numeric.hidden)
+
+
 def _shortest_fit(numeric: Numeric, b: Floats) -> Floats:
-    K, in_range = numeric.copy_of_matrix(), remembered(numeric, _projector)
-    reachable = in_range(b)
-    x = in_range(numeric.solve(reachable, MAX_STEPS).x)
-    x += in_range(numeric.solve(in_range(reachable - K @ x), MAX_STEPS).x)
+    def solve(v: Floats) -> Floats:
+        return numeric.solve(padded(v, numeric.hidden, numeric.n), MAX_STEPS).x[numeric.hidden :]
+
+    K, in_range = remembered(numeric, _as_user_sees), remembered(numeric, _projector)
+    reachable, sizes = in_range(b), _norms(b)
+    x = in_range(solve(reachable))
+    x += in_range(solve(in_range(reachable - K @ x)))
     error = _norms(reachable - K @ x)
-    if (error <= ALARMING * _norms(b)).all():
+    if (error <= ALARMING * sizes).all():
         return x
     # An ill-conditioned K has no accurate null space, and a fit matters more than its length.
-    unshortened = numeric.solve(b, MAX_STEPS).x
+    unshortened = solve(b)
     miss, other = (np.linalg.norm(b - K @ y, axis=0) for y in (x, unshortened))
-    is_spoilt = (error > ALARMING * _norms(b)) & ~(miss * _CLEARLY_BETTER <= other)
+    is_spoilt = (error > ALARMING * sizes) & ~(miss * _CLEARLY_BETTER <= other)
     # The rounding of a large x excuses a residual, but not one that rivals b.
-    excused = np.minimum(ALARMING * _norms(abs(K) @ abs(x) + abs(b)), _CLEARLY_BETTER * _norms(b))
+    excused = np.minimum(ALARMING * _norms(abs(K) @ abs(x) + abs(b)), _CLEARLY_BETTER * sizes)
     if is_spoilt.any() or not (error <= excused).all():
         warn("the solution may be inaccurate, or not the shortest: K is too ill-conditioned")
     return np.where(is_spoilt, unshortened, x)
@@ -116,8 +124,8 @@ def _shortest_fit(numeric: Numeric, b: Floats) -> Floats:
 
 def least_squares(numeric: Numeric, b: Any) -> Any:
     if not numeric.zero:
-        return checked.solve(numeric, b)
-    given = finite_right_hand_side(b, numeric.n)
+        return checked.solve_as_user(numeric, b)
+    given = finite_right_hand_side(b, numeric.n - numeric.hidden)
     with np.errstate(all="ignore"):
         x = _shortest_fit(numeric, real_columns(given))
     return np.ascontiguousarray(x).view(given.dtype).reshape(given.shape)

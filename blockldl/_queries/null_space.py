@@ -47,10 +47,15 @@ def orthonormal_basis(numeric: Numeric) -> tuple[Floats, float]:
     return basis, worst
 
 
+def without_hidden_rows(basis: Floats, hidden: int) -> Floats:
+    """Orthonormal again. The hidden unknowns are never much larger than the others."""
+    return _orthonormal_beside(basis[hidden:], basis[hidden:, :0]) if hidden else basis
+
+
 def null_space(numeric: Numeric) -> Floats:
     if not numeric.zero:
-        return np.zeros((numeric.n, 0))
+        return np.zeros((numeric.n - numeric.hidden, 0))
     basis, error = orthonormal_basis(checked.require(Need.STABILITY, numeric))
     if not error <= ALARMING:
         warn(f"the null space may be inaccurate: K N reaches {error:.1e} of K")
-    return basis
+    return without_hidden_rows(basis, numeric.hidden)

@@ -56,12 +56,13 @@ def _basis(numeric: Numeric) -> Any:
             warn(f"the null space may be inaccurate: K N reaches {error:.1e} of K")
         basis = sp.csc_array(sp.hstack([basis[:, np.flatnonzero(~is_poor)], mended]))
         own_rows = np.r_[own_rows[~is_poor], poor]
+    basis = basis[numeric.hidden :] if numeric.hidden else basis
     return basis[:, np.argsort(own_rows)].sorted_indices()
 
 
 def sparse_null_space(numeric: Numeric) -> sp.csc_array:
     """The columns stand in the order of their zero pivots' rows."""
     if not numeric.zero:
-        return sp.csc_array((numeric.n, 0))
+        return sp.csc_array((numeric.n - numeric.hidden, 0))
     basis: sp.csc_array = remembered(checked.require(Need.STABILITY, numeric), _basis)
     return basis

@@ -109,7 +109,7 @@ def test_a_stall_is_remembered_for_the_next_matrix():
 def test_factors_of_an_earlier_matrix_are_not_taken_up():
     K = grid_laplacian(6)
     F = blockldl.ldl(K)
-    late = factors_with(Need.ACCURACY, F._solver.current())
+    late = factors_with(Need.ACCURACY, first := F._solver.current())
     F.refactor(-K)
-    F._solver.show(late), F._solver.learn(late)
+    F._solver.show(late, first), F._solver.learn(late)
     assert F.inertia == (0, 36, 0)

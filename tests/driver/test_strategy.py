@@ -22,6 +22,7 @@ from blockldl._driver.strategy import Strategy, next_strategy
 from blockldl._numeric.factorization import Evidence
 
 TABLE = [
+    ("bordered", "stall", False, "blocks_fixed"),
     ("blocks_fixed", "unfit", False, "one_front"),
     ("blocks_fixed", "perturbed", True, "sparse_fixed"),
     ("blocks_fixed", "bad_blocks", True, "sparse_matching"),

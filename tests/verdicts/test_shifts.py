@@ -226,6 +226,7 @@ def test_the_queries_of_a_nonsingular_matrix_on_shifted_factors(rng):
     singular, (positive, *_) = margins(3000, rng)
     K = sp.csc_array(singular - sp.diags_array(1.0 * (singular.diagonal() == 0)))
     F = blockldl.ldl(K, method="sparse")
-    F._solver.show(F._solver.current().more_careful(Evidence.NO_GAP))  # the shifts come next
+    held = F._solver.current()
+    F._solver.show(held.more_careful(Evidence.NO_GAP), held)  # the shifts come next
     assert F.info.pivoting == "shifted"
     check_nonsingular_queries(F, K, positive)
