@@ -18,8 +18,8 @@ modules = {
     'simplicial'],
   '_numeric/block': ['factorization', 'pieces', 'pivots', 'reduce', 'redundancy', 'regularized',
     'search', 'solve', 'stage'],
-  '_driver': ['analysis', 'history', 'numeric', 'problem', 'resumption', 'setup', 'solver',
-    'stages', 'strategy', 'tail', 'trials'],
+  '_driver': ['analysis', 'elimination', 'history', 'numeric', 'problem', 'resumption', 'setup',
+    'solver', 'stages', 'strategy', 'tail', 'trials'],
   '_queries': ['dependencies', 'sweeps'],
   'backends/_bridge': ['callbacks'],
   'mpi': ['_lockstep'],
@@ -27,9 +27,9 @@ modules = {
 
 # These only call others, and compile in two thirds of the time with less optimization.
 cold = ['_analysis/ordering/choice', '_analysis/planner', '_analysis/prediction', '_driver/analysis',
-  '_driver/setup', '_driver/stages', '_driver/strategy', '_driver/tail', '_numeric/block/pieces',
-  '_numeric/block/factorization', '_numeric/stored', '_queries/sweeps', '_verdicts/array_system',
-  'mpi/_lockstep']
+  '_driver/elimination', '_driver/setup', '_driver/stages', '_driver/strategy', '_driver/tail',
+  '_numeric/block/pieces', '_numeric/block/factorization', '_numeric/stored', '_queries/sweeps',
+  '_verdicts/array_system', 'mpi/_lockstep']
 light = get_option('optimization') in ['2', '3'] ? ['optimization=1'] : []
 
 # Each batch is one process of Cython. Two keep two cores busy, and more would each start it again.

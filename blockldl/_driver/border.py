@@ -1,14 +1,17 @@
 """Changes of a few rows, as a border around the factors of an older matrix M.
 
-In the bordered matrix [[M, V], [V', C]], each of these is one more column:
+In the bordered matrix [[M, V], [V', C]], each change is one more column:
 
-| change | its column | its diagonal | negative eigenvalues that it adds to the changed matrix's |
-| an added row | that row | that row's | 0 |
-| a term w u u' | u | -1 / w | 1 if w > 0 |
-| a deleted row | that row of the identity | 0 | 1, since its unknown is held at zero |
+- an added row is its own column;
+- a term w u u' is the column u, with -1 / w on the diagonal;
+- a deleted row is its column of the identity, which holds its unknown at zero.
 
-Its inertia is that of M plus that of the dense complement C - V' inverse(M) V (Haynsworth). The
-complement is factored as a tail is: each row inherits the mass that M's rounding errors give it.
+The border is eliminated last, so M's factors stay as they are. That gives it sparse rows of L, and
+leaves the dense complement C - V' inverse(M) V. The inertias of M and of the complement add up
+(Haynsworth). A term's diagonal and a deletion's pair of eigenvalues are then taken off.
+
+The complement is factored as a tail is. Column v inherits the mass sum(m x**2), with m for M's and
+x = inverse(M) v. As in _factors/audit.pyx, that is the variance of x' (sqrt(m) r) for random r.
 """
 
 from typing import NamedTuple
@@ -16,29 +19,31 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from blockldl._driver.elimination import eliminate
 from blockldl._driver.numeric import Numeric
+from blockldl._driver.policy import Need, factors_with
 from blockldl._driver.setup import Setup
-from blockldl._driver.strategy import Strategy
 from blockldl._driver.tail import factor_tail
 from blockldl._matrix.change import Change, Entries
 from blockldl._runtime.annotations import Floats, Integers
 
-# An entry of K or L costs a fresh factorization about as much as so many of the border's dense
-# entries cost a change. So k changes on n rows cost k**2 n, in these units (benchmark: changes).
-_COST_OF_AFRESH = 40
-_FEW_ENTRIES = 20_000  # of K and L: a fresh factorization is then as quick as this file's overhead
+# Costs are in what a fresh factorization spends on an entry of K or L (benchmark: changes).
+_COST_OF_MULTIPLIER = 0.2  # an entry of the border's rows, in each change and its solve
+_COST_OF_COMPLEMENT = 2  # an entry of that, likewise
+_OVERHEAD = 20_000  # of this file's calls: a smaller matrix is as quickly factored afresh
+_MOST_COLUMNS = 32  # of one change: if dense, so many take as long as a fresh factorization
+
+_PROBES = 4  # r: one more than the audit has, whose margins allow for their luck
 
 _SETUP = Setup(None, "sparse", "natural", None, 1)
 
 
 class Interior(NamedTuple):
-    """M's factors, and what every border around them shares."""
+    """M's factors, and what every border around them needs."""
 
     numeric: Numeric
     mass: Floats
-    margin: float
-    # inverse(M) V, transposed. A border reads only its own rows, so its successor may add more.
-    responses: Floats
+    probes: Floats  # inverse(L) (sqrt(m) r), by columns
 
 
 class Border(NamedTuple):
@@ -46,114 +51,143 @@ class Border(NamedTuple):
 
     interior: Interior
     places: Integers  # of the changed matrix's rows
-    coupling: sp.csr_array  # V'
+    multipliers: sp.csr_array  # its rows of L
     complement: Floats
     inherited: Floats  # the mass of the complement's rows
-    rounding: Floats  # by place: the size of the terms that were added to its entries
-    spurious_negative: int
+    # The changed matrix holds its terms rounded, and the border does not. That error adds to the
+    # mass of M's rows, and lowers their margin.
+    mass: Floats
+    margin: float
+    spurious_negative: int  # eigenvalues, which the changed matrix does not have
+    budget: float  # what it may yet cost before a fresh factorization would have been cheaper
     tail: Numeric | None = None  # the complement's factors
 
-    @property
-    def responses(self) -> Floats:
-        return self.interior.responses
 
-    def _own_masses(self) -> Floats:
-        assert self.tail is not None
-        return np.concatenate([self.interior.mass, self.tail.masses()])
-
-    def masses(self) -> Floats:
-        """By the changed matrix's rows."""
-        masses: Floats = (self._own_masses() + self.rounding)[self.places]
-        return masses
-
-    def margin(self) -> float:
-        """The changed matrix holds its terms rounded, and the border does not. Where that error is
-        larger than the factors' own, every margin may be smaller by as much."""
-        assert self.tail is not None
-        touched = np.flatnonzero(self.rounding > 0)
-        excess = (self.rounding[touched] / self._own_masses()[touched]).max(initial=1)
-        return float(min(self.interior.margin, self.tail.margin) / excess)
+def _can_bear(numeric: Numeric) -> bool:
+    return numeric.certain and not numeric.zero
 
 
-def empty_border(numeric: Numeric) -> Border | None:
-    """None if these factors cannot bear one, or are not worth it."""
-    entries, n = numeric.entries() + numeric.entries_of_matrix, numeric.n
-    is_proven = numeric.certain and numeric.strategy != Strategy.SIGNED
-    if numeric.zero or not is_proven or entries < _FEW_ENTRIES or not n:
+def _empty_border(numeric: Numeric) -> Border | None:
+    """None if these factors cannot bear one, or are not worth it. Those with no tree are replaced
+    only if they are much larger than K, since each change writes K out in any case."""
+    if numeric.entries() + numeric.entries_of_matrix < _OVERHEAD or not _can_bear(numeric):
         return None
-    mass, margin = numeric.masses(), numeric.margin
-    if numeric.is_inexact or not mass.all():  # they hold no full record of their errors
-        mass, margin = np.maximum(mass, numeric.row_maxima()), min(margin, 1)
-    room = np.empty((int(np.sqrt(_COST_OF_AFRESH * entries / n)), n))
-    interior, coupling = Interior(numeric, mass, margin, room), sp.csr_array((0, n))
-    return Border(interior, np.arange(n), coupling, np.zeros((0, 0)), np.zeros(0), np.zeros(n), 0)
-
-
-def _new_columns(change: Change, places: Integers, deleted: Integers) -> Entries:
-    """By places, without the terms' diagonal. The added rows come first, and the deleted last."""
-    added, terms = len(change.added), len(change.weights)
-    first = change.added[0] if added else 0  # they are adjacent
-    start, stop = np.searchsorted(change.entries.columns, [first, first + added])
-    rows, columns, values = change.entries.part(slice(start, stop))
-    U = change.vectors
-    return Entries(
-        np.concatenate([places[rows], places[U.rows], deleted]),
-        np.concatenate(
-            [columns - first, added + U.columns, added + terms + np.arange(len(deleted))]
-        ),
-        np.concatenate([values, U.values, np.ones(len(deleted))]),
+    if numeric.entries() > 2 * numeric.entries_of_matrix:
+        numeric = factors_with(Need.TREE, numeric)
+    if not (numeric.n and numeric.has_tree and _can_bear(numeric)):
+        return None
+    n, mass = numeric.n, numeric.masses()
+    draws = np.random.default_rng(0).standard_normal((_PROBES, n), np.float32)
+    probes = eliminate(numeric, np.sqrt(mass / _PROBES) * draws)[0]
+    return Border(
+        Interior(numeric, mass, np.ascontiguousarray(probes.T)),
+        places=np.arange(n, dtype=np.int32),
+        multipliers=sp.csr_array((0, n)),
+        complement=np.zeros((0, 0)),
+        inherited=np.zeros(0),
+        mass=mass,
+        margin=numeric.margin,
+        spurious_negative=0,
+        budget=numeric.entries() + numeric.entries_of_matrix,
     )
 
 
-def _with_rows(coupling: sp.csr_array, new: Entries, count: int) -> sp.csr_array:
-    """The part of the new columns that lies in M's rows joins it."""
-    width, n = coupling.shape
-    rows, columns, values = new.part(new.rows < n)
-    ends = coupling.nnz + np.searchsorted(columns, np.arange(count), "right")
-    pairs = (coupling.data, values), (coupling.indices, rows), (coupling.indptr, ends)
-    return sp.csr_array(tuple(map(np.concatenate, pairs)), shape=(width + count, n))
+def _new_columns(change: Change, places: Integers, deleted: Integers, first: int) -> Floats:
+    """As rows, by places from which first is the first new one. Those of the added rows come first,
+    and those of the deleted last."""
+    added, terms = change.added, len(change.added) + np.arange(len(change.weights))
+    count = len(added) + len(terms) + len(deleted)
+    columns, U = np.zeros((count, first + count)), change.vectors
+    if len(added):  # they are adjacent
+        start, stop = np.searchsorted(change.entries.columns, [added[0], added[-1] + 1])
+        own = change.entries.part(slice(start, stop))
+        columns[own.columns - added[0], places[own.rows]] = own.values
+    columns[terms[U.columns], places[U.rows]] = U.values
+    columns[terms, first + terms] = -1 / change.weights
+    columns[np.arange(count - len(deleted), count), deleted] = 1
+    return columns
 
 
-def _factored(complement: Floats, inherited: Floats) -> Numeric | None:
-    width = len(complement)
-    if not (np.isfinite(complement).all() and np.isfinite(inherited).all()):
-        return None
-    full = complement.ravel(), np.tile(np.arange(width), width), width * np.arange(width + 1)
-    tail = factor_tail(sp.csc_array(full, shape=complement.shape), inherited, _SETUP, False, False)
-    return None if tail is None or tail.zero else tail
+def _with_rows(old: sp.csr_array, new: Entries, count: int) -> sp.csr_array:
+    """new has them as its columns."""
+    ends = old.nnz + np.searchsorted(new.columns, np.arange(count), "right")
+    data = np.concatenate([old.data, new.values])
+    indices = np.concatenate([old.indices, new.rows], dtype=np.int32)
+    indptr = np.concatenate([old.indptr, ends], dtype=np.int32)
+    return sp.csr_array((data, indices, indptr), shape=(old.shape[0] + count, old.shape[1]))
 
 
-def extended(border: Border, change: Change) -> Border | None:
-    """None if the border has become too wide to repay, or singular."""
-    interior, width, stays = border.interior, len(border.complement), change.new_index >= 0
-    n, deleted = interior.numeric.n, border.places[~stays]
-    added, terms = len(change.added), len(change.weights)
-    count = added + terms + len(deleted)
-    if width + count > len(interior.responses):
-        return None
-    places = np.empty(change.order, np.intp)
-    places[change.new_index[stays]] = border.places[stays]
-    places[change.added] = n + width + np.arange(added)
+def _with_columns(border: Border, columns: Floats) -> Border:
+    """Eliminate M from them."""
+    count, (width, n) = len(columns), border.multipliers.shape
+    reduced, rows = eliminate(border.interior.numeric, columns[:, :n])
+    which, where = np.divmod(np.flatnonzero(rows != 0), n)
+    new = Entries(where, which, rows[which, where])
+    multipliers = _with_rows(border.multipliers, new, count)
 
-    new, own = _new_columns(change, places, deleted), added + np.arange(terms)
-    columns = np.zeros((n + width + count, count))
-    columns[new.rows, new.columns] = new.values
-    columns[n + width + own, own] = -1 / change.weights
-    coupling, W = _with_rows(border.coupling, new, count), columns[:n]
-    if coupling.nnz > border.coupling.nnz:  # or the change touches only rows of the border
-        W = interior.numeric.solve(W, 0).x
-    interior.responses[width : width + count] = W.T
+    complement = np.empty((width + count, width + count))
+    across = columns[:, n:].T - multipliers @ reduced.T
+    corner = np.triu(across[width:])
+    across[width:] = corner + np.triu(corner, 1).T
+    complement[:width, :width] = border.complement
+    complement[:, width:], complement[width:] = across, across.T
 
-    complement = np.zeros((width + count, width + count))
-    complement[:width, :width], complement[:, width:] = (
-        border.complement,
-        columns[n:] - coupling @ W,
+    responses = (multipliers @ border.interior.probes)[width:]
+    inherited = (responses**2).sum(axis=1)
+    inherited += np.bincount(which, abs(new.values * reduced[which, where]), count)
+    return border._replace(
+        multipliers=multipliers,
+        complement=complement,
+        inherited=np.concatenate([border.inherited, inherited]),
+        budget=border.budget - _COST_OF_MULTIPLIER * multipliers.nnz,
     )
-    complement = np.triu(complement) + np.triu(complement, 1).T
-    inherited = np.concatenate([border.inherited, np.einsum("ij,ij,i->j", W, W, interior.mass)])
-    rounding, U = np.concatenate([border.rounding, np.zeros(count)]), change.vectors
-    np.add.at(rounding, places[U.rows], abs(change.weights[U.columns]) * U.values**2)
+
+
+def _with_rounding(border: Border, U: Entries, weights: Floats) -> Border:
+    """Of these terms. That of one with a single entry, such as a penalty, is only its weight's."""
+    U = U.part(np.bincount(U.columns)[U.columns] > 1)
+    places, interior = border.places[U.rows], border.interior
+    masses, n = np.concatenate([border.mass, border.inherited]), interior.numeric.n
+    np.add.at(masses, places, abs(weights[U.columns]) * U.values**2)
+    inside = places[places < n]
+    excess = (masses[inside] / interior.mass[inside]).max(initial=1)
+    margin = min(border.margin, interior.numeric.margin / excess)
+    return border._replace(mass=masses[:n], inherited=masses[n:], margin=margin)
+
+
+def _factored(border: Border) -> Border | None:
+    S, width = border.complement, len(border.complement)
+    if not (np.isfinite(S).all() and np.isfinite(border.inherited).all()):
+        return None
+    rows = np.arange(width + 1, dtype=np.int32)
+    full = sp.csc_array((S.ravel(), np.tile(rows[:-1], width), width * rows), shape=S.shape)
+    tail = factor_tail(full, border.inherited, _SETUP, False, False)
+    return None if tail is None or tail.zero else border._replace(tail=tail)
+
+
+def _extended(border: Border, change: Change, count: int) -> Border | None:
+    """None if the border no longer repays, or has become singular."""
+    (width, n), stays = border.multipliers.shape, change.new_index >= 0
+    deleted, added = border.places[~stays], change.added
+    budget = border.budget - _COST_OF_COMPLEMENT * (width + count) ** 2
+    if budget < 0:
+        return None
+    places = border.places[stays] if len(deleted) else border.places
+    if len(added):  # they are adjacent
+        new = np.arange(n + width, n + width + len(added), dtype=np.int32)
+        places = np.concatenate([places[: added[0]], new, places[added[0] :]])
     spurious = border.spurious_negative + len(deleted) + int((change.weights > 0).sum())
-    if (tail := _factored(complement, inherited)) is None:
+    border = border._replace(places=places, spurious_negative=spurious, budget=budget)
+    border = _with_columns(border, _new_columns(change, places, deleted, n + width))
+    if len(change.weights):
+        border = _with_rounding(border, change.vectors, change.weights)
+    return _factored(border)
+
+
+def border_after(change: Change, old: Numeric) -> Border | None:
+    """With its complement factored. None if the changed matrix should be factored afresh."""
+    count = 2 * len(change.added) + old.n - change.order + len(change.weights)
+    if count > _MOST_COLUMNS or (border := old.border or _empty_border(old)) is None:
         return None
-    return Border(interior, places, coupling, complement, inherited, rounding, spurious, tail)
+    with np.errstate(all="ignore"):  # an overflow shows in the complement
+        return _extended(border, change, count)

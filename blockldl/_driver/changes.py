@@ -1,8 +1,6 @@
 """Carry out a Change: through a border where that serves, and else by factoring afresh."""
 
-import numpy as np
-
-from blockldl._driver.border import empty_border, extended
+from blockldl._driver.border import border_after
 from blockldl._driver.numeric import Numeric
 from blockldl._driver.setup import Setup
 from blockldl._driver.solver import Solver
@@ -33,10 +31,8 @@ def starting_point(solver: Solver) -> Numeric:
 def apply(solver: Solver, old: Numeric, change: Change, setup: Setup) -> None:
     """old is the starting point, since which the caller has held the solver's lock."""
     problem = old.changed(change, setup)
-    with np.errstate(all="ignore"):
-        border = old.border or empty_border(old)
-        border = border and extended(border, change)
-        numeric = border and border.interior.numeric.bordered(problem, border)
+    border = border_after(change, old)
+    numeric = border and border.interior.numeric.bordered(problem, border)
     if numeric:
         solver.adopt(numeric)
     else:

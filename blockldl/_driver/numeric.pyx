@@ -24,7 +24,7 @@ from blockldl._numeric.factored cimport factored, factored_as_given
 from blockldl._numeric.factorization cimport SOUND, Evidence
 from blockldl._runtime.arrays cimport data_of
 from blockldl._runtime.team cimport new_team
-from blockldl._runtime.tolerances cimport PRECISE, PROMISED, UNSYMMETRIC_GOAL
+from blockldl._runtime.tolerances cimport CERTAIN_MARGIN, PRECISE, PROMISED, UNSYMMETRIC_GOAL
 from blockldl._verdicts cimport refine
 from blockldl._verdicts.columns cimport solve_columns
 from blockldl._verdicts.contraction cimport is_trusted
@@ -142,12 +142,6 @@ cdef class Numeric:
         return {"layout": self.problem.layout.state(), "unshifted": self.problem.unshifted,
                 "hidden": self.hidden}
 
-    def row_maxima(self):
-        largest, diagonal = np.empty((2, self.n))
-        factored(self.problem.matrix, self.factors).row_maxima(<double*>data_of(largest),
-                                                               <double*>data_of(diagonal))
-        return largest
-
     def hidden_diagonal(self):
         return np.array([diagonal_of(self.problem.matrix, j) for j in range(self.hidden)])
 
@@ -237,7 +231,8 @@ cdef class Numeric:
                                                   border)
         cdef Team team = self.team()
         try:
-            team.engage(FLOPS_PER_ENTRY * factors.nnz)
+            if factors.margin < CERTAIN_MARGIN:
+                team.engage(FLOPS_PER_ENTRY * factors.nnz)
             if not is_trusted(factored(K, factors), team):
                 return None
         finally:

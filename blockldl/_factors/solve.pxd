@@ -14,3 +14,4 @@ cpdef enum Job:
 cdef off solve_workspace(Factors factors, idx k) noexcept nogil
 cdef void solve(Factors factors, int parts, const double* b, double* x, idx k, double* work,
                 Team team) noexcept nogil
+cdef void forward_sparse(Factors factors, const double* b, double* y, double* work) noexcept nogil

@@ -271,3 +271,20 @@ cdef void solve(Factors factors, int parts, const double* b, double* x, idx k, d
         go_backward(factors, &job, team)
     else:
         memmove(x, job.y, <off>factors.n * k * sizeof(double))
+
+
+cdef void forward_sparse(Factors factors, const double* b, double* y, double* work) noexcept nogil:
+    """The job FORWARD for one vector of few nonzeros. It reads only their paths up the tree."""
+    cdef Front* front
+    cdef off j, t
+    permute(factors, 0, factors.n, b, y, 1, False)
+    for j in range(factors.simplicial):
+        if y[j] != 0:
+            for t in range(factors.simplicial_start[j], factors.simplicial_start[j + 1]):
+                y[factors.simplicial_rows[t]] -= factors.simplicial_values[t] * y[j]
+    for j in range(factors.front_count):
+        front = &factors.fronts[j]
+        for t in range(front.width):
+            if y[front.rows[t]] != 0:
+                forward_front(front, y, 1, work, factors.n, NULL, NULL)
+                break

@@ -1,6 +1,7 @@
 """The matrix after a Change, written out in one pass. Solves are checked against that."""
 
-from blockldl._matrix.load cimport FLOPS_PER_ENTRY
+from libc.string cimport memcpy
+
 from blockldl._matrix.storage cimport (
     Csc, Matrix, Pattern, column_length, column_rows, copy_pattern, first_at_least,
 )
@@ -12,6 +13,9 @@ from blockldl._runtime.types cimport idx, off
 import numpy as np
 
 from blockldl._matrix.convert import MAX_ORDER, check_entry_count
+
+cdef enum:
+    RUN = 32  # columns that are copied at once, to hide the cost of a call (benchmark: changes)
 
 
 cdef struct Merge:
@@ -43,18 +47,25 @@ cdef inline bint has_entry(Merge* job, idx column) noexcept nogil:
     return job.left and job.columns[0] == column
 
 
-cdef inline void copy_column(Merge* job, Pattern K, const double* values, idx j) noexcept nogil:
-    cdef const idx* rows = column_rows(K, j)
+cdef bint copy_columns(Merge* job, Pattern K, const double* values, idx first, idx last,
+                       idx* start) noexcept nogil:
+    """At once, which is several times as fast. False if they have a row that goes. Their rows must
+    lie one after another, and start is where the first one's goes."""
+    cdef const idx* rows = column_rows(K, first)
     cdef const idx* new_index = job.new_index
-    cdef idx* new_rows = job.new_rows
-    cdef double* new_values = job.new_values
-    cdef idx t, row, count = job.count
-    values += K.start[j]
-    for t in range(column_length(K, j)):
-        new_rows[count] = row = new_index[rows[t]]
-        new_values[count] = values[t]
-        count += row >= 0
-    job.count = count
+    cdef idx* new_rows = job.new_rows + job.count
+    cdef idx t, all_bits = 0, count = K.start[last] - K.start[first]
+    cdef idx moved = job.count - K.start[first]
+    for t in range(count):
+        new_rows[t] = new_index[rows[t]]
+        all_bits |= new_rows[t]
+    if all_bits < 0:
+        return False
+    memcpy(job.new_values + job.count, values + K.start[first], count * sizeof(double))
+    for t in range(first, last):
+        start[t - first] = K.start[t] + moved
+    job.count += count
+    return True
 
 
 cdef void merge_column(Merge* job, Pattern K, const double* values, idx j) noexcept nogil:
@@ -81,19 +92,23 @@ cdef void merge_column(Merge* job, Pattern K, const double* values, idx j) noexc
 
 
 cdef void merge(Merge job, Pattern K, const double* values, idx n, idx* start) noexcept nogil:
-    cdef idx column, j = 0
-    for column in range(n):
-        start[column] = job.count
+    """j is the old column that becomes the new one, or else the next that stays."""
+    cdef idx column = 0, j = 0, run, longest = 1 if K.shared else RUN
+    while column < n:
         while j < K.n and job.new_index[j] < column:
             j += 1
+        run = min(longest, K.n - j, (job.columns[0] if job.left else n) - column)
+        if (run and job.new_index[j] == column and job.new_index[j + run - 1] == column + run - 1
+                and copy_columns(&job, K, values, j, j + run, start + column)):
+            column, j = column + run, j + run
+            continue
+        start[column] = job.count
         if j < K.n and job.new_index[j] == column:
-            if has_entry(&job, column):
-                merge_column(&job, K, values, j)
-            else:
-                copy_column(&job, K, values, j)
+            merge_column(&job, K, values, j)
         while has_entry(&job, column):
             put(&job, job.rows[0], job.values[0])
             take_entry(&job)
+        column += 1
     start[n] = job.count
 
 
@@ -125,7 +140,6 @@ cdef Loaded amend(Loaded old, object change, Team team):
     cdef Merge job = Merge(<idx*>data_of(new_index), <idx*>data_of(rows), <idx*>data_of(columns),
                            <double*>data_of(values), len(values), old.unsymmetric == NULL, True,
                            pool.indices(room), scratch.values, 0)
-    team.engage(<double>FLOPS_PER_ENTRY * room)
     with nogil:
         merge(job, K, old.values, n, start)
     scratch.values[start[n]] = 0

@@ -45,7 +45,7 @@ class Change(NamedTuple):
 def entries_of(matrix: Any) -> Entries:
     """Of a clean csc_array, or the nonzeros of a dense matrix."""
     if isinstance(matrix, np.ndarray):
-        columns, rows = np.nonzero(matrix.T)
+        columns, rows = np.divmod(np.flatnonzero(matrix.T != 0), len(matrix) or 1)
         return Entries(rows, columns, matrix[rows, columns])
     columns = np.repeat(np.arange(matrix.shape[1]), np.diff(matrix.indptr))
     return Entries(matrix.indices.astype(np.intp), columns, matrix.data)
@@ -101,7 +101,7 @@ def updating(order: int, hidden: int, U: Entries, weights: Floats) -> Change:
         (columns, rows, values),
         (added, added, pivots[is_hidden]),
     )
-    new_index = np.arange(len(added), new_order)
+    new_index = np.arange(len(added), new_order, dtype=np.int32)
     return Change(
         new_index, new_order, hidden + len(added), entries, added, merged, weights[is_merged]
     )
@@ -116,14 +116,16 @@ def appending(order: int, hidden: int, B: Entries, C: Entries, count: int) -> Ch
         (columns, rows, B.values),
         (C.rows + order, C.columns + order, C.values),
     )
-    return Change(np.arange(order), order + count, hidden, entries, np.arange(order, order + count))
+    new_index, added = np.arange(order, dtype=np.int32), np.arange(order, order + count)
+    return Change(new_index, order + count, hidden, entries, added)
 
 
 def deleting(order: int, hidden: int, rows: Integers) -> Change:
     """For distinct rows of the user's."""
     stays = np.ones(order, bool)
     stays[rows + hidden] = False
-    new_index = np.where(stays, np.cumsum(stays) - 1, -1)
+    new_index = np.full(order, -1, np.int32)
+    new_index[stays] = np.arange(order - len(rows), dtype=np.int32)
     return Change(new_index, order - len(rows), hidden, _NO_ENTRIES, _NO_ENTRIES.rows)
 
 

@@ -1,112 +1,126 @@
 """Solves with a changed matrix, through the factors of an older one and of a border's complement.
 
-_driver/border.py builds the border, and has the mathematics. With M for the older matrix, V for the
-border and W = inverse(M) V, a solve is
+_driver/border.py builds the border, and has the mathematics. With Z for the border's rows of L,
 
-    z = inverse(M) b1,   x2 = inverse(complement) (b2 - V' z),   x1 = z - W x2.
+    y = inverse(L) b1,   x2 = inverse(complement) (b2 - Z y),   L' x1 = inverse(D) y - Z' x2.
 """
 
 cimport cython
-from libc.string cimport memcpy, memset
+from libc.string cimport memset
 
-from blockldl._kernels.dispatch cimport kernels
+from blockldl._factors cimport solve as triangular
+from blockldl._factors.storage cimport Factors
 from blockldl._runtime.arrays cimport data_of
-from blockldl._runtime.ranges cimport run_in_ranges
 from blockldl._runtime.team cimport Team
 from blockldl._runtime.types cimport idx, off
 
 import numpy as np
 
 
-cdef struct Expanding:
-    const double* responses
-    const double* x2
-    double* z
-    off rows
-    idx width
-    idx k
+cdef struct Rows:
+    idx count
+    const idx* start
+    const idx* columns
+    const double* values
 
 
-cdef void expand_range(void* context, off first, off last, idx part) noexcept nogil:
-    """z -= W x2. Interleaved vectors are the columns of z', so for several it is z' -= x2' W'."""
-    cdef Expanding* job = <Expanding*>context
-    if job.k == 1:
-        kernels.multiply(<idx>(last - first), 1, job.width, -1, job.responses + first, job.rows,
-                         job.x2, 1, job.width, job.z + first, job.rows)
-    else:
-        kernels.multiply(job.k, <idx>(last - first), job.width, -1, job.x2, job.k,
-                         job.responses + first, job.rows, 1, job.z + first * job.k, job.k)
+cdef inline void subtract_product(Rows Z, const double* y, double* x2, off k) noexcept nogil:
+    cdef off i, t, c
+    cdef double total
+    for i in range(Z.count):
+        for c in range(k):
+            total = 0
+            for t in range(Z.start[i], Z.start[i + 1]):
+                total += Z.values[t] * y[Z.columns[t] * k + c]
+            x2[i * k + c] -= total
+
+
+cdef inline void subtract_transposed(Rows Z, const double* x2, double* y, off k) noexcept nogil:
+    cdef off i, t, c
+    for i in range(Z.count):
+        for t in range(Z.start[i], Z.start[i + 1]):
+            for c in range(k):
+                y[Z.columns[t] * k + c] -= Z.values[t] * x2[i * k + c]
+
+
+cdef inline void solve_bordered(BorderedFactorization self, const double* b, double* x, off k,
+                                double* work, Team team) noexcept nogil:
+    cdef off i, c, size = (self.tree.n + <off>self.Z.count) * k
+    cdef double* y = work
+    cdef double* x2 = work + self.tree.n * k
+    memset(y, 0, size * sizeof(double))
+    for i in range(self.n):
+        for c in range(k):
+            y[self.places[i] * k + c] = b[i * k + c]
+    triangular.solve(self.tree, triangular.FORWARD, y, y, <idx>k, work + size, team)
+    subtract_product(self.Z, y, x2, k)
+    self.complement.solve(x2, x2, <idx>k, work + size, None)
+    triangular.solve(self.tree, triangular.DIAGONAL, y, y, <idx>k, work + size, team)
+    subtract_transposed(self.Z, x2, y, k)
+    triangular.solve(self.tree, triangular.BACKWARD, y, y, <idx>k, work + size, team)
+    for i in range(self.n):
+        for c in range(k):
+            x[i * k + c] = y[self.places[i] * k + c]
 
 
 @cython.final
 @cython.no_gc
 cdef class BorderedFactorization(Factorization):
     cdef Factorization interior
+    cdef Factors tree  # the interior's
     cdef Factorization complement
-    cdef tuple arrays  # which own what follows, as in a Border
-    cdef const idx* places
-    cdef const idx* start
-    cdef const idx* rows
-    cdef const double* values
-    cdef const double* responses
-    cdef const double* mass
-    cdef off nbytes
+    cdef tuple arrays  # which own what follows
+    cdef const idx* places  # as in a Border
+    cdef Rows Z
+    cdef const double* interior_mass
+    cdef const double* border_mass
 
     cdef bint is_stable(self) except -1:
         return False
 
     cdef off workspace(self, idx k) noexcept nogil:
-        return (2 * <off>(self.interior.n + self.complement.n) * k
-                + max(self.interior.workspace(k), self.complement.workspace(k)))
+        return ((self.tree.n + <off>self.Z.count) * k
+                + max(triangular.solve_workspace(self.tree, k), self.complement.workspace(k)))
 
     cdef void solve(self, const double* b, double* x, idx k, double* work,
                     Team team) noexcept nogil:
-        cdef off i, t, c, inner = <off>self.interior.n * k
-        cdef off size = inner + <off>self.complement.n * k
-        cdef double* given = work
-        cdef double* found = work + size
-        cdef Expanding job = Expanding(self.responses, found + inner, found, self.interior.n,
-                                       self.complement.n, k)
-        memset(given, 0, size * sizeof(double))
-        for i in range(self.n):
-            for c in range(k):
-                given[self.places[i] * <off>k + c] = b[i * k + c]
-        self.interior.solve(given, found, k, work + 2 * size, team)
-        for i in range(self.complement.n):
-            for t in range(self.start[i], self.start[i + 1]):
-                for c in range(k):
-                    given[inner + i * k + c] -= self.values[t] * found[self.rows[t] * <off>k + c]
-        self.complement.solve(given + inner, found + inner, k, work + 2 * size, None)
-        run_in_ranges(expand_range, &job, self.interior.n, team)
-        for i in range(self.n):
-            for c in range(k):
-                x[i * k + c] = found[self.places[i] * <off>k + c]
+        if k == 1:  # with a constant k, the compiler drops the loops over the vectors
+            solve_bordered(self, b, x, 1, work, team)
+        else:
+            solve_bordered(self, b, x, k, work, team)
 
     cdef void masses(self, double* mass) noexcept nogil:
-        memcpy(mass, self.mass, self.n * sizeof(double))
+        cdef idx i, place, n = self.tree.n
+        for i in range(self.n):
+            place = self.places[i]
+            mass[i] = self.interior_mass[place] if place < n else self.border_mass[place - n]
 
     def entries(self):
-        return (self.interior.entries() + self.complement.entries()
-                + <off>self.interior.n * self.complement.n)
+        return self.nnz
 
     def statistics(self):
         result = self.interior.statistics()
-        result["nbytes"] += self.complement.statistics()["nbytes"] + self.nbytes
+        result["nbytes"] += self.complement.statistics()["nbytes"]
+        result["nbytes"] += sum([array.nbytes for array in self.arrays])
         return result
 
 
 cdef Factorization new_bordered(Factorization interior, Factorization complement, object border):
     """border is a Border, of which these are the factors."""
     cdef BorderedFactorization self = BorderedFactorization.__new__(BorderedFactorization)
-    V = border.coupling
-    indices = [np.ascontiguousarray(a, np.int32) for a in (border.places, V.indptr, V.indices)]
-    self.arrays = (*indices, V.data, border.responses[:complement.n], border.masses())
-    self.places, self.start = <idx*>data_of(self.arrays[0]), <idx*>data_of(self.arrays[1])
-    self.rows, self.values = <idx*>data_of(self.arrays[2]), <double*>data_of(self.arrays[3])
-    self.responses, self.mass = <double*>data_of(self.arrays[4]), <double*>data_of(self.arrays[5])
-    self.nbytes = sum([array.nbytes for array in self.arrays])
-    self.interior, self.complement, self.n = interior, complement, len(border.places)
+    Z = border.multipliers
+    places, start, columns = [np.ascontiguousarray(indices, np.int32)
+                              for indices in (border.places, Z.indptr, Z.indices)]
+    border_mass = np.empty(complement.n)
+    complement.masses(<double*>data_of(border_mass))
+    self.arrays = places, start, columns, Z.data, border.mass, border_mass
+    self.places = <idx*>data_of(places)
+    self.Z = Rows(complement.n, <idx*>data_of(start), <idx*>data_of(columns),
+                  <double*>data_of(Z.data))
+    self.interior_mass = <double*>data_of(border.mass)
+    self.border_mass = <double*>data_of(border_mass)
+    self.interior, self.tree, self.complement = interior, interior.whole_tree(), complement
+    self.n, self.nnz = len(places), interior.nnz + Z.nnz + complement.nnz
     self.negative = interior.negative + complement.negative - border.spurious_negative
-    self.margin, self.inexact = border.margin(), True
-    self.nnz = interior.nnz + <off>interior.n * complement.n
+    self.margin, self.inexact = min(border.margin, complement.margin), True
     return self

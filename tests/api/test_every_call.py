@@ -43,7 +43,7 @@ def refactored(F, name):
 
 def after_every_call(F, name):
     for call in CALLS:
-        if call is not refactor:
+        if call not in CHANGES:
             call(F, Reference(name))
     return F
 
@@ -151,8 +151,31 @@ def refactor(F, exact):
     assert_close(F.lstsq(exact.b), -exact.inverse @ exact.b)
 
 
+def shift(F, exact):
+    """A constraint stays one, since method="block" needs some."""
+    weights = (
+        1.0 * exact.K.diagonal().astype(bool) if exact.K.diagonal().any() else np.ones(exact.n)
+    )
+    for amount in (50, 0.37):
+        F.refactor(shift=amount * weights)
+    K = exact.K + 0.37 * np.diag(weights)
+    assert F.inertia == eigenvalue_inertia(sp.csc_array(K))
+    assert_close(K @ F.solve(K @ exact.b, tol=1e-13, precise=True), K @ exact.b)
+
+
+def change(F, exact):
+    F.append(exact.b, 3)
+    F.update(u := np.sin(np.arange(exact.n + 1)), -2)
+    F.delete(1)
+    K = np.block([[exact.K, exact.b[:, None]], [exact.b, 3]]) - 2 * np.outer(u, u)
+    K = np.delete(np.delete(K, 1, 0), 1, 1)
+    assert F.inertia == eigenvalue_inertia(sp.csc_array(K))
+    assert_close(K @ F.solve(K @ exact.b), K @ exact.b)
+
+
+CHANGES = [refactor, shift, change]
 CALLS = [describe, solve, solve_any_load, lstsq, null_space, sparse_null_space, slogdet, rcond]
-CALLS += [error_bound, inverse, factors, store, refactor]
+CALLS += [error_bound, inverse, factors, store, *CHANGES]
 
 
 GRID = [

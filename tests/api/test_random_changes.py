@@ -98,7 +98,8 @@ QUERIES = [solve_by_choice, lstsq, null_space, slogdet, condition, inverse, fact
 @pytest.mark.parametrize("start", STARTS)
 def test_a_sequence(start, has_border, seed, monkeypatch):
     if has_border:
-        monkeypatch.setattr(border, "_FEW_ENTRIES", 0)
+        for name in ("_OVERHEAD", "_COST_OF_MULTIPLIER", "_COST_OF_COMPLEMENT"):
+            monkeypatch.setattr(border, name, 0)
     rng = np.random.default_rng([seed, has_border])
     changing = Changing(start, rng)
     for _ in range(30):
