@@ -24,7 +24,6 @@ class _Breakdown(ArithmeticError, ValueError):
 
 
 def _to_scipy(name: str, matrix: Any) -> Any:
-    """A csr_array with duplicates summed, since the layout needs one place for each entry."""
     if hasattr(matrix, "CCS"):
         indptr, indices, data = (np.array(part).ravel() for part in matrix.CCS)
         matrix = sp.csc_array((data, indices, indptr), shape=matrix.size)
@@ -59,52 +58,39 @@ class _System:
             raise ValueError(f"P must be square, but its shape is {P.shape}")
         self._cones_start = n + A.shape[0]
         self._cones = split_into_cones(G, dims or {"l": G.shape[0]}, self._cones_start)
-        self._shift = _regularization(P, G, A) if lenient else None
         self._factor: Factor | None = None
 
-        # CVXOPT reads only P's lower triangle. The diagonal goes first, for _regularize.
-        lower, A, own = sp.tril(P, -1), sp.coo_array(A), np.arange(self._cones_start)
-        self._constant = np.r_[P.diagonal(), np.zeros(A.shape[0]), lower.data, A.data]
-        rows = np.concatenate([own, lower.row, n + A.row, *(c.rows for c in self._cones)])
-        columns = np.concatenate([own, lower.col, A.col, *(c.columns for c in self._cones)])
-        size = self._cones_start + sum(cone.size for cone in self._cones)
-        off = np.flatnonzero(rows != columns)
-        index = np.r_[rows, columns[off]], np.r_[columns, rows[off]]
-        layout = sp.csc_array((np.r_[np.arange(len(rows)), off], index), shape=(size, size))
-        layout.sort_indices()
-        self._source = layout.data
-        self._K = layout.astype(np.float64)
+        # CVXOPT reads only P's lower triangle.
+        lower, A = sp.tril(P), sp.coo_array(A)
+        self._constant = np.r_[lower.data, A.data]
+        rows = np.concatenate([lower.row, n + A.row, *(c.rows for c in self._cones)])
+        columns = np.concatenate([lower.col, A.col, *(c.columns for c in self._cones)])
+        self._index = np.maximum(rows, columns), np.minimum(rows, columns)
+        in_cones = sum(cone.size for cone in self._cones)
+        self._shape = (self._cones_start + in_cones,) * 2
+        self._remedy = np.pad(_regularization(P, G, A), (0, in_cones)) if lenient else None
+        self._shift: Floats | None = None  # the remedy, once a matrix has been singular
 
-    def _factor_values(self, cone_values: list[Floats]) -> Factor:
-        values = np.concatenate([self._constant, *cone_values])
-        if not np.isfinite(values).all():
-            raise _Breakdown("the KKT matrix is not finite")
-        self._K.data = values[self._source]
-        try:
-            if self._factor is None:
-                self._factor = ldl(self._K)
-            else:
-                self._factor.refactor(self._K)
-        except np.linalg.LinAlgError as error:
-            raise _Breakdown(str(error)) from error
+    def _factor_values(self, values: Floats) -> Factor:
+        if self._factor is None:
+            K = sp.coo_array((values, self._index), shape=self._shape)
+            self._factor = ldl(K, triangle="lower")
+        else:
+            self._factor.refactor(values=values, shift=self._shift)
+        if self._factor.inertia.zero and self._shift is not self._remedy:
+            self._shift = self._remedy
+            self._factor.refactor(shift=self._shift)
         return self._factor
-
-    def _regularize(self) -> bool:
-        """Only once, and only if lenient."""
-        if self._shift is None:
-            return False
-        self._constant[: self._cones_start] += self._shift
-        self._shift = None
-        return True
 
     def __call__(self, W: Scaling) -> Solve:
         with np.errstate(all="ignore"):
-            cone_values = [cone.update(W) for cone in self._cones]
-        factor = self._factor_values(cone_values)
-        if factor.inertia.zero and self._regularize():
-            factor = self._factor_values(cone_values)
-        if factor.inertia.zero:
-            raise _Breakdown(f"the KKT matrix is singular: {factor.inertia}")
+            values = np.concatenate([self._constant, *(cone.update(W) for cone in self._cones)])
+        try:
+            inertia = self._factor_values(values).inertia
+        except (ValueError, np.linalg.LinAlgError) as error:  # it is not finite, or overflows
+            raise _Breakdown(f"the KKT matrix cannot be factored: {error}") from error
+        if inertia.zero:
+            raise _Breakdown(f"the KKT matrix is singular: {inertia}")
         return self._solve
 
     def _solve(self, x: Any, y: Any, z: Any) -> None:

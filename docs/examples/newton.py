@@ -19,18 +19,15 @@ def objective(x):
     return np.sum((x**2 - 1) ** 2) / 4
 
 
-def kkt(curvature):
-    return sp.block_array([[sp.diags_array(curvature), A.T], [A, None]], format="csc")
-
-
-F = blockldl.ldl(kkt(np.ones(n)))
+K = sp.block_array([[None, A.T], [A, None]])  # the Hessian is diagonal, so a shift can hold it
+F = blockldl.ldl(K, shift=np.r_[np.ones(n), np.zeros(m)])
 for _ in range(200):
     # The step descends if the reduced Hessian is positive definite: the inertia is (n, m, 0).
     curvature, shift = 3 * x**2 - 1, 0.0
-    F.refactor(kkt(curvature))
+    F.refactor(shift=np.r_[curvature, np.zeros(m)])
     while F.inertia != (n, m, 0):
         shift = max(4 * shift, 1e-3)
-        F.refactor(kkt(curvature + shift))
+        F.refactor(shift=np.r_[curvature + shift, np.zeros(m)])
     step = F.solve(np.r_[x - x**3, e - A @ x])[:n]
     if shift == 0 and abs(step).max() < 1e-6:
         print(f"a local minimum, of value {objective(x):.6f}, with {F.inertia}")
