@@ -15,7 +15,7 @@ from routes import ROUTES, SHIFTED_ROUTES
 
 import blockldl
 
-SAMPLES = ["format-1-d6ed177", "format-1-7396fd9", "format-1-010c75c", "format-2"]
+SAMPLES = ["format-1-d6ed177", "format-1-7396fd9", "format-1-010c75c", "format-2", "format-3"]
 
 
 @functools.cache
@@ -188,7 +188,9 @@ GRID = [
 
 @pytest.mark.parametrize("name", SHIFTED_ROUTES)
 def test_the_shifted_routes_are_taken(name):
-    assert {HOLDINGS[way](name).info.pivoting for way in ("fresh", "format-2")} == {"shifted"}
+    assert {HOLDINGS[way](name).info.pivoting for way in ("fresh", "format-2", "format-3")} == {
+        "shifted"
+    }
 
 
 @pytest.mark.parametrize(("name", "holding"), GRID)

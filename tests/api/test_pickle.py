@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from checks import assert_right, assert_solves
 from matrices import barrier, blocks, chain_kkt, hollow, low_rank, paper_kkt
 from routes import SHIFTED_ROUTES
@@ -68,6 +69,13 @@ def test_format_1_still_loads(log):
         (lambda state: state.update(scale=np.ones(2)), "corrupt"),
         (lambda state: state["L"]["indices"].fill(99), "corrupt"),
         (lambda state: state["K"]["indptr"].fill(-1), "corrupt"),
+        (lambda state: state["layout"]["indices"][1].fill(99), "corrupt"),
+        (lambda state: state["layout"].update(length=3), "corrupt"),
+        (lambda state: state["layout"].update(format="coo"), "corrupt"),
+        (lambda state: state["layout"].update(format="dia"), "corrupt"),
+        (lambda state: state.update(unshifted=np.ones(2)), "corrupt"),
+        (lambda state: state.update(hidden=17), "corrupt"),
+        (lambda state: state.update(hidden=-1), "corrupt"),
     ],
 )
 def test_damaged_state(damage, cause):
@@ -93,3 +101,44 @@ def test_the_paths_that_old_pickles_name():
     assert (type(inertia), inertia) == (blockldl.Inertia, (3, 2, 0))
     assert pickle.loads(b"cblockldl._factor\nInfo\n.") is blockldl.Info
     assert pickle.loads(b"cblockldl._eqp\nEQPResult\n.") is blockldl.EQPResult
+
+
+def stored_loop(name):
+    """Never regenerate this file: it stands for what users have stored."""
+    sample = pickle.loads((Path(__file__).parents[1] / "data" / "format-3.pickle").read_bytes())
+    return {key: pickle.loads(value) for key, value in sample[name].items()}
+
+
+def test_format_3_keeps_the_layout_and_the_shift():
+    sample = stored_loop("layout and shift")
+    F, K = sample["factor"], np.array(sample["K"])
+    assert_right(F, K + 2 * np.eye(len(K)), (len(K), 0, 0))
+    F.refactor(shift=-20)
+    assert_right(F, K - 20 * np.eye(len(K)), (0, len(K), 0))
+    F.refactor(values=-np.array(sample["values"]))
+    assert_right(F, -K, (3, 9, 0))
+
+
+def test_format_3_keeps_the_signs():
+    sample = stored_loop("signs")
+    F, K = sample["factor"], np.array(sample["K"])
+    for _ in range(2):
+        assert (F.inertia, F.info.perturbed) == ((9, 3, 0), 3)
+        assert_solves(F, K)
+        F.refactor()
+
+
+def test_format_3_keeps_a_dense_term():
+    sample = stored_loop("dense term")
+    assert sample["factor"].nnz < 400
+    assert_right(sample["factor"], np.array(sample["K"]), (48, 1, 0))
+
+
+def test_an_older_format_takes_values_once_it_has_had_a_matrix():
+    samples = pickle.loads((Path(__file__).parents[1] / "data" / "format-1.pickle").read_bytes())
+    F, K = samples[1]["factor"], sp.coo_array(np.array(samples[1]["K"]))
+    with pytest.raises(ValueError, match=r"no meaning.*pickle"):
+        F.refactor(values=K.data)
+    F.refactor(K)
+    F.refactor(values=2 * K.data)
+    assert_right(F, 2 * K, samples[1]["inertia"])

@@ -130,7 +130,9 @@ def test_the_numbers_give_the_arguments_back(chosen):
     numbers = options["ma97_nemin"], options["ma97_print_level"], options.get("ma97_small", 1e-20)
     defaults = {"method": "auto", "ordering": "auto", "pivot_threshold": None, "threads": None}
     unpacked = packing.unpacked_options(packing.Settings(0, *numbers))
-    np.testing.assert_equal(unpacked._asdict(), {"triangle": None} | defaults | chosen)
+    np.testing.assert_equal(
+        unpacked._asdict(), {"triangle": None, "signs": None} | defaults | chosen
+    )
 
 
 def test_a_library_that_cannot_load_raises_before_ipopt_would_crash():
