@@ -118,3 +118,24 @@ def test_progress_bar(capsys):
     pytest.importorskip("tqdm")
     run_example("progress_bar")
     assert re.search(r"done +100%", capsys.readouterr().err)
+
+
+def test_the_interior_point_method_reaches_a_local_minimum():
+    example = run_example("interior_point")
+    H, A, x = example["H"].toarray(), example["A"].toarray(), example["x"]
+    assert x.min() > 0 and abs(A @ (x - example["start"])).max() < 1e-8
+    free, gradient = x > 1e-3, H @ x + 2 * x * (1 - x) * (1 - 2 * x)
+    pull = gradient - A.T @ np.linalg.lstsq(A[:, free].T, gradient[free], rcond=None)[0]
+    assert abs(pull[free]).max() < 1e-3 and pull.min() > -1e-3
+    Z = scipy.linalg.null_space(A[:, free])
+    hessian = (H + np.diag(2 - 12 * x * (1 - x)))[np.ix_(free, free)]
+    assert np.linalg.eigvalsh(Z.T @ hessian @ Z).min() > 0
+
+
+def test_the_active_set_method_reaches_the_minimum():
+    example = run_example("active_set")
+    H, q, G, h, x = (example[name] for name in ("H", "q", "G", "h", "x"))
+    forces, room = G @ (q - H @ x), h - G @ x
+    assert abs(q - H @ x - G.T @ forces).max() < 1e-10
+    assert min(forces.min(), room.min()) > -1e-10 and abs(forces * room).max() < 1e-9
+    assert example["changes"] > (room < 1e-9).sum() > 0  # so some rows were deleted again
