@@ -23,7 +23,6 @@ from blockldl._matrix.convert import (
     checked_copy,
     finite_right_hand_side,
     real_columns,
-    right_hand_side,
 )
 from blockldl._matrix.low_rank import padded
 from blockldl._queries import inverse
@@ -68,7 +67,6 @@ class Factor:
         self,
         b: MatrixLike,
         refine: int | None = None,
-        *,
         tol: float | None = None,
         precise: bool = False,
     ) -> NDArray[Any]:
@@ -120,19 +118,20 @@ class Factor:
         >>> blockldl.ldl(K).solve([0, 0, 2])
         array([ 1.,  1., -2.])
         """
-        steps = MAX_STEPS if refine is None else checked_steps(refine)
-        tolerance = PROMISED if tol is None else checked_tolerance(tol)
-        if not steps and (precise or tol is not None):
-            raise ValueError("refine=0 is a bare solve, so it takes neither tol nor precise")
-        numeric = self._solver.current()
-        if hidden := numeric.hidden:
-            b = padded(b, hidden, numeric.n)
-        solution = numeric.solve(b, steps, tolerance)
+        steps, tolerance = MAX_STEPS, PROMISED
+        if not (refine is tol is None):
+            steps, tolerance = checked_steps(refine), checked_tolerance(tol)
+            if not steps and (precise or tol is not None):
+                raise ValueError("refine=0 is a bare solve, so it takes neither tol nor precise")
+        solution = self._solver.solve(b, steps, tolerance)
+        if solution.is_final and not precise:
+            return solution.x
+        hidden = solution.source.hidden
+        b = padded(b, hidden, solution.source.n)
         if not solution.accurate:
             finish_solve(b, steps, solution, self._solver)
         if precise:
-            given = right_hand_side(b, numeric.n)
-            make_precise(solution.source, real_columns(given), real_columns(solution.x))
+            make_precise(solution.source, real_columns(b), real_columns(solution.x))
         return solution.x[hidden:] if hidden else solution.x
 
     __call__ = solve
@@ -140,9 +139,9 @@ class Factor:
     def refactor(
         self,
         K: MatrixLike | None = None,
-        *,
         values: ArrayLike | None = None,
         shift: ArrayLike | None = None,
+        *,
         progress: Progress | None = None,
     ) -> None:
         """Replace the factors by those of a new ``K + diag(shift)``, with the same options.

@@ -181,7 +181,7 @@ cdef class Numeric:
                                      aim, team, tolerance)
         finally:
             team.close()
-        solution.source = self
+        solution.source, solution.is_final = self, solution.accurate and not self.hidden
         return solution
 
     cpdef Solution solve(self, b, int steps, double tolerance=PROMISED):

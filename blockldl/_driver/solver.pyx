@@ -37,6 +37,8 @@ from threading import RLock
 
 from numpy.linalg import LinAlgError
 
+from blockldl._matrix.low_rank import padded
+
 
 cdef extern from "Python.h":
     Py_ssize_t Py_REFCNT(PyObject* instance)
@@ -319,7 +321,10 @@ cdef class Solver:
 
     @cython.critical_section
     def solve(self, b, int steps, double tolerance=PROMISED):
-        return self.latest().solve(b, steps, tolerance)
+        """b lacks any hidden rows, and the solution has them."""
+        cdef Numeric numeric = self.latest()
+        return numeric.solve(padded(b, numeric.hidden, numeric.n) if numeric.hidden else b, steps,
+                             tolerance)
 
     @cython.critical_section
     def statistics(self):

@@ -101,9 +101,13 @@ cdef Layout restore_layout(Pattern pattern, dict state):
     return layout
 
 
-cdef Layout layout_of(K, Loaded loaded):
+cdef Layout layout_of(K, Loaded loaded, Layout last):
     """K has been loaded, so the indices that it uses are valid."""
     cdef str format = FORMATS.get(type(K)) or (str(K.format) if is_sparse(K) else "dense")
+    if (loaded.is_in_place and last is not None and last.pattern is loaded.pattern
+            and last.format is format and last.indices is None
+            and last.length == len(loaded.source)):
+        return last
     if format not in ("csc", "csr", "coo"):
         name = "dense" if format == "dense" else f"in {format.upper()} format"
         return no_layout(loaded.pattern, f"the last K was {name}")
@@ -155,7 +159,7 @@ cdef Loaded load_and_note(object K, Reading reading, Layout last, Team team):
     if last is not None and last.describes(K) and not len(last.placement(reading.triangle).outside):
         return load_plain(K.data, K, reading, last, team)
     cdef Loaded loaded = load(K, reading, None if last is None else last.pattern, team)
-    loaded.layout = layout_of(K, loaded)
+    loaded.layout = layout_of(K, loaded, last)
     return loaded
 
 

@@ -6,6 +6,7 @@ from blockldl._verdicts.system cimport System
 cdef class Solution:
     cdef readonly object x
     cdef readonly bint accurate  # and consistent, in every column; if so, the arrays are None
+    cdef readonly bint is_final  # accurate, and with no hidden rows to take off
     cdef readonly double tolerance  # the backward error that was asked for
     cdef readonly object errors  # as in Verdict
     cdef readonly object inconsistent

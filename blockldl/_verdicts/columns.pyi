@@ -7,6 +7,7 @@ from blockldl._runtime.annotations import Floats
 class Solution:
     x: NDArray[Any]
     accurate: bool
+    is_final: bool
     tolerance: float
     errors: Floats
     inconsistent: NDArray[Any]
