@@ -33,7 +33,7 @@ class LinearSolver(IPLinearSolverInterface):  # type: ignore[misc]
     Parameters
     ----------
     **options
-        Those of `blockldl.ldl`, but ``progress``.
+        Those of `blockldl.ldl`, but ``shift`` and ``progress``.
 
     Examples
     --------

@@ -7,6 +7,7 @@ import sys
 import warnings
 
 import numpy as np
+import scipy.sparse as sp
 from matrices import (
     chain_kkt,
     flows,
@@ -18,6 +19,7 @@ from matrices import (
 )
 
 import blockldl
+from blockldl._driver import border
 
 
 def use(K, **options):
@@ -35,6 +37,17 @@ def use(K, **options):
     ]
 
 
+def loop(K):
+    """With one triangle, a diagonal that is not stored, signs, a border and a dense term."""
+    lower, n = sp.tril(K, format="coo"), K.shape[0]
+    F = blockldl.ldl(lower, triangle="lower", signs=np.where(K.diagonal() > 0, 1, -1))
+    F.refactor(values=2 * lower.data, shift=-1e-3)
+    F.update(np.ones(n), 0.5)
+    F.append(np.eye(n, 1))
+    F.delete(1)
+    return [F.inertia, F.solve(np.ones(n), precise=True)]
+
+
 def jobs():
     rng = np.random.default_rng(0)
     singular = scaled_exactly(flows(12, 12, rng)[0], 8, rng)[0]
@@ -42,6 +55,8 @@ def jobs():
         yield lambda K=K: use(K)
     yield lambda: use(regularized(chain_kkt(9, 10, 6), 1e-8))
     yield lambda: use(grid_laplacian(14), ordering="dissection")
+    border._OVERHEAD = 0
+    yield lambda: loop(chain_kkt(5, 6, 2))
     large = grid_laplacian(11, 3)
     yield lambda: [blockldl.ldl(large, threads=2, pivot_threshold=0.1).solve(large[:, :40])]
 
