@@ -46,6 +46,8 @@ cdef extern from "blockldl/_kernels/kernels.h":
                         const double* b, double* result, double* bound) noexcept nogil
         double exact_row(idx m, const double* a, const idx* rows, const double* x, off step,
                          double b) noexcept nogil
+        void exact_row_of_many(idx m, const double* a, const idx* rows, idx k, const double* x,
+                               const double* b, double* result) noexcept nogil
         void dot_and_bound(idx m, const double* a, const double* x, double* sums) noexcept nogil
         double largest(idx m, const double* x) noexcept nogil
         bint is_within(idx m, const double* x, double ratio, const double* bound) noexcept nogil

@@ -75,6 +75,9 @@ typedef struct {
     /* b - a' x[rows * step] as if in twice the precision, then rounded. */
     double (*exact_row)(index_t m, const double *a, const index_t *rows, const double *x,
                         offset_t step, double b);
+    /* The same for x with rows of length k. */
+    void (*exact_row_of_many)(index_t m, const double *a, const index_t *rows, index_t k,
+                              const double *x, const double *b, double *result);
     /* sums = (a . x, |a| . |x|) */
     void (*dot_and_bound)(index_t m, const double *a, const double *x, double *sums);
     double (*largest)(index_t m, const double *x);

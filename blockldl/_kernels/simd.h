@@ -10,6 +10,7 @@ typedef __mmask8 mask;
 #define load _mm512_loadu_pd
 #define store _mm512_storeu_pd
 #define add _mm512_add_pd
+#define subtract _mm512_sub_pd
 #define mul _mm512_mul_pd
 #define mul_add _mm512_fmadd_pd
 #define mul_sub _mm512_fnmadd_pd
@@ -40,6 +41,7 @@ typedef struct {
 #define load _mm256_loadu_pd
 #define store _mm256_storeu_pd
 #define add _mm256_add_pd
+#define subtract _mm256_sub_pd
 #define mul _mm256_mul_pd
 #define mul_add _mm256_fmadd_pd
 #define mul_sub _mm256_fnmadd_pd
@@ -87,6 +89,7 @@ typedef int mask;
 #define load vld1q_f64
 #define store vst1q_f64
 #define add vaddq_f64
+#define subtract vsubq_f64
 #define mul vmulq_f64
 #define larger vmaxq_f64
 #define magnitude vabsq_f64
@@ -117,6 +120,7 @@ static inline vec load(const double *p) { return *p; }
 static inline vec load_apart(const double *p, offset_t step) { return *p; }
 static inline void store(double *p, vec v) { *p = v; }
 static inline vec add(vec a, vec b) { return a + b; }
+static inline vec subtract(vec a, vec b) { return a - b; }
 static inline vec mul(vec a, vec b) { return a * b; }
 static inline vec mul_add(vec a, vec b, vec c) { return c + a * b; }
 static inline vec mul_sub(vec a, vec b, vec c) { return c - a * b; }

@@ -1,17 +1,23 @@
 /* Triangular solves with simplicial columns, for k vectors interleaved row by row. */
 
-/* Fewer vectors would leave a register half empty, so they get scalar code with k as a constant. */
+/* Rows shorter than the widest register get scalar code with k as a constant. A masked load would
+ * span the next row, and wait for the store to it. */
+enum { MOST_FEW = 7 };
 #define WITH_FEW_VECTORS(few, many, ...)                                                         \
     switch (k) {                                                                                 \
     case 1: few(1, __VA_ARGS__); break;                                                          \
     case 2: few(2, __VA_ARGS__); break;                                                          \
     case 3: few(3, __VA_ARGS__); break;                                                          \
+    case 4: few(4, __VA_ARGS__); break;                                                          \
+    case 5: few(5, __VA_ARGS__); break;                                                          \
+    case 6: few(6, __VA_ARGS__); break;                                                          \
+    case 7: few(7, __VA_ARGS__); break;                                                          \
     default: many(k, __VA_ARGS__);                                                               \
     }
 
 INLINE void forward_few(const int k, Columns l, index_t simplicial, offset_t shift, double *y) {
     for (offset_t j = l.first; j < l.last; j++) {
-        double known[3];
+        double known[MOST_FEW];
         UNROLL for (int c = 0; c < k; c++) known[c] = y[j * k + c];
         for (offset_t t = l.start[j], end = l.start[j + 1]; t < end; t++) {
             const offset_t i = l.rows[t];
@@ -43,7 +49,7 @@ static void forward_simplicial(Columns l, index_t simplicial, offset_t shift, in
 /* The nearest row was solved last, so it is read last. */
 INLINE void backward_few(const int k, Columns l, double *y) {
     for (offset_t j = l.last - 1; j >= l.first; j--) {
-        double sum[3];
+        double sum[MOST_FEW];
         UNROLL for (int c = 0; c < k; c++) sum[c] = y[j * k + c];
         for (offset_t t = l.start[j + 1] - 1; t >= l.start[j]; t--)
             UNROLL for (int c = 0; c < k; c++)

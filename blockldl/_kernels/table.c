@@ -27,6 +27,7 @@ const Kernels TABLE = {
     .combine = combine,
     .sparse_row = sparse_row,
     .exact_row = exact_row,
+    .exact_row_of_many = exact_row_of_many,
     .dot_and_bound = dot_and_bound,
     .largest = largest,
     .is_within = is_within,

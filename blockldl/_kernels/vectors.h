@@ -54,6 +54,27 @@ static double exact_row(index_t m, const double *a, const index_t *rows, const d
     return total + lost;
 }
 
+/* The same for k vectors, a lane for each. The plain C set has no fused product but fma itself. */
+static void exact_row_of_many(index_t m, const double *a, const index_t *rows, index_t k,
+                              const double *x, const double *b, double *result) {
+    if (LANES == 1) {
+        for (index_t c = 0; c < k; c++) result[c] = exact_row(m, a, rows, x + c, k, b[c]);
+        return;
+    }
+    EACH_VECTOR(c, 0, k,
+        vec total = GET(b + c); vec lost = splat(0);
+        for (index_t t = 0; t < m; t++) {
+            const vec unknown = GET(x + (offset_t)rows[t] * k + c);
+            const vec term = mul_sub(splat(a[t]), unknown, splat(0));
+            const vec rounded = add(total, term);
+            const vec absorbed = subtract(rounded, total);
+            const vec of_sum = add(subtract(total, subtract(rounded, absorbed)), subtract(term, absorbed));
+            lost = add(lost, subtract(of_sum, mul_add(splat(a[t]), unknown, term)));
+            total = rounded;
+        }
+        PUT(result + c, add(total, lost)));
+}
+
 /* Two chains of additions hide each other's latency. a streams from memory, and x is in cache. */
 static void dot_and_bound(index_t m, const double *a, const double *x, double *sums) {
     enum { AHEAD = 256 }; /* doubles: about what streams by in one wait for memory */

@@ -4,6 +4,7 @@ from blockldl._runtime.types cimport idx, off
 
 cdef enum:
     MAX_VECTORS = 32  # at a time: the four registers of kernels.combine (benchmark: many_columns)
+    VECTOR = 8  # doubles in the widest kernel's register
     FEW_VECTORS = 3  # so few would leave a register half empty, and get scalar code
 
 

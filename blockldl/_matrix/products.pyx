@@ -7,6 +7,9 @@ from blockldl._kernels.dispatch cimport kernels
 from blockldl._matrix.storage cimport (
     column_length, column_rows, first_at_least, passes_in_parts, split_columns,
 )
+from blockldl._runtime.arrays cimport data_of
+
+import numpy as np
 
 cdef enum:
     # Entries from which a row repays unrolling, or a search for its like (benchmark: sqd).
@@ -67,8 +70,8 @@ cdef inline void one_row_of_few(Matrix K, Residual* job, off j, off k) noexcept 
     """The same for a constant k, so that the sums stay in registers."""
     cdef const idx* rows = column_rows(K, j)
     cdef const double* values = K.values + K.start[j]
-    cdef double result[FEW_VECTORS]
-    cdef double bound[FEW_VECTORS]
+    cdef double result[VECTOR]
+    cdef double bound[VECTOR]
     cdef double term
     cdef off t, c
     for c in range(k):
@@ -82,6 +85,18 @@ cdef inline void one_row_of_few(Matrix K, Residual* job, off j, off k) noexcept 
         job.result[j * k + c] = result[c]
         if job.bound:
             job.bound[j * k + c] = bound[c]
+
+
+cdef inline void short_row(Matrix K, Residual* job, idx j) noexcept nogil:
+    """For more than FEW_VECTORS, but too few to fill a register: see _kernels/simplicial.h."""
+    if job.k == 4:
+        one_row_of_few(K, job, j, 4)
+    elif job.k == 5:
+        one_row_of_few(K, job, j, 5)
+    elif job.k == 6:
+        one_row_of_few(K, job, j, 6)
+    else:
+        one_row_of_few(K, job, j, 7)
 
 
 cdef inline void start_row(Residual* job, off j) noexcept nogil:
@@ -234,10 +249,15 @@ cdef void rows_between(Matrix K, Residual* job, idx first, idx last) noexcept no
             one_row(K, job, row_at(job, j))
         return
     while first < last:
+        j = row_at(job, first)
+        if FEW_VECTORS < job.k < VECTOR and column_length(K, j) < LONG_ROW:
+            short_row(K, job, j)
+            first += 1
+            continue
         if job.k > FEW_VECTORS:
             first = rows_of_many(K, job, first, last)
             continue
-        end, j = end_of_panel(K, job, first, last), row_at(job, first)
+        end = end_of_panel(K, job, first, last)
         if end - first > 1:
             panel(K, job, first, end)
         elif job.k == 1:
@@ -273,13 +293,19 @@ cdef void residual(Matrix K, Residual* job, Team team) noexcept nogil:
         team.run(residual_part, &parts, parts.count)
 
 
+cdef inline void exact_row(Residual* job, off j, idx length, const double* values,
+                           const idx* columns) noexcept nogil:
+    if job.k == 1:
+        job.result[j] = kernels.exact_row(length, values, columns, job.x, 1, job.b[j])
+    else:
+        kernels.exact_row_of_many(length, values, columns, job.k, job.x, job.b + j * job.k,
+                                  job.result + j * job.k)
+
+
 cdef void exact_rows(Matrix K, Residual* job, idx part, idx parts) noexcept nogil:
-    cdef off j, c, k = job.k
+    cdef idx j
     for j in range(split_columns(K, part, parts), split_columns(K, part + 1, parts)):
-        for c in range(k):
-            job.result[j * k + c] = kernels.exact_row(
-                column_length(K, j), K.values + K.start[j], column_rows(K, j), job.x + c, k,
-                job.b[j * k + c])
+        exact_row(job, j, column_length(K, j), K.values + K.start[j], column_rows(K, j))
 
 
 cdef void exact_part(void* context, idx part, int thread) noexcept nogil:
@@ -294,6 +320,22 @@ cdef void exact_residual(Matrix K, Residual* job, Team team) noexcept nogil:
         team.run(exact_part, &parts, parts.count)
     else:
         exact_part(&parts, 0, 0)
+
+
+def exact_residual_by_rows(A, b, x):
+    """The same for a clean float64 CSR matrix, symmetric or not, and real vectors or columns."""
+    indptr, indices = np.require(A.indptr, np.int32, "CA"), np.require(A.indices, np.int32, "CA")
+    data, b, x = [np.require(array, np.float64, "CA") for array in (A.data, b, x)]
+    result = np.empty(b.shape)
+    cdef const idx* start = <idx*>data_of(indptr)
+    cdef const idx* columns = <idx*>data_of(indices)
+    cdef const double* values = <double*>data_of(data)
+    cdef Residual job = Residual(NULL, len(b), b.size // len(b), <double*>data_of(b),
+                                 <double*>data_of(x), <double*>data_of(result), NULL, False)
+    cdef off j
+    for j in range(job.count):
+        exact_row(&job, j, start[j + 1] - start[j], values + start[j], columns + start[j])
+    return result
 
 
 cdef struct Columns:

@@ -8,7 +8,7 @@
 #include "blockldl/_kernels/kernels.h"
 #include "blockldl/_runtime/platform.h"
 
-enum { LD = 277, CELLS = LD * LD, KERNEL_COUNT = 25 };
+enum { LD = 277, CELLS = LD * LD, KERNEL_COUNT = 26 };
 
 static double a[CELLS], d[LD], e[LD], start[CELLS], results[2][CELLS];
 static double work[PACKED_DEPTH * (LD + PACKED_MARGIN)];
@@ -55,6 +55,7 @@ static void run(const Kernels *k, int which, int m, int n, double *c) {
         k->factor_panel(m, n, c, LD, c + CELLS - LD, (Guard){c + CELLS - 2 * LD, -INFINITY, 0.1});
         clear_upper(c, n);
         break;
+    case 24: k->exact_row_of_many(m, d, map, n, a, d, c); break;
     default: k->reduce_rows(n, m, c + 1, LD, a, 0.1, e, c + CELLS - LD, c + CELLS - 2 * LD);
     }
 }
