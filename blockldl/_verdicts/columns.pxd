@@ -15,4 +15,4 @@ cdef class Solution:
 
 
 cdef Solution solve_columns(System system, object b, object start, Aim aim, Team team,
-                            double tolerance=*)
+                            double tolerance=*, double step_limit=*)

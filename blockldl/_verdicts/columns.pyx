@@ -3,9 +3,10 @@
 cimport cython
 cimport numpy as cnp
 from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY
 from libc.string cimport memcpy
 
-from blockldl._matrix.products cimport MAX_VECTORS
+from blockldl._matrix.products cimport MAX_VECTORS, VECTOR
 from blockldl._runtime.memory cimport Pool
 from blockldl._runtime.team cimport Job
 from blockldl._runtime.tolerances cimport ACCURATE, PROMISED
@@ -21,9 +22,9 @@ from blockldl._matrix.convert import real_columns, right_hand_side
 cnp.import_array()
 
 cdef enum:
-    VECTOR = 8  # doubles in the widest kernel's vector
     # 32 MB in one array of right-hand sides, where n allows (benchmark: memory).
     CHUNK_DOUBLES = 1 << 22
+    CACHED_DOUBLES = 1 << 19  # so many cost nothing: the arena keeps them from call to call
     # A solve takes as long as that many, for an entry of K or L (benchmark: threads).
     FLOPS_PER_ENTRY = 10
 
@@ -43,10 +44,26 @@ cdef int refine_chunk(System system, Refinement* job, double* work, Team team, T
     return caller.check()
 
 
+cdef int start_precisely(System system, Refinement job, double* work, Team team, Team caller,
+                         int thread) except -1:
+    cdef Aim aim = job.aim
+    cdef idx c
+    job.aim = Aim(1, job.step_limit, precise=True)
+    refine_chunk(system, &job, work, team, caller, thread)
+    for c in range(job.k):
+        if not job.verdicts[c].error <= job.step_limit:
+            job.verdicts[c].error = INFINITY
+            return 0
+    job.aim, job.has_start = aim, True
+    return refine_chunk(system, &job, work, team, caller, thread)
+
+
 cdef int solve_chunk(System system, Refinement* job, double* work, Team team, Team caller,
                      int thread) except -1:
     cdef Refinement again
     cdef idx c
+    if job.step_limit:
+        return start_precisely(system, job[0], work, team, caller, thread)
     refine_chunk(system, job, work, team, caller, thread)
     if job.aim.steps == 0 or job.has_start:
         return 0
@@ -95,9 +112,12 @@ cdef class Chunks(Job):
 cdef idx chunk_width(System system, off count, Team team) except -1:
     """Whole vectors of the kernels, and a chunk for each thread. Too few columns to fill two
     vectors stay together, and the threads share their rows."""
-    cdef double rows = max(system.n, 1)
-    system.agree_on_largest(&rows, 1)
-    cdef off within_memory = max(CHUNK_DOUBLES // <off>rows, <off>VECTOR)
+    cdef double sizes[2]
+    sizes[0], sizes[1] = max(system.n, 1), system.entries
+    system.agree_on_largest(sizes, 2)
+    # Fresh memory costs more than reading small factors again, so an array keeps to their size.
+    cdef double doubles = min(<double>CHUNK_DOUBLES, CACHED_DOUBLES + sizes[1])
+    cdef off within_memory = max(<off>(doubles / sizes[0] / VECTOR), 1) * VECTOR
     cdef off per_thread = (count + team.size - 1) // team.size
     per_thread = count if count < 2 * VECTOR else (per_thread + VECTOR - 1) // VECTOR * VECTOR
     return <idx>min(count, <off>MAX_VECTORS, within_memory, per_thread)
@@ -128,10 +148,11 @@ cdef inline bint is_plain(b, idx n):
 
 
 cdef Solution solve_columns(System system, object b, object start, Aim aim, Team team,
-                            double tolerance=PROMISED):
+                            double tolerance=PROMISED, double step_limit=0):
     """With no steps of refinement the solve is bare, and counts as accurate.
 
-    start is None, or a first iterate for a real b that is known to have a solution.
+    start is None, or a first iterate for a real b that is known to have a solution. With a
+    step_limit, one extra-precise step comes first, which may be at most that share of x.
     """
     cdef Solution solution = Solution.__new__(Solution)
     cdef Pool pool = Pool.__new__(Pool)
@@ -149,6 +170,7 @@ cdef Solution solve_columns(System system, object b, object start, Aim aim, Team
     job.b, job.x = <double*>cnp.PyArray_DATA(b), <double*>cnp.PyArray_DATA(x)
     job.verdicts = <Verdict*>pool.cleared(count, sizeof(Verdict))
     job.aim, job.has_start, job.redundant.count = aim, start is not None, 0
+    job.step_limit = step_limit
     # Where whole dependencies count as redundant, they are first refined as far as they can be.
     job.excuses_redundant = not spreads_residual(system)
     if count and system.entries:

@@ -100,7 +100,7 @@ cdef bint has_null_vectors(System system, Team team) except -1:
     cdef Residual r = Residual(NULL, system.n, k, no_load, z, work, work + size, False)
     cdef Verdict verdicts[WIDTH]
     cdef Aim aim = Aim(PROOF_STEPS, ACCURATE, precise=False)
-    cdef Refinement job = Refinement(no_load, z, &verdicts[0], k, aim, True, redundant, True)
+    cdef Refinement job = Refinement(no_load, z, &verdicts[0], k, aim, True, redundant, True, 0)
     cdef Pool spare = Pool.__new__(Pool)
     with nogil:
         for first from 0 <= first < groups by WIDTH:

@@ -30,6 +30,7 @@ cdef struct Refinement:
     bint has_start  # x holds the first iterate already
     RedundantRows redundant
     bint excuses_redundant  # they are left to consistency.pyx, and need not be accurate
+    double step_limit  # see columns.pyx, which alone reads it
 
 
 cdef off refinement_workspace(System system, idx k) noexcept nogil

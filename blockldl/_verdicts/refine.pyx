@@ -337,8 +337,8 @@ cdef int refine(System system, Refinement* job, double* work, Pool spare, Team t
     cdef idx unfinished[MAX_VECTORS]
     cdef Verdict verdicts[MAX_VECTORS]
     cdef Refinement rest = job[0]
-    if not job.has_start:
-        system.solve(job.b, job.x, k, work + 3 * size, team)
+    if not job.has_start:  # in the residual's place, so that a solve with no step touches no more
+        system.solve(job.b, job.x, k, work, team)
     if job.aim.steps == 0:
         return 0
     if job.aim.precise:

@@ -83,5 +83,5 @@ cdef class Unregularized(System):
         cdef Verdict verdicts[MAX_VECTORS]
         cdef Aim aim = Aim(MAX_CORRECTIONS, ACCURATE / 2, precise=False)
         cdef Refinement job = Refinement(b, x, &verdicts[0], k, aim, False,
-                                         RedundantRows(0, NULL, NULL), False)
+                                         RedundantRows(0, NULL, NULL), False, 0)
         refine(self, &job, work, None, team, None, 0)  # it allocates nothing, so it cannot fail
