@@ -9,7 +9,6 @@ if _find_spec("blockldl._driver.solver") is None:
         "run the tests with `pytest`, not `python -m pytest`."
     )
 
-from blockldl._api.drop_in import factorized, spsolve
 from blockldl._api.eqp import EQPResult, solve_eqp
 from blockldl._api.factor import Factor
 from blockldl._api.ldl import ldl
@@ -17,6 +16,8 @@ from blockldl._api.plan import Plan, analyze
 from blockldl._api.schur import Schur, schur
 from blockldl._api.summaries import Inertia, Info
 from blockldl._runtime.errors import SingularMatrixError
+from blockldl._scipy.drop_in import factorized, splu, spsolve
+from blockldl._scipy.patch import patch_scipy
 
 __version__ = "0.1.0"
 __all__ = [
@@ -30,7 +31,9 @@ __all__ = [
     "analyze",
     "factorized",
     "ldl",
+    "patch_scipy",
     "schur",
     "solve_eqp",
+    "splu",
     "spsolve",
 ]

@@ -15,6 +15,7 @@ STAGES = [
     "_numeric",
     "_driver",
     "_queries",
+    "_scipy",
     "_api",
 ]
 IMPORT = re.compile(

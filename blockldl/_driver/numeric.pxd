@@ -22,7 +22,7 @@ cdef class Numeric:
     cdef readonly dict cache  # of what follows from these factors. Nothing in it may refer to them
 
     cdef Team team(self)
-    cdef Solution refined(self, b, start, Aim aim, double tolerance)
+    cdef Solution refined(self, b, start, Aim aim, double tolerance, double step_limit=*)
     cpdef Solution solve(self, b, int steps, double tolerance=*)
     cdef Numeric after_trials(self, Trials trials)
 

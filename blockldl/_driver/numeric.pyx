@@ -113,8 +113,8 @@ cdef class Numeric:
     # What is known of the matrix.
 
     @property
-    def signs(self):
-        return self.problem.signs
+    def asymmetry(self):
+        return self.problem.asymmetry
 
     @property
     def setup(self):
@@ -134,7 +134,7 @@ cdef class Numeric:
         return self.problem.matrix.unsymmetric is not None
 
     def copy_of_matrix(self):
-        """K as given, but for its signs, and with any hidden rows."""
+        """K as given, with any hidden rows."""
         return (self.problem.matrix.unsymmetric or self.problem.matrix).to_scipy()
 
     def state_of_input(self):
@@ -173,12 +173,12 @@ cdef class Numeric:
     cdef Team team(self):
         return new_team(self.problem.setup.settings.threads)
 
-    cdef Solution refined(self, b, start, Aim aim, double tolerance):
+    cdef Solution refined(self, b, start, Aim aim, double tolerance, double step_limit=0):
         cdef Team team = self.team()
         cdef Solution solution
         try:
             solution = solve_columns(factored_as_given(self.problem.matrix, self.factors), b, start,
-                                     aim, team, tolerance)
+                                     aim, team, tolerance, step_limit)
         finally:
             team.close()
         solution.source, solution.is_final = self, solution.accurate and not self.hidden
@@ -197,6 +197,11 @@ cdef class Numeric:
     def refine_precisely(self, b, x):
         """Go on from x, for real columns, until the forward error is small."""
         return self.refined(b, x, Aim(refine.MAX_STEPS, PRECISE, precise=True), PROMISED)
+
+    def solve_in_one_step(self, b, double limit):
+        """As solve, after one extra-precise step. A step above limit times x is not accurate."""
+        cdef Aim aim = Aim(refine.MAX_STEPS, refine.goal_for(PROMISED), precise=False)
+        return self.refined(b, None, aim, PROMISED, limit)
 
     def null_vectors(self, starts):
         """One from each column of starts."""

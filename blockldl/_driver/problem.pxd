@@ -9,7 +9,7 @@ from blockldl._runtime.types cimport idx, off
 cdef class Problem:
     cdef Matrix matrix
     cdef Setup setup
-    cdef object signs  # rows of K that were negated to make it symmetric, or None
+    cdef double asymmetry  # of K as given, as _matrix/symmetry.pyx measures it
     cdef Layout layout
     cdef object unshifted  # as in Loaded
     cdef idx hidden  # rows, as in _matrix/low_rank.py

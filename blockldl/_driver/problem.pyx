@@ -13,7 +13,8 @@ cdef class Problem:
         """loaded is on this matrix's pattern."""
         cdef idx j
         self.is_filled = False
-        self.signs, self.layout, self.unshifted = loaded.signs, loaded.layout, loaded.unshifted
+        self.layout, self.unshifted = loaded.layout, loaded.unshifted
+        self.asymmetry = loaded.asymmetry
         loaded.fill(self.matrix, team)
         self.hidden, self.hidden_negative = loaded.hidden, 0
         for j in range(self.hidden):

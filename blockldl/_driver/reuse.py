@@ -1,4 +1,4 @@
-"""The latest analyses of spsolve and factorized, kept for a caller's loop on one pattern.
+"""The latest analyses of the drop-ins, kept for a caller's loop on one pattern.
 
 They hold no values. The tuple is replaced and never changed, so threads and forks need no lock.
 """
@@ -10,12 +10,13 @@ from blockldl._driver.analysis import SMALLEST_ANALYZED, Analysis
 from blockldl._driver.numeric import Numeric
 from blockldl._driver.setup import Setup
 from blockldl._driver.solver import Solver
+from blockldl._runtime.tolerances import SLIGHT_ASYMMETRY
 
 _VARIABLE = "BLOCKLDL_PLAN_CACHE_MB"
 _DEFAULT_MEGABYTES = 256  # room for the analysis of about a million rows
 _MOST = 4  # patterns: a loop seldom has more, and each call looks through them all
 
-_SETUP = Setup(None, "auto", "auto", None, None, flip=True)
+_SETUP = Setup(None, "auto", "auto", None, None, asymmetry=SLIGHT_ASYMMETRY, needs_mirrors=True)
 
 _kept: tuple[tuple[tuple[int, int], Analysis, int], ...] = ()  # key, analysis and its bytes
 
@@ -42,7 +43,7 @@ def _keep(key: tuple[int, int], analysis: Analysis) -> None:
 
 
 def factor(A: Any) -> Numeric:
-    """Factor a CSC or CSR matrix, which may be symmetric only once some rows are negated."""
+    """Factor a CSC or CSR matrix, whose pattern is symmetric and whose values nearly are."""
     solver = Solver(_SETUP)
     key = getattr(A.indptr, "size", 0), getattr(A.indices, "size", 0)
     kept = _kept

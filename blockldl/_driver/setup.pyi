@@ -10,6 +10,7 @@ class Setup:
         threads: int | None,
         signs: Any = None,
         *,
-        flip: bool = False,
+        asymmetry: float = 0,
+        needs_mirrors: bool = False,
     ) -> None: ...
     def full_matrix(self, K: Any) -> Any: ...

@@ -11,13 +11,13 @@ from blockldl._runtime.team cimport MAX_THREADS, Team, new_team
 @cython.no_gc
 cdef class Setup:
     def __cinit__(self, triangle, method, ordering, pivot_threshold, threads, signs=None, *,
-                  flip=False):
-        """ldl's options, validated. flip admits K that is symmetric once some rows are negated."""
+                  asymmetry=0, needs_mirrors=False):
+        """ldl's options, validated. The last two are those of a Reading."""
         cdef bint is_free = (method == "auto" and signs is None and isinstance(ordering, str)
                              and ordering != "natural")  # to choose the route
         self.ordering, self.pivot_signs = ordering, signs
-        self.reading = Reading(triangle={None: 0, "lower": 1, "upper": -1}[triangle], flip=flip,
-                               as_stored=False, within_known=False)
+        self.reading = Reading(triangle={None: 0, "lower": 1, "upper": -1}[triangle],
+                               asymmetry=asymmetry, needs_mirrors=needs_mirrors, within_known=False)
         self.settings = Settings(
             forced=method == "block",
             may_use_blocks=method == "block" or is_free,

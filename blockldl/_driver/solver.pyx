@@ -22,7 +22,7 @@ from blockldl._driver.setup cimport Settings, Setup
 from blockldl._driver.strategy cimport BLOCKS_FIXED, LOADED, SHIFTED_BALANCED, SIGNED, SPARSE_FIXED
 from blockldl._driver.trials cimport Trials, new_trials
 from blockldl._matrix.layout cimport load_and_note, load_values, no_layout, restore_layout
-from blockldl._matrix.load cimport Loaded, Reading, load
+from blockldl._matrix.load cimport ANY_ASYMMETRY, Loaded, Reading, load
 from blockldl._matrix.shift cimport with_shift
 from blockldl._matrix.storage cimport Matrix, Pattern, new_matrix
 from blockldl._matrix.zeros cimport find_zeros
@@ -172,7 +172,8 @@ cdef class Solver:
         cdef Reading reading = self.setup.reading
         cdef Team team = self.begin_writing()
         try:
-            reading.as_stored = as_stored
+            if as_stored:
+                reading.asymmetry = ANY_ASYMMETRY
             self.factor_shifted(
                 load_and_note(K, reading, None if self.problem is None else self.problem.layout,
                               team), shift, 0, team)
@@ -239,7 +240,8 @@ cdef class Solver:
     def restore(self, K, factors, dict state):
         """Take explicit factors of K. They and the rest of the pickled state are validated."""
         cdef Team team = self.begin_writing()
-        cdef Reading reading = Reading(triangle=0, flip=False, as_stored=True, within_known=False)
+        cdef Reading reading = Reading(triangle=0, asymmetry=ANY_ASYMMETRY, needs_mirrors=False,
+                                       within_known=False)
         cdef Loaded loaded
         cdef Problem problem
         try:

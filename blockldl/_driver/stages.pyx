@@ -15,7 +15,7 @@ import numpy as np
 
 
 cdef Matrix matrix_of(K):
-    cdef Reading reading = Reading(triangle=0, flip=False, as_stored=False, within_known=False)
+    cdef Reading reading = Reading(triangle=0, asymmetry=0, needs_mirrors=False, within_known=False)
     return load(K, reading, None, new_team(1)).to_matrix(new_team(1))
 
 

@@ -4,12 +4,13 @@ from blockldl._runtime.types cimport idx
 
 cdef enum:
     FLOPS_PER_ENTRY = 40  # a pass over K takes as long as that many (benchmark: threads)
+    ANY_ASYMMETRY = 2  # for a matrix that was accepted once: a gap is at most twice the entries
 
 
 cdef struct Reading:
     int triangle  # 0 for a full matrix, 1 to read the lower half, -1 the upper
-    bint flip  # accept a matrix that is symmetric once some rows are negated
-    bint as_stored  # trust the symmetry: the matrix comes from a pickled factor
+    double asymmetry  # the most that is accepted, as symmetry.pyx measures it; 0 for rounding
+    bint needs_mirrors  # reject a pattern that is not symmetric, rather than pad it
     bint within_known  # the known pattern is a plan's: K must lie within it
 
 
@@ -26,7 +27,7 @@ cdef class Loaded:
     cdef const double* unsymmetric  # the rows of K as given, or NULL if they equal values
     cdef object source  # owns the values that were checked
     cdef object owners  # of any others
-    cdef object signs
+    cdef double asymmetry
     cdef bint is_in_place  # pattern has the user's own indices, so .data needs no rearranging
     cdef Matrix scratch  # if not None it owns values, which nobody else sees
     cdef object layout  # the Layout of the user's .data, if it has been noted
@@ -38,6 +39,7 @@ cdef class Loaded:
     cdef Matrix to_matrix(self, Team team)
 
 
+cdef Arrays wrap(idx n, indptr, indices, data, bint by_rows)
 cdef Arrays arrays_of(K)
 cdef bint is_plain(array, char kind, int size) noexcept
 cdef Loaded check_values(Pattern pattern, const double* values, given, bint by_rows,

@@ -9,7 +9,7 @@ from libc.string cimport memcmp, memcpy
 
 from blockldl._matrix.storage cimport column_length, column_rows, copy_pattern, new_matrix
 from blockldl._matrix.symmetry cimport (
-    SYMMETRIC, UNEQUAL_VALUES, Symmetry, compare_triangles, reconcile, symmetrize,
+    SYMMETRIC, UNEQUAL_VALUES, Symmetry, compare_triangles, reconcile,
 )
 from blockldl._runtime.memory cimport Pool
 from blockldl._runtime.team cimport between_passes
@@ -21,7 +21,7 @@ import scipy.sparse as sp
 from blockldl._matrix.convert import (
     MAX_ENTRIES, MAX_ORDER, canonical, check_entry_count, rounding_level, with_symmetric_pattern,
 )
-from blockldl._runtime.errors import outside_the_plan
+from blockldl._runtime.errors import NoMirrorError, outside_the_plan
 from blockldl._runtime.messages import warn_of_empty_triangle
 
 cnp.import_array()
@@ -231,19 +231,14 @@ cdef Loaded check_values(Pattern pattern, const double* values, given, bint by_r
     loaded.pattern, loaded.values = pattern, values
     if symmetry != UNEQUAL_VALUES:
         return loaded if symmetry == SYMMETRIC else None
-    # They may still be symmetric, to rounding or after negating rows.
+    # They may still be nearly symmetric.
     cdef Pool pool = Pool.__new__(Pool)
     cdef double* rows = pool.reals(pattern.nnz)
-    cdef double* symmetric_part
+    cdef double* symmetric_part = pool.reals(pattern.nnz)
     memcpy(rows, values, pattern.nnz * sizeof(double))
-    loaded.owners, loaded.values = pool, rows
-    # An allowance of twice the entries accepts any asymmetry.
-    loaded.signs = reconcile(pattern, rows, by_rows,
-                             2 if reading.as_stored else rounding_level(given), reading.flip)
-    if loaded.signs is None or compare_triangles(pattern, rows, team) != SYMMETRIC:
-        symmetric_part = pool.reals(pattern.nnz)
-        symmetrize(pattern, rows, symmetric_part)
-        loaded.values, loaded.unsymmetric = symmetric_part, rows
+    loaded.asymmetry = reconcile(pattern, rows, by_rows, reading.asymmetry or rounding_level(given),
+                                 symmetric_part)
+    loaded.owners, loaded.values, loaded.unsymmetric = pool, symmetric_part, rows
     return loaded
 
 
@@ -265,6 +260,8 @@ cdef Loaded load(object K, Reading reading, Pattern known, Team team):
     loaded = check_values(pattern, <double*>cnp.PyArray_DATA(data), K, arrays.by_rows, reading,
                           team)
     if loaded is None:  # an entry has no mirror, so give it a stored zero
+        if reading.needs_mirrors:
+            raise NoMirrorError
         pattern, is_in_place = None, False
         arrays = arrays_of(with_symmetric_pattern(clean))
         pattern, data = pattern_of(arrays, known, team), arrays.data

@@ -9,5 +9,5 @@ cdef enum Symmetry:
 
 
 cdef Symmetry compare_triangles(Pattern K, const double* values, Team team) except *
-cdef object reconcile(Pattern K, double* values, bint by_rows, double rounding, bint flip)
-cdef int symmetrize(Pattern K, const double* values, double* result) except -1
+cdef double reconcile(Pattern K, double* values, bint by_rows, double accepted,
+                      double* symmetric_part) except -1

@@ -1,14 +1,11 @@
-"""Whether values on K's pattern are symmetric: exactly, to rounding, or up to row signs."""
+"""Whether values on K's pattern are symmetric: exactly, or nearly."""
 
 from libc.math cimport fabs, isfinite, sqrt
-
-import numpy as np
 
 from blockldl._kernels.dispatch cimport kernels
 from blockldl._matrix.storage cimport (
     column_length, column_rows, first_at_least, passes_in_parts, prefetch, split_columns,
 )
-from blockldl._runtime.arrays cimport data_of
 from blockldl._runtime.memory cimport Pool
 from blockldl._runtime.tolerances cimport IGNORED_ASYMMETRY
 from blockldl._runtime.types cimport idx, off
@@ -207,31 +204,20 @@ cdef Symmetry compare_triangles(Pattern K, const double* values, Team team) exce
     return UNEQUAL_VALUES if job.unequal_values else SYMMETRIC
 
 
-cdef inline idx signed_root(idx* parent, idx* odd, idx i, bint* flipped) noexcept nogil:
-    """Union-find in which odd[i] says whether i and its parent have opposite signs."""
-    while parent[i] != i:
-        odd[i] ^= odd[parent[i]]
-        parent[i] = parent[parent[i]]
-        flipped[0] ^= odd[i]
-        i = parent[i]
-    return i
-
-
-cdef object reconcile(Pattern K, double* values, bint by_rows, double rounding, bint flip):
+cdef double reconcile(Pattern K, double* values, bint by_rows, double accepted,
+                      double* symmetric_part) except -1:
     """The slow path, for values on a symmetric pattern that compare_triangles turned down.
 
-    Raises unless they are symmetric to rounding, if flip then after negating some rows.
-    Leaves the rows of that matrix in values. Returns the row signs, or None for all positive.
+    Returns their *asymmetry*: the largest gap between mirrors, over the size of their rows. Raises
+    if that is above what is accepted. Leaves the rows of K in values. The zeros of (K + K') / 2 lie
+    symmetrically too, which block detection and matching need.
     """
     cdef Pool scratch = Pool.__new__(Pool)
     cdef double* largest = scratch.reals(K.n)
     cdef double* root = scratch.reals(K.n)
     cdef idx* cursor = scratch.filled(K.n, 0)
-    cdef idx* parent = scratch.indices(K.n)
-    cdef idx* odd = scratch.filled(K.n, 0)
-    cdef idx i, j, t, lower, upper, root_i, root_j
-    cdef double a, b, allowed
-    cdef bint equal, opposite, flipped, any_opposite = False
+    cdef idx i, j, t, lower, upper
+    cdef double a, b, size, asymmetry = 0
     for j in range(K.n):
         for t in range(column_length(K, j)):
             if not isfinite(values[K.start[j] + t]):
@@ -239,7 +225,6 @@ cdef object reconcile(Pattern K, double* values, bint by_rows, double rounding, 
                 raise NotFiniteError(*((j, i) if by_rows else (i, j)), values[K.start[j] + t])
         largest[j] = kernels.largest(column_length(K, j), values + K.start[j])
         root[j] = sqrt(fabs(values[K.diagonal[j]])) if K.diagonal[j] != K.nnz else 0
-        parent[j] = j
     for j in range(K.n):
         for t in range(cursor[j], column_length(K, j)):
             i = column_rows(K, j)[t]
@@ -249,42 +234,10 @@ cdef object reconcile(Pattern K, double* values, bint by_rows, double rounding, 
                 values[lower], values[upper] = values[upper], values[lower]
             a, b = values[upper], values[lower]  # K[i, j] and K[j, i]
             # An inner product that cancels keeps the rounding errors of its terms.
-            allowed = rounding * max(root[i] * root[j], min(largest[i], largest[j]))
-            equal, opposite = fabs(a - b) <= allowed, flip and fabs(a + b) <= allowed
-            if not equal and not opposite:
-                raise NotSymmetricError(i, j, a, b)
-            # The pair decides whether rows i and j have the same sign.
-            if flip and equal != opposite and i != j:
-                any_opposite |= opposite
-                flipped = opposite
-                root_i = signed_root(parent, odd, i, &flipped)
-                root_j = signed_root(parent, odd, j, &flipped)
-                if root_i != root_j:
-                    parent[root_i], odd[root_i] = root_j, flipped
-                elif flipped:  # a cycle with an odd number of changes of sign
+            size = max(root[i] * root[j], min(largest[i], largest[j]))
+            if fabs(a - b) > asymmetry * size:
+                asymmetry = fabs(a - b) / size
+                if asymmetry > accepted:
                     raise NotSymmetricError(i, j, a, b)
-    if not any_opposite:
-        return None
-    signs = np.ones(K.n)
-    cdef double* sign = <double*>data_of(signs)
-    for j in range(K.n):
-        flipped = False
-        signed_root(parent, odd, j, &flipped)
-        if flipped:
-            sign[j] = -1
-            kernels.scale(column_length(K, j), -1, values + K.start[j])
-    return signs
-
-
-cdef int symmetrize(Pattern K, const double* values, double* result) except -1:
-    """(K + K') / 2, whose zeros lie symmetrically too: block detection and matching need that."""
-    cdef Pool scratch = Pool.__new__(Pool)
-    cdef idx* cursor = scratch.filled(K.n, 0)
-    cdef idx i, j, t, lower, upper
-    for j in range(K.n):
-        for t in range(cursor[j], column_length(K, j)):
-            i = column_rows(K, j)[t]
-            lower, upper = K.start[j] + t, K.start[i] + cursor[i]
-            cursor[i] += 1
-            result[lower] = result[upper] = values[lower] + (values[upper] - values[lower]) / 2
-    return 0
+            symmetric_part[lower] = symmetric_part[upper] = b + (a - b) / 2
+    return asymmetry

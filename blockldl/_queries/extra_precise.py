@@ -19,6 +19,7 @@ _KRYLOV_SIZE = 40  # a beam of 20,000 elements has 20 pivots of noise
 _KRYLOV_GAIN = 1e-6  # of one run: the solves inside it have about half the digits
 _RESTARTS = 3  # one more than FORWARD_GOAL needs at that gain
 _PROBE_LUCK = 30  # how much larger the error may be for another b
+_ANY_ERROR = 0.5  # a tolerance at which a solve is measured, but not refined
 _MODEST = 10  # a solution that keeping the pivots makes more times as large is mostly rounding
 
 
@@ -34,9 +35,13 @@ def _relative(step: Floats, x: Floats) -> float:
     return float(ratio) if np.isfinite(ratio) and np.isfinite(whole) else np.inf
 
 
+def _probe(numeric: Numeric) -> Floats:
+    return np.random.default_rng(0).standard_normal(numeric.n)
+
+
 def _error_on_probe(numeric: Numeric, steps: int) -> tuple[float, float]:
     """The forward error for a random b, and the estimate that came with the solution."""
-    b = np.random.default_rng(0).standard_normal(numeric.n)
+    b = _probe(numeric)
     solution = numeric.solve(b, steps)
     return _relative(_correction(numeric, b, solution.x), solution.x), solution.forward_error
 
@@ -46,14 +51,28 @@ def _resolves_pivots(numeric: Numeric) -> bool:
     return _error_on_probe(numeric, 0)[0] <= CONTRACTION
 
 
-def harmless_estimate(numeric: Numeric) -> float:
-    """The largest Solution.forward_error that needs no extra precision, for these factors.
+def _one_step_limit(numeric: Numeric, b: Floats) -> float:
+    """A stable solve's error is the bare one's over the growth, which the backward error shows."""
+    bare = numeric.solve(b, 1, _ANY_ERROR)
+    step = _correction(numeric, b, bare.x)
+    before = _relative(step, bare.x)
+    after = _relative(_correction(numeric, b, bare.x + step), bare.x)
+    of_stable_solve = before / (bare.forward_error * numeric.margin)
+    suffices = _PROBE_LUCK * after <= max(FORWARD_GOAL, of_stable_solve)
+    return min(_PROBE_LUCK * before, CONTRACTION) if suffices else 0
 
-    The estimate assumes that all rounding errors add up. On a mesh they cancel, and it is then
-    ten thousand times too high. One probe shows by how much, which many solves repay.
+
+def shortcuts_for_many(numeric: Numeric) -> tuple[float, float]:
+    """Two figures from a probe, which many solves repay.
+
+    The first is the largest Solution.forward_error that needs no extra precision. That estimate
+    assumes that all rounding errors add up. On a mesh they cancel, and it is then ten thousand
+    times too high. The second is the limit for solve_in_one_step, if extra precision is needed and
+    one step of it beats a stable solve such as SciPy's; else 0.
     """
     error, estimate = _error_on_probe(numeric, MAX_STEPS)
-    return FORWARD_GOAL * max(1, estimate / (_PROBE_LUCK * max(error, np.finfo(float).eps)))
+    harmless = FORWARD_GOAL * max(1, estimate / (_PROBE_LUCK * max(error, np.finfo(float).eps)))
+    return harmless, _one_step_limit(numeric, _probe(numeric)) if estimate > harmless else 0
 
 
 def _by_gmres(numeric: Numeric, b: Floats, x: Floats) -> Floats | None:

@@ -32,6 +32,10 @@ class NotSymmetricError(ValueError):
         )
 
 
+class NoMirrorError(ValueError):
+    """The pattern is not symmetric, and the caller has asked to be told."""
+
+
 class NotFiniteError(ValueError):
     """Arguments: i, j, K[i, j]."""
 

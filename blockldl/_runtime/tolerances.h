@@ -15,6 +15,9 @@
 #define ROUNDED_ASYMMETRY (512 * DBL_EPSILON)
 /* The same in single precision, where so much would hide a true asymmetry. */
 #define ROUNDED_ASYMMETRY_SINGLE (16 * FLT_EPSILON)
+/* What the drop-ins leave to refinement, which then converges up to a condition number of 1e5 at
+ * the least. A matrix that has passed through single precision is within it. */
+#define SLIGHT_ASYMMETRY ROUNDED_ASYMMETRY_SINGLE
 /* solve_eqp's float32 H is held to this share of its largest entry: eight rounding units. */
 #define HESSIAN_ASYMMETRY_SINGLE 1e-6
 

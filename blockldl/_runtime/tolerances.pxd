@@ -3,6 +3,7 @@ cdef extern from "blockldl/_runtime/tolerances.h" nogil:
     const double IGNORED_ASYMMETRY
     const double ROUNDED_ASYMMETRY
     const double ROUNDED_ASYMMETRY_SINGLE
+    const double SLIGHT_ASYMMETRY
     const double HESSIAN_ASYMMETRY_SINGLE
     const double PROMISED
     const double ACCURATE

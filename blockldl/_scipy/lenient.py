@@ -13,44 +13,24 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
-from scipy.sparse.linalg import splu
 
-from blockldl._driver import reuse
-from blockldl._driver.checked import chunk_width
 from blockldl._driver.numeric import MAX_STEPS, Numeric
 from blockldl._driver.policy import remembered
-from blockldl._driver.recovery import error_to_warn_of, recover
+from blockldl._driver.recovery import error_to_warn_of
 from blockldl._matrix.convert import real_columns, right_hand_side
-from blockldl._queries.extra_precise import (
-    factors_with_noise,
-    harmless_estimate,
-    has_real_pivots,
-    refine_precisely,
-    take_where_modest,
-)
+from blockldl._queries.extra_precise import factors_with_noise, has_real_pivots, take_where_modest
 from blockldl._runtime.messages import warn_of_inaccuracy
-from blockldl._runtime.tolerances import AS_GOOD_AS_SCIPY, FORWARD_GOAL
+from blockldl._scipy.originals import splu
+from blockldl._scipy.precise import FallsShort, Precise
 from blockldl._verdicts.columns import Solution
 
 _SMALL = 200  # rows up to which SuperLU takes about a millisecond
 
 
-class Lenient:
-    """The solves with one matrix. single says that it came in single precision, in which case its
-    asymmetry can matter."""
+class Lenient(Precise):
+    """For a matrix that is symmetric to rounding."""
 
     was_inconsistent = False  # some column so far had no solution
-    serves_many = False  # solves, so that a probe repays itself
-    _is_hopeless = False  # extra-precise refinement has failed once
-
-    def __init__(self, numeric: Numeric, single: bool) -> None:
-        self.numeric, self.single = numeric, single
-
-    @cached_property
-    def _matrix(self) -> Any:
-        """With some rows negated if need be, so that it is symmetric or nearly."""
-        return sp.csc_array(self.numeric.copy_of_matrix())
 
     @cached_property
     def _noisy(self) -> Numeric | None:
@@ -62,7 +42,7 @@ class Lenient:
         if remembered(self.numeric, Numeric.is_structurally_singular):
             return None
         try:
-            return splu(self._matrix).solve
+            return splu(self._matrix.tocsc()).solve  # type: ignore[no-any-return]
         except RuntimeError:
             return None
 
@@ -88,25 +68,12 @@ class Lenient:
             return np.nan
         return self._scipy(b, "T" if transposed else "N")
 
-    @cached_property
-    def _harmless_estimate(self) -> float:
-        return harmless_estimate(self.numeric) if self.serves_many else FORWARD_GOAL
-
-    def _is_precise_enough(self, solution: Solution) -> bool:
-        estimate = solution.forward_error
-        return estimate <= FORWARD_GOAL or estimate <= self._harmless_estimate
-
-    def _refined_precisely(self, numeric: Numeric, b: Any, x: Any) -> Any:
-        """x, improved in place. One failure shows that K is too singular for further attempts."""
-        if not self._is_hopeless:
-            self._is_hopeless = not refine_precisely(numeric, b, x)
-        return x
-
     def _with_noise(self, b: Any) -> Any:
         if not self._has_repeated_rows and self._noisy is not None:
             solution = self._noisy.solve(b, MAX_STEPS)
             if not error_to_warn_of(solution):
-                return self._refined_precisely(self._noisy, b, solution.x)
+                self._refine_precisely(self._noisy, b, solution.x)
+                return solution.x
         return self._by_scipy(b, transposed=False)
 
     def _improve(self, b: Any, x: Any, solution: Solution) -> None:
@@ -114,22 +81,14 @@ class Lenient:
         if self.numeric.zero and has_real_pivots(self.numeric):
             take_where_modest(self._with_noise(b), x)
         elif not (self.numeric.zero or self._is_precise_enough(solution)):
-            self._refined_precisely(self.numeric, b, x)
+            self._refine_precisely(self.numeric, b, x)
 
-    def _is_at_rounding(self, x: Any, b: Any) -> Any:
-        """By column, whether x is as good as SciPy's. If not, factors of the symmetric part were
-        too poor a guide to the matrix as given."""
-        with np.errstate(all="ignore"):
-            size = (abs(self._matrix) @ abs(x) + abs(b)).max(axis=0)
-            return abs(b - self._matrix @ x).max(axis=0) <= AS_GOOD_AS_SCIPY * size
-
-    def _finished(self, b: Any, solution: Solution) -> Any:
-        x, inconsistent, error = real_columns(solution.x), np.zeros(b.shape[1], bool), 0.0
+    def _solve_finite(self, b: Any) -> Any:
+        solution = self.numeric.solve(b, MAX_STEPS)
+        x, inconsistent, error = solution.x, np.zeros(b.shape[1], bool), 0.0
         if not solution.accurate:
-            recover(b, MAX_STEPS, solution)
+            self._recover(b, solution)
             inconsistent, error = solution.inconsistent, error_to_warn_of(solution)
-            self.numeric = solution.source
-            reuse.note_growth(self.numeric)
         if inconsistent.any():
             self.was_inconsistent = True
             x[:, inconsistent] = self._with_noise(b[:, inconsistent])
@@ -143,49 +102,16 @@ class Lenient:
 
     def solve(self, b: Any, transposed: bool = False) -> Any:
         """x, with NaN where not even SciPy has an answer."""
-        numeric, first = self.numeric, None
-        if numeric.signs is None and not ((self.single or transposed) and numeric.is_unsymmetric):
-            first = numeric.solve(b, MAX_STEPS)
-            if first.accurate and not numeric.zero:
-                if self._is_precise_enough(first):
-                    return first.x
-                if not numeric.is_unsymmetric:
-                    self._refined_precisely(
-                        numeric, real_columns(right_hand_side(b, numeric.n)), real_columns(first.x)
-                    )
-                    return first.x
-        return self._by_columns(b, transposed, first)
-
-    def solve_sparse(self, b: Any) -> Any:
-        """For a csc_array b, a dense chunk of columns at a time."""
-        width, self.serves_many = chunk_width(b.shape[0]), True
-        parts = [
-            sp.csc_array(self.solve(b[:, first : first + width].toarray("C")))
-            for first in range(0, b.shape[1], width)
-        ]
-        return sp.hstack(parts, format="csc") if parts else b
-
-    def _by_columns(self, b: Any, transposed: bool, first: Solution | None) -> Any:
-        given, signs = right_hand_side(b, self.numeric.n), self.numeric.signs
+        try:
+            return super().solve(b, transposed)
+        except FallsShort:
+            given = right_hand_side(b, self.numeric.n)
         b = real_columns(given)
-        if signs is not None and not transposed:
-            b = b * signs[:, None]
-        ours = np.isfinite(b).all(axis=0)
-        if self.numeric.is_unsymmetric and transposed:
-            ours[:] = False  # refinement is against the matrix, not its transpose
-        x = np.empty_like(b)
-        if ours.any():
-            columns = np.ascontiguousarray(b[:, ours])
-            if first is None or not ours.all():
-                first = self.numeric.solve(columns, MAX_STEPS)
-            if self.numeric.is_unsymmetric and not self.numeric.zero:
-                self._improve(columns, real_columns(first.x), first)
-                x[:, ours] = real_columns(first.x)
-                ours[ours] = self._is_at_rounding(x[:, ours], columns)
-            else:
-                x[:, ours] = self._finished(columns, first)
-        if not ours.all():
-            x[:, ~ours] = self._by_scipy(b[:, ~ours], transposed)
-        if signs is not None and transposed:
-            x *= signs[:, None]
+        x, is_ours = np.empty_like(b), np.isfinite(b).all(axis=0)
+        if self.numeric.is_unsymmetric and (transposed or not self.numeric.zero):
+            is_ours[:] = False
+        if is_ours.any():
+            x[:, is_ours] = self._solve_finite(np.ascontiguousarray(b[:, is_ours]))
+        if not is_ours.all():
+            x[:, ~is_ours] = self._by_scipy(b[:, ~is_ours], transposed)
         return x.view(given.dtype).reshape(given.shape)

@@ -89,7 +89,7 @@ def test_noise_pivots_point_along_the_null_space(rng, n):
 
 
 def test_large_matrices_keep_their_noise_pivots_without_scipy(monkeypatch):
-    monkeypatch.delattr("blockldl._queries.lenient.splu")
+    monkeypatch.delattr("blockldl._scipy.lenient.splu")
     line = 2 - 2 * np.cos(np.arange(1, 31) * np.pi / 31)
     A = sp.csc_array(grid_laplacian(30) - 2 * line[0] * sp.eye_array(900))
     with pytest.warns(spla.MatrixRankWarning):

@@ -148,11 +148,6 @@ with warnings.catch_warnings():
 
 @pytest.mark.parametrize(("module", "case", "name", "arguments"), SCIPY_TESTS)
 def test_scipys_own_tests(monkeypatch, module, case, name, arguments):
-    # blockldl itself must still reach SciPy for unsymmetric matrices.
-    originals = {
-        name: getattr(spla, name) for name in ("spsolve", "factorized", "MatrixRankWarning")
-    }
-    monkeypatch.setattr("blockldl._api.drop_in.spla", type("SciPy", (), originals))
     for function in ("spsolve", "factorized"):
         monkeypatch.setattr(module, function, getattr(blockldl, function), raising=False)
         monkeypatch.setattr(spla, function, getattr(blockldl, function))

@@ -95,8 +95,8 @@ def test_a_matrix_that_may_be_singular_or_seems_so_in_a_solve(monkeypatch, fault
 
 
 def test_an_asymmetry_that_refinement_cannot_overcome_goes_to_scipy(monkeypatch):
-    monkeypatch.setattr("blockldl._queries.lenient.refine_precisely", lambda *_: False)
-    monkeypatch.setattr("blockldl._queries.lenient.MAX_STEPS", 1)
+    monkeypatch.setattr("blockldl._scipy.precise.refine_precisely", lambda *_: False)
+    monkeypatch.setattr("blockldl._scipy.precise.MAX_STEPS", 1)
     n = 30_000
     A = sp.diags_array([-1 - 8e-7, 2.0, -1 + 8e-7], offsets=[-1, 0, 1], shape=(n, n), format="csc")
     A = A.astype("f4")

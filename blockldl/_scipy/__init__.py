@@ -1,0 +1,1 @@
+"""In SciPy's place: its functions, for the matrices that are symmetric in some form."""
