@@ -8,6 +8,7 @@ from typing import Any, Literal, overload
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
+from scipy.sparse.linalg import LinearOperator
 
 from blockldl._api import changes, pickling
 from blockldl._api.options import Options, checked_steps, checked_tolerance
@@ -578,6 +579,26 @@ class Factor:
         """
         x: NDArray[Any] = least_squares(self._solver.current(), b)
         return x
+
+    @property
+    def inverse(self) -> LinearOperator:
+        """K's inverse for `eigsh`, `cg` and the like. Its products are checked solves.
+
+        Returns
+        -------
+        LinearOperator, shape (n, n)
+            It follows this Factor through every `refactor`.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import blockldl
+        >>> K = np.array([[2.0, 0, 1], [0, 2, 1], [1, 1, 0]])
+        >>> blockldl.ldl(K).inverse @ [0, 0, 2]
+        array([ 1.,  1., -2.])
+        """
+        solve = self.solve
+        return LinearOperator(self.shape, solve, solve, solve, self.dtype, solve)
 
     def inverse_diagonal(self) -> Floats:
         """The diagonal of K's inverse, for the cost of a few factorizations.

@@ -11,8 +11,7 @@ A = sp.kronsum(line, np.sqrt(2) * line, format="csc")
 sigma = 0.5
 
 F = blockldl.ldl(A - sigma * sp.eye_array(A.shape[0]))
-inverse = spla.LinearOperator(F.shape, matvec=F.solve, matmat=F.solve, dtype=F.dtype)
-values, vectors = spla.eigsh(A, k=4, sigma=sigma, OPinv=inverse)
+values, vectors = spla.eigsh(A, k=4, sigma=sigma, OPinv=F.inverse)
 
 print(f"{F.inertia.negative} eigenvalues lie below {sigma}; the nearest are {values.round(6)}")
 print(f"residual {abs(A @ vectors - vectors * values).max():.1e}")

@@ -138,6 +138,17 @@ def inverse(F, exact):
         assert abs(F.inverse_diagonal() - exact.inverse.diagonal()).max() < 1e-9
 
 
+def operator(F, exact):
+    inverse, B = F.inverse, exact.K[:, :3]
+    for X in (
+        inverse @ B,
+        inverse.H @ B,
+        (B.T @ inverse).T,
+        np.array([*map(inverse.T.matvec, B.T)]).T,
+    ):
+        assert_close(exact.K @ X, B)
+
+
 def factors(F, exact):
     assert_rebuilds(F, exact.K)
 
@@ -175,7 +186,7 @@ def change(F, exact):
 
 CHANGES = [refactor, shift, change]
 CALLS = [describe, solve, solve_any_load, lstsq, null_space, sparse_null_space, slogdet, rcond]
-CALLS += [error_bound, inverse, factors, store, *CHANGES]
+CALLS += [error_bound, inverse, operator, factors, store, *CHANGES]
 
 
 GRID = [
