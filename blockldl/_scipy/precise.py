@@ -98,11 +98,8 @@ class Precise:
             raise FallsShort
         if not (solution.accurate or first.asymmetry > ROUNDED_ASYMMETRY):
             self._recover(b, solution)
-            if (
-                error_to_warn_of(solution)
-                or self.numeric.zero
-                or first.certain > self.numeric.certain
-            ):
+            is_in_doubt = self.numeric.zero or (first.certain and not self.numeric.certain)
+            if is_in_doubt or error_to_warn_of(solution):
                 raise FallsShort
         if not self._is_precise_enough(solution):
             self._refine_precisely(self.numeric, b, x)

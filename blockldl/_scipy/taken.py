@@ -110,7 +110,7 @@ class Taken:
 
 
 def _compressed(x: Any) -> Any:
-    """Several times as fast as csc_array(x)."""
+    """csc_array(x), without its way through COO."""
     columns, rows = np.divmod(np.flatnonzero((x != 0).T), x.shape[0])
     indptr = np.searchsorted(columns, np.arange(x.shape[1] + 1))
     arrays = x[rows, columns], rows.astype(np.int32), indptr.astype(np.int32)

@@ -230,3 +230,12 @@ def test_the_memory_of_a_sparse_solution_follows_its_entries():
     A, B = sp.diags_array(np.linspace(1, 2, n), format="csc"), sp.eye_array(n, 400, format="csc")
     assert traced(lambda: found.append(blockldl.spsolve(A, B)))[1] < 8 * n * 400 / 3
     assert found[0].nnz == 400 and abs(A @ found[0] - B).max() < 1e-15
+
+
+@pytest.mark.parametrize("flow", [0.05, 0.6, 1.7])
+def test_convection_is_a_scaling_that_grows_along_the_flow(no_superlu, flow):
+    line = sp.diags_array([-1 - flow / 2, 2, -1 + flow / 2], offsets=[-1, 0, 1], shape=(16, 16))
+    A = clean(sp.kronsum(line, line))
+    for b in np.ones(256), np.eye(256)[0], np.eye(256)[255]:
+        for trans, M in ("N", A), ("T", A.T):
+            assert_close(blockldl.splu(A).solve(b, trans), np.linalg.solve(M.toarray(), b))
