@@ -38,6 +38,7 @@ cdef class Team:
     cdef object error
     cdef double next_poll
     cdef int started
+    cdef bint has_forked  # while tasks are recorded
     cdef HelperThread* helpers[MAX_THREADS]
     cdef PyThread_type_lock queue
     cdef Task task

@@ -110,6 +110,32 @@ cdef void guarded_task(void* context, idx index, int thread) noexcept with gil:
                 team.error, team.stopped = error, True
 
 
+cdef list timeline = None
+
+
+def record_tasks(list given):
+    """For benchmarks, on one thread. From now on a team runs its tasks one after another, and
+    appends to this list when each fork began and ended, whether it was the team's first, and its
+    tasks' seconds. None ends that."""
+    global timeline
+    timeline = given
+
+
+cdef void run_recorded(Team team, Task task, void* context, idx count) noexcept with gil:
+    cdef double begun = seconds_now(), start
+    cdef idx index
+    seconds = []
+    team.busy = True
+    for index in range(count):
+        with nogil:
+            start = seconds_now()
+            task(context, index, 0)
+            start = seconds_now() - start
+        seconds.append(start)
+    timeline.append((begun, seconds_now(), not team.has_forked, seconds))
+    team.busy, team.has_forked = False, True
+
+
 cdef Team new_team(int requested):
     cdef Team team = Team.__new__(Team)
     team.requested, team.size = requested, 1
@@ -169,6 +195,9 @@ cdef class Team:
         cdef idx index
         if self.busy:
             helping = 0
+        if helping > 0 and timeline is not None:
+            run_recorded(self, task, context, count)
+            return
         if helping > self.started:
             self.start_helpers(helping)
             helping = self.started
