@@ -21,7 +21,7 @@ modules = {
   '_driver': ['analysis', 'elimination', 'history', 'numeric', 'problem', 'resumption', 'setup',
     'solver', 'stages', 'strategy', 'tail', 'trials'],
   '_queries': ['dependencies', 'sweeps'],
-  'backends/_bridge': ['callbacks'],
+  'backends/_bridge': ['callbacks', 'sessions'],
   'mpi': ['_lockstep'],
 }
 

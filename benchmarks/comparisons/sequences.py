@@ -23,7 +23,8 @@ from common.peers import INSTALLED
 from common.problems import right_hand_side, tidy
 from hosts import clarabel, ipopt
 
-from blockldl.backends._bridge.sessions import Session
+from blockldl._internal import Options
+from blockldl.backends._bridge import sessions
 
 MOST_STEPS = 60
 PEERS = [name for name in INSTALLED if name.startswith(("PARDISO", "MUMPS", "QDLDL"))]
@@ -37,15 +38,23 @@ def runs() -> Iterator[tuple[str, Callable[[], object]]]:
 
 
 def recorded(run: Callable[[], object]) -> list[Any]:
-    steps, factor = [], Session.factor
+    steps = []
 
-    def record(session: Session, *arguments: Any) -> Any:
-        outcome = factor(session, *arguments)
-        if outcome[2] == session.order and len(steps) < MOST_STEPS:
-            steps.append(tidy(session._matrix))
-        return outcome
+    def open_session(settings: Any, *pattern: Any) -> Any:
+        base = (
+            sessions.IpoptSession if settings.host == sessions.IPOPT else sessions.ClarabelSession
+        )
 
-    with mock.patch.object(Session, "factor", record):
+        class Recording(base):
+            def outcome(self, demand: float) -> Any:
+                numeric = self.solver.current()
+                if not numeric.zero and numeric.n > 2 and len(steps) < MOST_STEPS:
+                    steps.append(tidy(numeric.copy_of_matrix()))
+                return super().outcome(demand)
+
+        return Recording(Options(), *pattern)
+
+    with mock.patch.object(sessions, "open_session", open_session):
         run()
     return steps
 

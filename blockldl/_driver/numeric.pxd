@@ -24,6 +24,7 @@ cdef class Numeric:
     cdef Team team(self)
     cdef Solution refined(self, b, start, Aim aim, double tolerance, double step_limit=*)
     cpdef Solution solve(self, b, int steps, double tolerance=*)
+    cdef int solve_in_place(self, double* x) except -1
     cdef Numeric after_trials(self, Trials trials)
 
 

@@ -5,6 +5,7 @@ and policy.py decides which of them a caller gets.
 """
 
 cimport cython
+from libc.string cimport memcpy
 
 from blockldl._analysis.ordering.matching cimport count_unmatched
 from blockldl._analysis.planner cimport new_planner
@@ -23,10 +24,11 @@ from blockldl._numeric.bordered cimport new_bordered
 from blockldl._numeric.factored cimport factored, factored_as_given
 from blockldl._numeric.factorization cimport SOUND, Evidence
 from blockldl._runtime.arrays cimport data_of
+from blockldl._runtime.memory cimport Pool
 from blockldl._runtime.team cimport new_team
 from blockldl._runtime.tolerances cimport CERTAIN_MARGIN, PRECISE, PROMISED, UNSYMMETRIC_GOAL
 from blockldl._verdicts cimport refine
-from blockldl._verdicts.columns cimport solve_columns
+from blockldl._verdicts.columns cimport solve_columns, solve_flops
 from blockldl._verdicts.contraction cimport is_trusted
 from blockldl._verdicts.null_vectors cimport null_vectors
 
@@ -193,6 +195,23 @@ cdef class Numeric:
         if (self.hidden or self.problem.matrix.unsymmetric is not None) and tolerance <= PROMISED:
             goal = min(goal, UNSYMMETRIC_GOAL)
         return self.refined(b, None, Aim(steps, goal, precise=False), tolerance)
+
+    cdef int solve_in_place(self, double* x) except -1:
+        """The bare solve of one vector, with no Python object made."""
+        cdef Pool pool = Pool.__new__(Pool)
+        cdef Team team = self.team()
+        cdef double* b = pool.reals(self.n + self.factors.workspace(1))
+        memcpy(b, x, self.n * sizeof(double))
+        try:
+            team.engage(solve_flops(self.problem.matrix.nnz + self.factors.nnz, 1))
+            if team.engaged:  # letting go of the GIL takes as long as a small solve
+                with nogil:
+                    self.factors.solve(b, x, 1, b + self.n, team)
+            elif self.n:
+                self.factors.solve(b, x, 1, b + self.n, team)
+            return team.check()
+        finally:
+            team.close()
 
     def refine_precisely(self, b, x):
         """Go on from x, for real columns, until the forward error is small."""

@@ -21,7 +21,9 @@ from blockldl._driver.resumption cimport (
 from blockldl._driver.setup cimport Settings, Setup
 from blockldl._driver.strategy cimport BLOCKS_FIXED, LOADED, SHIFTED_BALANCED, SIGNED, SPARSE_FIXED
 from blockldl._driver.trials cimport Trials, new_trials
-from blockldl._matrix.layout cimport load_and_note, load_values, no_layout, restore_layout
+from blockldl._matrix.layout cimport (
+    load_and_note, load_placed, load_values, no_layout, restore_layout,
+)
 from blockldl._matrix.load cimport ANY_ASYMMETRY, Loaded, Reading, load
 from blockldl._matrix.shift cimport with_shift
 from blockldl._matrix.storage cimport Matrix, Pattern, new_matrix
@@ -52,16 +54,6 @@ cdef inline bint is_steady(Resumption state) noexcept:
 @cython.final
 @cython.no_gc
 cdef class Solver:
-    cdef Setup setup
-    cdef Problem problem
-    cdef History history  # None for loaded factors
-    cdef Numeric numeric  # None after a factorization that failed half-way
-    cdef Numeric resumable  # what the next factorization starts from: numeric, or what it replaced
-    cdef readonly idx n
-    cdef readonly bint certain  # of the last factorization's inertia
-    cdef readonly object lock
-    cdef bint writing
-
     def __cinit__(self, Setup setup not None):
         self.setup, self.lock = setup, RLock()
 
@@ -161,10 +153,26 @@ cdef class Solver:
         return history_for(self.history, loaded.pattern, loaded.values if signs is None else NULL,
                            self.setup.ordering, self.setup.settings.forced)
 
-    cdef int factor_shifted(self, Loaded loaded, shift, idx proven_zeros, Team team) except -1:
+    cdef int factor_shifted(self, Loaded loaded, shift, Team team) except -1:
         loaded = with_shift(loaded, shift,
                             None if self.history is None else self.history.planner.pattern)
-        return self.factor_loaded(loaded, self.history_of(loaded), proven_zeros, team)
+        return self.factor_loaded(loaded, self.history_of(loaded), 0, team)
+
+    @cython.critical_section
+    cdef int factor_step(self, Placement placement, const double* values) except -1:
+        """For an optimizer that checks each residual itself, and whose redundant rows stay from
+        step to step. The zero pivots are proven anew only when their number changes."""
+        cdef Team team = self.begin_writing()
+        cdef Loaded loaded
+        cdef idx proven_zeros = 0
+        try:
+            loaded = load_placed(values, placement,
+                                 None if self.problem is None else self.problem.layout, team)
+            if self.numeric is not None and self.numeric.certain:
+                proven_zeros = self.numeric.zero
+            return self.factor_loaded(loaded, self.history_of(loaded), proven_zeros, team)
+        finally:
+            self.end_writing(team)
 
     @cython.critical_section
     def factor(self, K, shift=None, *, bint as_stored=False):
@@ -176,28 +184,21 @@ cdef class Solver:
                 reading.asymmetry = ANY_ASYMMETRY
             self.factor_shifted(
                 load_and_note(K, reading, None if self.problem is None else self.problem.layout,
-                              team), shift, 0, team)
+                              team), shift, team)
         finally:
             self.end_writing(team)
 
     @cython.critical_section
-    def factor_values(self, values, shift=None, *, bint is_step=False):
-        """The last K with these for its .data, or with None its last values.
-
-        is_step says that an optimizer checks each residual itself, and that its redundant rows stay
-        from step to step. The zero pivots are then proven anew only when their number changes.
-        """
+    def factor_values(self, values, shift=None):
+        """The last K with these for its .data, or with None its last values."""
         cdef Team team = self.begin_writing()
         cdef Loaded loaded
-        cdef idx proven_zeros = 0
         try:
             if self.problem is None:
                 raise RuntimeError("there is no earlier matrix")
             loaded = (self.problem.as_loaded() if values is None
                       else load_values(values, self.setup.reading, self.problem.layout, team))
-            if is_step and self.numeric is not None and self.numeric.certain:
-                proven_zeros = self.numeric.zero
-            self.factor_shifted(loaded, shift, proven_zeros, team)
+            self.factor_shifted(loaded, shift, team)
         finally:
             self.end_writing(team)
 

@@ -154,6 +154,18 @@ cdef Loaded load_plain(cnp.ndarray values, given, Reading reading, Layout layout
     return loaded
 
 
+cdef Loaded load_placed(const double* values, Placement placement, Layout last, Team team):
+    """The values of a triangle that no SciPy object stands for. last is as in load_and_note."""
+    cdef Loaded loaded = Loaded.__new__(Loaded)
+    cdef Matrix scratch = new_matrix(placement.pattern)
+    if not placement.gather(values, scratch.values, team):  # this raises, and names the entry
+        check_values(scratch.pattern, scratch.values, None, False, Reading(0, 0, False, False),
+                     team)
+    loaded.pattern, loaded.values, loaded.scratch = scratch.pattern, scratch.values, scratch
+    loaded.layout = last or no_layout(scratch.pattern, "K came from an optimizer")
+    return loaded
+
+
 cdef Loaded load_and_note(object K, Reading reading, Layout last, Team team):
     """load(), with K's layout. last is that of the matrix before, or None."""
     if last is not None and last.describes(K) and not len(last.placement(reading.triangle).outside):

@@ -19,6 +19,9 @@ cdef class Placement:
     cdef object outside  # those for which the pattern has no place
 
     cdef bint gather(self, const double* values, double* target, Team team) except -1
+    cdef double diagonal_of(self, const double* values, idx j) noexcept
+    cdef bint touches_earlier(self, const double* values, idx j) noexcept
 
 
 cdef Placement place_entries(Pattern pattern, rows, columns, int triangle)
+cdef Placement place_lower_triangle(idx n, const idx* start, const idx* rows, idx count)

@@ -1,13 +1,16 @@
 """Where each of a list of entries lies in a pattern, so that new values need only be gathered."""
 
 cimport cython
+from libc.string cimport memcpy
 
 from blockldl._matrix.load cimport FLOPS_PER_ENTRY
-from blockldl._matrix.storage cimport column_length, column_rows, first_at_least
+from blockldl._matrix.storage cimport Csc, column_length, column_rows, copy_pattern, first_at_least
 from blockldl._runtime.arrays cimport data_of
 from blockldl._runtime.ranges cimport are_finite, run_in_ranges
 
 import numpy as np
+
+from blockldl._matrix.convert import check_entry_count
 
 
 cdef struct Gathering:
@@ -55,6 +58,21 @@ cdef class Placement:
             is_checked = gather_all(self, values, target, team)
         team.check()
         return is_checked
+
+    # These two are for a placement with no holes and no repeats.
+
+    cdef double diagonal_of(self, const double* values, idx j) noexcept:
+        cdef idx offset = self.pattern.diagonal[j]
+        return values[self.source[offset]] if offset < self.pattern.nnz else 0
+
+    cdef bint touches_earlier(self, const double* values, idx j) noexcept:
+        """Whether row j has a nonzero left of its diagonal."""
+        cdef Pattern K = self.pattern
+        cdef idx t
+        for t in range(first_at_least(column_rows(K, j), column_length(K, j), j)):
+            if values[self.source[K.start[j] + t]] != 0:
+                return True
+        return False
 
 
 cdef inline idx find(Pattern K, idx* cursor, idx i, idx j) noexcept nogil:
@@ -139,4 +157,58 @@ cdef Placement place_entries(Pattern pattern, rows, columns, int triangle):
     self.ignored, self.outside = (np.flatnonzero(fates == kind).astype(np.int32)
                                   for kind in (<int>IGNORED, <int>OUTSIDE))
     self.ignored_count = len(self.ignored)
+    return self
+
+
+cdef idx* count_with_mirrors(idx n, const idx* start, const idx* rows, idx count,
+                             Pool pool) except NULL:
+    """Check the triangle. Return the full matrix's column starts, from index 1 on."""
+    cdef idx* full = pool.filled(n + <off>2, 0)
+    cdef off total = 0
+    cdef idx j, t
+    for j in range(n + 1):
+        if (start[j] < start[j - 1] if j else start[0] != 1) or start[n] - 1 != count:
+            raise ValueError("the optimizer's columns do not start in order")
+    for j in range(n):
+        for t in range(start[j] - 1, start[j + 1] - 1):
+            if not j < rows[t] <= n:
+                raise ValueError("the optimizer's matrix has a row outside its lower triangle")
+            full[j + 2] += 1
+            full[rows[t] + 1] += rows[t] - 1 != j
+            total += 1 + (rows[t] - 1 != j)
+    check_entry_count(total)
+    for j in range(n):
+        full[j + 2] += full[j + 1]
+    return full
+
+
+cdef Placement place_lower_triangle(idx n, const idx* start, const idx* rows, idx count):
+    """With its pattern, from an optimizer's columns. They count from 1, and may be unsorted.
+
+    Transposing sorts. So the upper triangle is written first, and the lower one from that.
+    """
+    cdef Placement self = Placement.__new__(Placement)
+    cdef Pool scratch = Pool.__new__(Pool)
+    cdef idx* full = count_with_mirrors(n, start, rows, count, scratch)
+    cdef idx* end = full + 1  # of what each column has so far
+    cdef idx* full_rows = scratch.indices(end[n])
+    cdef idx* latest = scratch.filled(n, -1)
+    cdef idx i, j, t
+    self.pool, self.count, self.mirrors = Pool.__new__(Pool), count, True
+    self.source = self.pool.indices(end[n])
+    cdef idx* first = <idx*>memcpy(scratch.indices(n), end, n * sizeof(idx))
+    for j in range(n):
+        for t in range(start[j] - 1, start[j + 1] - 1):
+            i = rows[t] - 1
+            if latest[i] == j:
+                raise ValueError("the optimizer's matrix has duplicate entries")
+            full_rows[end[i]], self.source[end[i]], latest[i] = j, t, j
+            end[i] += 1
+    for i in range(n):
+        for t in range(first[i], end[i] - (latest[i] == i)):
+            j = full_rows[t]
+            full_rows[end[j]], self.source[end[j]] = i, self.source[t]
+            end[j] += 1
+    cdef Csc given = Csc(n, full, full_rows, NULL)
+    self.pattern = copy_pattern(&given)
     return self

@@ -16,3 +16,9 @@ cdef class Solution:
 
 cdef Solution solve_columns(System system, object b, object start, Aim aim, Team team,
                             double tolerance=*, double step_limit=*)
+
+
+cdef inline double solve_flops(double entries, double columns) noexcept:
+    """Reading an entry of K or L takes as long as ten (benchmark: threads). Each column then
+    multiplies and adds, forward and back."""
+    return (10 + 4 * columns) * entries

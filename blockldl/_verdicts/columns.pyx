@@ -25,8 +25,6 @@ cdef enum:
     # 32 MB in one array of right-hand sides, where n allows (benchmark: memory).
     CHUNK_DOUBLES = 1 << 22
     CACHED_DOUBLES = 1 << 19  # so many cost nothing: the arena keeps them from call to call
-    # A solve takes as long as that many, for an entry of K or L (benchmark: threads).
-    FLOPS_PER_ENTRY = 10
 
 
 @cython.final
@@ -125,8 +123,7 @@ cdef idx chunk_width(System system, off count, Team team) except -1:
 
 cdef int solve_all(System system, Refinement* job, off count, Pool pool, Team team) except -1:
     cdef Chunks chunks
-    # Each column multiplies and adds, forward and back.
-    team.engage((FLOPS_PER_ENTRY + 4.0 * count) * system.entries)
+    team.engage(solve_flops(system.entries, count))
     job.k = chunk_width(system, count, team) if count > 1 else 1
     if system.zero:
         job.redundant = redundant_rows_of(system, pool)

@@ -4,7 +4,6 @@ import logging
 import os
 import pickle
 from concurrent.futures import ThreadPoolExecutor
-from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -16,6 +15,7 @@ cp = pytest.importorskip("cvxpy")
 
 from cvxpy.tests import solver_test_helpers as standard  # noqa: E402
 
+from blockldl._internal import Options  # noqa: E402
 from blockldl.backends._bridge import callbacks, libraries, sessions  # noqa: E402
 from blockldl.backends.clarabel import options  # noqa: E402
 
@@ -43,10 +43,12 @@ def test_cvxpys_standard_problems(test, monkeypatch, log):
         return solve(problem, solver=solver, **given | (options() if solver == "CLARABEL" else {}))
 
     monkeypatch.setattr(cp.Problem, "solve", solve_with_ours)
-    factor = Mock(side_effect=sessions.Session.factor)
-    monkeypatch.setattr(sessions.Session, "factor", lambda *arguments: factor(*arguments))
+    opened, open_session = [], sessions.open_session
+    monkeypatch.setattr(
+        sessions, "open_session", lambda *given: opened.append(open_session(*given)) or opened[-1]
+    )
     test(solver="CLARABEL")
-    assert factor.call_count > 0
+    assert opened[-1].solver.certain
     assert "failed" not in log.text
 
 
@@ -109,13 +111,14 @@ def test_new_parameters_of_a_cached_solver():
         np.testing.assert_allclose(x.value, np.maximum(target.value, 0), atol=1e-6)
 
 
-@pytest.mark.parametrize("stage", ["__init__", "factor", "solve"])
+@pytest.mark.parametrize("stage", ["__init__", "outcome", "refinement_steps"])
 def test_an_error_becomes_a_status_and_a_log_record(monkeypatch, log, stage):
     def fail(*arguments):
         raise MemoryError("as a test")
 
     chosen = options()
-    monkeypatch.setattr(sessions.Session, stage, fail)
+    failing = type("Failing", (sessions.ClarabelSession,), {stage: fail})
+    monkeypatch.setattr(sessions, "open_session", lambda _, *pattern: failing(Options(), *pattern))
     assert own_solver(chosen).solve().status == clarabel.SolverStatus.NumericalError
     assert [r for r in log.records if r.levelno == logging.ERROR and "as a test" in r.message]
 

@@ -1,7 +1,7 @@
 """How an optimizer that loads a C library reaches blockldl.
 
     Ipopt ----> ma97.c --+            +--> callbacks.pyx ---------------+
-                         +--> core.c -+                                 +--> sessions.py
+                         +--> core.c -+                                 +--> sessions.pyx
     Clarabel -> panua.c -+            +--> remote.c ~~ socket ~~> server.py
 
 ma97.c and panua.c speak their host's calling convention, and each makes one library with the core.

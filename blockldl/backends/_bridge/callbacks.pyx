@@ -16,6 +16,8 @@ from cpython.pythread cimport (
 from cpython.ref cimport Py_DECREF, Py_INCREF
 from libc.stdint cimport int32_t, int64_t, intptr_t
 
+from blockldl.backends._bridge.sessions cimport Outcome, Session
+
 import atexit
 import itertools
 import os
@@ -38,11 +40,6 @@ cdef extern from "blockldl/backends/_bridge/core.h":
         int32_t choices
         int64_t caller
         double pivot_threshold
-
-    ctypedef struct Outcome:
-        int32_t status
-        int32_t negative
-        int32_t rank
 
     ctypedef struct Server:
         intptr_t (*open)(const Settings*, int, const int*, const int*) noexcept nogil
@@ -170,11 +167,15 @@ cdef object view_of(const void* data, Py_ssize_t count, dtype):
     return np.frombuffer(PyMemoryView_FromMemory(<char*>data, size, PyBUF_WRITE), dtype)
 
 
-cdef object session_of(intptr_t handle):
+cdef Session session_of(intptr_t handle):
+    """None after an interrupt."""
+    if interrupted and handle in interrupted:
+        return None
     PyErr_CheckSignals()
-    if handle not in open_sessions:
+    session = open_sessions.get(handle)
+    if session is None:
         raise RuntimeError("the optimizer has no pattern: leave the options as options() sets them")
-    return open_sessions[handle]
+    return session
 
 
 cdef intptr_t open_session(const Settings* given, int order, const int* start,
@@ -193,23 +194,24 @@ cdef intptr_t open_session(const Settings* given, int order, const int* start,
 
 
 cdef Outcome factor_session(intptr_t handle, const double* values, double demand) noexcept with gil:
+    cdef Session session
     try:
-        if handle not in interrupted:
-            session = session_of(handle)
-            status, negative, rank = session.factor(view_of(values, session.entries, sessions.REAL),
-                                                    demand)
-            return Outcome(status, negative, rank)
+        session = session_of(handle)
+        if session is not None:
+            return session.factor_at(values, demand)
     except BaseException as error:
         report_failure(error, handle)
     return Outcome(FAILURE, 0, 0)
 
 
 cdef int solve_session(intptr_t handle, int order, int count, double* x) noexcept with gil:
+    cdef Session session
     try:
-        if handle not in interrupted:
-            session = session_of(handle)
-            numbers = view_of(x, <Py_ssize_t>order * count, sessions.REAL)
-            session.solve(numbers.reshape(count, order))
+        session = session_of(handle)
+        if session is not None:
+            if order != session.order or count < 0:
+                raise ValueError(f"the optimizer passed {count} vectors of length {order}")
+            session.solve_at(x, count)
             return SUCCESS
     except BaseException as error:
         report_failure(error, handle)

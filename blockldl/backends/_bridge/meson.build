@@ -1,5 +1,7 @@
-py.extension_module('callbacks', translated[folder / 'callbacks'], kwargs: extension,
-  subdir: 'blockldl' / folder)
+foreach name : names
+  py.extension_module(name, translated[folder / name], kwargs: extension,
+    subdir: 'blockldl' / folder)
+endforeach
 
 # Plain C libraries, which do not link with Python.
 windows = host_machine.system() == 'windows'
