@@ -7,6 +7,7 @@ History, with its plans and the strategy that served it, so that a switch back c
 cimport cython
 
 from blockldl._analysis.planner cimport new_planner
+from blockldl._analysis.symbolic.plan cimport SparsePlan
 from blockldl._driver.resumption cimport (
     AFRESH, FEW, MANY, NEARLY_SINGULAR, NONE, NONSINGULAR, ON_CHEAPEST, SINGULAR, Amount, Rank,
     Report, first_resumption, next_resumption,
@@ -34,6 +35,16 @@ cdef Rank rank_of(Factorization factors) noexcept:
     if factors.zero:
         return SINGULAR
     return NEARLY_SINGULAR if factors.margin < SAFE_MARGIN else NONSINGULAR
+
+
+cdef double excess_of(Factorization factors, Planner planner) noexcept:
+    """Reused pivots run as fixed ones do, and differ only by their fill."""
+    if not factors.reuses_pivots() or planner.block_plan is not None:
+        return 1
+    cdef SparsePlan cheapest = planner.fixed_plan or planner.pivoting_plan
+    if cheapest is None:
+        return 1
+    return min(max(<double>factors.nnz / cheapest.entries - 1, 0), 1)
 
 
 @cython.final
@@ -65,7 +76,7 @@ cdef class History:
         cdef Report report = Report(
             outcome, numeric.strategy, amount_of(factors.delayed, factors),
             amount_of(factors.perturbed, factors), rank_of(factors), factors.has_reusable_pivots,
-            same_values)
+            same_values, excess_of(factors, numeric.planner))
         self.planner, self.resumption = numeric.planner, next_resumption(self.resumption, report)
         self.resumes_factors = (self.resumption.start == numeric.strategy
                                 and self.resumption.reuse != AFRESH)

@@ -45,6 +45,14 @@ cdef struct Report:
     Rank rank
     bint has_reusable_pivots  # a search has chosen them, and need not be repeated
     bint same_values  # as in the call before
+    double excess  # its cost beyond that of the cheapest strategy, over the latter; at most 1
+
+
+# When a search's pivot sequence is recorded for the next call.
+cdef struct Recording:
+    int served  # calls, by the present sequence
+    int pause  # calls until the next may be recorded; negative until the values change
+    int next_pause  # after another sequence that does not repay its analysis
 
 
 # All that is decided between two calls.
@@ -52,9 +60,10 @@ cdef struct Resumption:
     Phase phase
     Strategy start  # of the next call
     Reuse reuse
-    int countdown  # calls until the retry, that one included
+    double countdown  # the excess that may still add up before the retry, that call's included
     int next_wait  # the countdown after another escalation
     Rank rank  # of the last call
+    Recording recording
     int perturbed_calls  # in a row, in an order that was made for fewer zeros
 
 

@@ -1,7 +1,8 @@
 """Where the next refactor starts, as a pure function of where this one did and what it found.
 
 An optimizer's next matrix is much like its last, so a call starts with the strategy that last
-served. The cause of an escalation can pass, so the cheapest is tried again at growing intervals.
+served. The cause of an escalation can pass, so the cheapest is tried again at growing intervals,
+which count what the dearer one has cost. A reused pivot sequence costs next to nothing more.
 But the same values would fail in the same way. So while they stay the same, no step is taken back,
 and a sequence of identical matrices reaches a steady state.
 """
@@ -17,8 +18,15 @@ cdef enum:
     FIRST_WAIT = 2
     BACKOFF = 4
     LONGEST_WAIT = 64
+    # Recording a sequence costs about one search, and each call that it serves saves most of one.
+    REPAYING_CALLS = 2
     # The checks and the refinement of so many cost about as much as an analysis.
     MOST_PERTURBED_CALLS = 8
+
+
+cdef inline double progress(Report report) noexcept:
+    """Of the countdown. Values that stay should soon reach their steady state."""
+    return 1 if report.same_values else report.excess
 
 
 cdef Phase next_phase(Resumption state, Report report) noexcept:
@@ -32,25 +40,32 @@ cdef Phase next_phase(Resumption state, Report report) noexcept:
         return JUST_ESCALATED  # nothing is cheaper for as long as K stays singular
     if state.rank == SINGULAR and report.rank != SINGULAR:  # the likely cause has gone
         return RETRYING
-    return WAITING if state.countdown > 2 else RETRYING
+    return WAITING if state.countdown - progress(report) > 1 else RETRYING
 
 
-cdef bint is_worth_reusing_pivots(Reuse last, Report report) noexcept:
-    """A pivot sequence is reused for as long as it serves. Once it fails, the values move too fast,
-    so no other is reused until the next escalation."""
-    if not report.has_reusable_pivots or report.rank != NONSINGULAR:
-        return False
-    if last == PIVOT_SEQUENCE:
-        return report.outcome == REUSED
-    return report.outcome == ESCALATED or (report.outcome == FIRST_TRY and last != AFRESH)
+cdef Recording next_recording(Resumption state, Report report) noexcept:
+    """A sequence that fails gives way to a new one. But if it fails too soon, the values move too
+    fast for now, and the pauses grow."""
+    cdef Recording last = state.recording
+    if state.reuse != PIVOT_SEQUENCE or report.outcome == FIRST_TRY:
+        if last.pause < 0 and report.same_values:
+            return last
+        return Recording(0, max(last.pause - 1, 0), last.next_pause)
+    if report.outcome == REUSED:
+        return Recording(min(last.served + 1, <int>REPAYING_CALLS), 0, last.next_pause)
+    if report.same_values:
+        return Recording(0, -1, last.next_pause)
+    if last.served == REPAYING_CALLS:
+        return Recording(0, 0, FIRST_WAIT)
+    return Recording(0, last.next_pause, min(BACKOFF * last.next_pause, <int>LONGEST_WAIT))
 
 
-cdef Reuse next_reuse(Reuse last, Report report) noexcept:
+cdef Reuse next_reuse(Reuse last, Report report, bint may_record) noexcept:
     """A pivot sequence that came about by delays needs none once it is the order."""
     if (report.strategy > SPARSE_FIXED and report.rank != NONSINGULAR
             and pivoting_of(report.strategy, -1, False).kind >= MATCHING_BASED):
         return AFRESH  # a matching decides no rank but that of its own matrix
-    if is_worth_reusing_pivots(last, report):
+    if may_record and report.has_reusable_pivots and report.rank == NONSINGULAR:
         return PIVOT_SEQUENCE
     if report.outcome != ESCALATED and last != PIVOT_SEQUENCE:
         if last == PIVOTS_AS_ORDER:  # whether or not that served: it costs an analysis each time
@@ -64,17 +79,19 @@ cdef Reuse next_reuse(Reuse last, Report report) noexcept:
 
 
 cpdef Resumption first_resumption() noexcept:
-    return Resumption(ON_CHEAPEST, BLOCKS_FIXED, PLAN, 0, FIRST_WAIT, NONSINGULAR, 0)
+    return Resumption(ON_CHEAPEST, BLOCKS_FIXED, PLAN, 0, FIRST_WAIT, NONSINGULAR,
+                      Recording(0, 0, FIRST_WAIT), 0)
 
 
 cpdef Resumption next_resumption(Resumption state, Report report) noexcept:
     cdef Resumption following = Resumption(next_phase(state, report), report.strategy, PLAN,
-                                           state.countdown, state.next_wait, report.rank, 0)
+                                           state.countdown, state.next_wait, report.rank,
+                                           next_recording(state, report), 0)
     if report.outcome == ESCALATED:
         following.countdown = state.next_wait
         following.next_wait = min(BACKOFF * state.next_wait, <int>LONGEST_WAIT)
     elif following.phase == WAITING:
-        following.countdown -= 1
+        following.countdown -= progress(report)
     elif following.phase == ON_CHEAPEST:
         following.next_wait = max(state.next_wait // BACKOFF, <int>FIRST_WAIT)
 
@@ -86,5 +103,5 @@ cpdef Resumption next_resumption(Resumption state, Report report) noexcept:
         if report.substitutes == MANY or following.perturbed_calls == MOST_PERTURBED_CALLS:
             following.reuse = AFRESH
     else:
-        following.reuse = next_reuse(state.reuse, report)
+        following.reuse = next_reuse(state.reuse, report, following.recording.pause == 0)
     return following

@@ -63,6 +63,7 @@ cdef class Factorization:
     cdef Evidence factor(self, Team team) except *
     cdef int order_by_last_pivots(self, Team team) except -1
     cdef int reuse_pivots(self, Team team) except -1
+    cdef bint reuses_pivots(self) noexcept
     cdef bint change_pivoting(self, Pivoting pivoting) except -1
     cdef bint declare_zeros(self, Team team) except -1
     cdef Evidence cause_of(self, Evidence symptom) noexcept

@@ -29,6 +29,9 @@ cdef class Factorization:
         """From now on take the pivots of the last factor(), 2x2 ones included, without a search."""
         return 0
 
+    cdef bint reuses_pivots(self) noexcept:
+        return False
+
     cdef bint change_pivoting(self, Pivoting pivoting) except -1:
         """Prepare to factor the same values again, if some of the work can be kept."""
         return False

@@ -35,7 +35,7 @@ def report(
         "substitutes": Amount[substitutes.upper()],
         "rank": Rank[rank.upper()],
     }
-    unset = {"same_values": False, "has_reusable_pivots": False}
+    unset = {"same_values": False, "has_reusable_pivots": False, "excess": 1}
     return named | {"strategy": strategy} | unset | flags
 
 
@@ -56,6 +56,7 @@ SHIFTED = report("escalated", Strategy.SHIFTED, rank="singular")
 DELAYED = report("first_try", delays="few")
 SEARCHED, SEQUENCE_SERVED = searched("first_try"), searched("reused")
 SEQUENCE_FAILED = searched("renewed", delays="few")
+UNCHANGED = searched("reused", same_values=True)
 PHASE_TABLE = [
     ([report("first_try")], Phase.ON_CHEAPEST),
     ([report("renewed")], Phase.ON_CHEAPEST),
@@ -90,7 +91,13 @@ START_TABLE = [
     ([SEARCHED, SEQUENCE_SERVED, SEQUENCE_SERVED], WITH_SEQUENCE),
     ([SEARCHED, SEQUENCE_FAILED], WITH_ORDER),
     ([SEARCHED, SEQUENCE_FAILED, SEQUENCE_SERVED], WITH_PLAN),
+    ([SEARCHED, SEQUENCE_FAILED, SEQUENCE_SERVED, SEQUENCE_SERVED], WITH_SEQUENCE),
+    ([SEARCHED, SEQUENCE_SERVED, SEQUENCE_SERVED, SEQUENCE_FAILED], WITH_SEQUENCE),
     ([SEARCHED, searched("escalated")], WITH_PLAN),
+    ([SEARCHED, searched("renewed", same_values=True), *[UNCHANGED] * 100], WITH_PLAN),
+    ([SEARCHED, searched("renewed", same_values=True), UNCHANGED, SEQUENCE_SERVED], WITH_SEQUENCE),
+    ([searched("escalated"), *[searched("reused", excess=0.125)] * 7], WITH_SEQUENCE),
+    ([searched("escalated"), *[searched("reused", excess=0.125)] * 8], CHEAPEST),
 ]
 
 
@@ -110,6 +117,15 @@ def test_the_cheapest_strategy_is_retried_at_growing_intervals():
         retries += [call] * (start_of(state) == CHEAPEST)
         state = next_resumption(state, ESCALATED if start_of(state) == CHEAPEST else REUSED)
     assert np.diff(retries).tolist() == [2, 8, 32, LONGEST_WAIT, LONGEST_WAIT]
+
+
+def test_sequences_that_never_serve_are_recorded_at_growing_intervals():
+    state, recorded = after(SEARCHED), []
+    for call in range(200):
+        is_recorded = state["reuse"] == Reuse.PIVOT_SEQUENCE
+        recorded += [call] * is_recorded
+        state = next_resumption(state, SEQUENCE_FAILED if is_recorded else searched("reused"))
+    assert (np.diff(recorded) - 1).tolist() == [2, 8, 32, LONGEST_WAIT, LONGEST_WAIT]
 
 
 def observed(F, K, log):

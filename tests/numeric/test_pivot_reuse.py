@@ -112,6 +112,10 @@ def test_a_pair_that_fails_brings_the_search_back(log, coupling):
     F.refactor(ring(coupling, 1))
     assert SEARCHES_AGAIN in log.text
     assert_right(F, ring(coupling, 1), (20, 20, 0))
+    for _ in range(4):
+        F.refactor(K := 1e6 * ring(coupling, 1))
+    assert (F.scale == 1).all()  # as a new sequence leaves it
+    assert_right(F, K, (20, 20, 0))
 
 
 def test_reused_pivots_never_decide_a_rank(rng):

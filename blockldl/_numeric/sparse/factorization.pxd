@@ -33,7 +33,6 @@ cdef class SparseFactorization(DirectFactorization):
     cdef Evidence factor_again(self, Team team) except *
     cdef bint is_nearly_singular(self) noexcept
     cdef void forget_scale(self) noexcept
-    cdef bint reuses_pivots(self) noexcept
 
 
 cdef Factorization new_sparse(Matrix K, Planner planner, Pivoting pivoting, const double* inherited)
