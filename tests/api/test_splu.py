@@ -25,7 +25,10 @@ OPTIONS = [
 
 def test_signature():
     ours, theirs = (inspect.signature(m.splu).parameters.values() for m in (blockldl, spla))
-    assert [(p.name, p.default) for p in ours] == [(p.name, p.default) for p in theirs]
+    assert [(p.name, p.default) for p in ours] == [
+        (p.name, p.default or None)
+        for p in theirs  # older versions have {} for no options
+    ]
 
 
 @pytest.mark.parametrize("options", OPTIONS)
