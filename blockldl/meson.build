@@ -1,5 +1,5 @@
 modules = {
-  '_runtime': ['memory', 'ranges', 'team', 'tolerances'],
+  '_runtime': ['helpers', 'memory', 'ranges', 'team', 'tolerances'],
   '_kernels': ['blas', 'dispatch'],
   '_matrix': ['amend', 'layout', 'load', 'placement', 'products', 'scaling', 'screen', 'shift',
     'storage', 'symmetry', 'zeros'],

@@ -19,15 +19,16 @@ from common.problems import right_hand_side, selected_cases, selection_parser
 import blockldl
 from blockldl._runtime import team
 
-# Seconds, for each helper, as measured on Linux. The caller starts and wakes them one by one.
-STARTING = 15e-6
-WAKING = 0.5e-6
+# Assumed seconds for each helper, which the caller calls one by one: asleep at a call's first fork,
+# and spinning at the later ones.
+ASLEEP = 5e-6
+SPINNING = 0.5e-6
 REPEATS = 3
 
 
 def makespan(tasks: list[float], cores: int, is_first: bool) -> float:
     helpers = min(cores, len(tasks)) - 1
-    delay = STARTING if is_first else WAKING
+    delay = ASLEEP if is_first else SPINNING
     free = sorted([helpers * delay, *((1 + helper) * delay for helper in range(helpers))])
     for seconds in tasks:
         heapq.heapreplace(free, free[0] + seconds)
@@ -40,9 +41,10 @@ def predict_once(call: Callable[[], object], cores: int) -> tuple[float, float]:
     team.record_tasks(forks)
     start = time.perf_counter()
     call()
-    serial = time.perf_counter() - start - sum(end - begin for begin, end, _, _ in forks)
+    serial = time.perf_counter() - start - sum(end - begin for begin, end, *_ in forks)
     team.record_tasks(None)
-    return serial + sum(makespan(tasks, cores, first) for _, _, first, tasks in forks), serial
+    spans = (makespan(tasks, min(cores, most), first) for _, _, first, most, tasks in forks)
+    return serial + sum(spans), serial
 
 
 def predict(call: Callable[[], object], cores: int) -> tuple[float, float]:

@@ -203,7 +203,7 @@ cdef class Numeric:
         cdef double* b = pool.reals(self.n + self.factors.workspace(1))
         memcpy(b, x, self.n * sizeof(double))
         try:
-            team.engage(solve_flops(self.problem.matrix.nnz + self.factors.nnz, 1))
+            team.engage(solve_flops(self.n, self.problem.matrix.nnz + self.factors.nnz, 1))
             if team.engaged:  # letting go of the GIL takes as long as a small solve
                 with nogil:
                     self.factors.solve(b, x, 1, b + self.n, team)

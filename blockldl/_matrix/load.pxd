@@ -3,7 +3,6 @@ from blockldl._runtime.team cimport Team
 from blockldl._runtime.types cimport idx
 
 cdef enum:
-    FLOPS_PER_ENTRY = 40  # a pass over K takes as long as that many (benchmark: threads)
     ANY_ASYMMETRY = 2  # for a matrix that was accepted once: a gap is at most twice the entries
 
 
@@ -45,3 +44,8 @@ cdef bint is_plain(array, char kind, int size) noexcept
 cdef Loaded check_values(Pattern pattern, const double* values, given, bint by_rows,
                          Reading reading, Team team)
 cdef Loaded load(object K, Reading reading, Pattern known, Team team)
+
+
+cdef inline double least_flops(double rows, double entries) noexcept:
+    """Checking and factoring K takes as long as so many, even with no fill (benchmark: threads)."""
+    return 500 * rows + 40 * entries

@@ -185,7 +185,7 @@ cdef Pattern pattern_of(Arrays arrays, Pattern known, Team team):
     """known if it is that of the arrays, or else a checked copy. None if they are not clean."""
     if arrays is None:
         return None
-    team.engage(<double>FLOPS_PER_ENTRY * arrays.csc.start[arrays.csc.n])
+    team.engage(least_flops(arrays.csc.n, arrays.csc.start[arrays.csc.n]))
     cdef bint same = False
     if known is not None and not team.engaged:
         same = known.matches(&arrays.csc, team)

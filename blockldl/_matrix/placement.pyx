@@ -3,7 +3,7 @@
 cimport cython
 from libc.string cimport memcpy
 
-from blockldl._matrix.load cimport FLOPS_PER_ENTRY
+from blockldl._matrix.load cimport least_flops
 from blockldl._matrix.storage cimport Csc, column_length, column_rows, copy_pattern, first_at_least
 from blockldl._runtime.arrays cimport data_of
 from blockldl._runtime.ranges cimport are_finite, run_in_ranges
@@ -50,7 +50,7 @@ cdef class Placement:
         """The pattern's values, from those of the entries. Return whether they are known to be
         symmetric and finite."""
         cdef bint is_checked
-        team.engage(<double>FLOPS_PER_ENTRY * self.pattern.nnz)
+        team.engage(least_flops(self.pattern.n, self.pattern.nnz))
         if team.engaged:  # letting go of the GIL takes as long as a small matrix
             with nogil:
                 is_checked = gather_all(self, values, target, team)

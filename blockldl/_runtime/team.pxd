@@ -1,18 +1,12 @@
 from cpython.pythread cimport PyThread_type_lock
 
+from blockldl._runtime.helpers cimport HelperThread
 from blockldl._runtime.types cimport idx, off
 
 ctypedef void (*Task)(void* context, idx index, int thread) noexcept nogil
 
 cdef enum:
     MAX_THREADS = 64  # so that a Team can hold its helpers in an array of its own
-
-
-cdef struct HelperThread:
-    PyThread_type_lock start
-    PyThread_type_lock done
-    void* team  # NULL tells the helper to end
-    int thread
 
 
 # One thread of a team, as it works on a front.
@@ -33,6 +27,7 @@ cdef class Team:
     cdef bint busy  # in run(); a task that calls it again works alone
     cdef int requested  # 0 for the default
     cdef int size
+    cdef int affordable  # the threads that the work so far repays waking
     cdef bint engaged
     cdef bint stopped
     cdef object error

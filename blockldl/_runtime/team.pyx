@@ -1,68 +1,32 @@
 """Fork-join threads and Ctrl-C for the length of one public call.
 
-No thread serves more than one call, so a fork never inherits a pool. Thread 0 is the caller.
-A task's result never depends on the thread that runs it, which keeps the bits reproducible.
+Thread 0 is the caller, and helpers.pyx lends it the others. A task's result never depends on the
+thread that runs it, which keeps the bits reproducible.
 """
 
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
-from libc.stdlib cimport calloc, free
+from libc.math cimport sqrt
+
+from blockldl._runtime.helpers cimport (
+    acquire, acquire_within, free_lock, hire, let_go, new_lock, seconds_now, spin_for, this_thread,
+    unlock,
+)
 
 from blockldl._runtime.limits import default_threads
 from blockldl._runtime.progress import report
 
-
-cdef extern from "blockldl/_runtime/platform.h" nogil:
-    double seconds_now()
-    void yield_core()
-    bint can_spare(size_t bytes)
-
-cdef extern from "pythread.h" nogil:
-    PyThread_type_lock new_lock "PyThread_allocate_lock"()
-    void free_lock "PyThread_free_lock"(PyThread_type_lock)
-    int acquire "PyThread_acquire_lock"(PyThread_type_lock, int wait)
-    int acquire_within "PyThread_acquire_lock_timed"(PyThread_type_lock, long long micros, int)
-    void unlock "PyThread_release_lock"(PyThread_type_lock)
-    unsigned long start_thread "PyThread_start_new_thread"(void (*)(void*) noexcept, void*)
-    unsigned long this_thread "PyThread_get_thread_ident"()
-
-# Flops; starting a thread costs a tenth of that (benchmark: threads).
+# Flops, or what takes as long: a third of a millisecond. Below that, passing data from core to core
+# costs what a second one saves (benchmark: threads).
 cdef double WORTH_THREADS = 8e6
-# Waking a sleeping thread costs more than most gaps last (benchmark: threads).
-cdef double SPIN_SECONDS = 1e-3
+# Waking a helper costs the caller as much. So p of them take p times that, plus the work over p.
+cdef double FLOPS_PER_HELPER = 4e5
 # Between two looks for Ctrl-C, which nobody notices (benchmark: interrupt).
 cdef double POLL_SECONDS = 0.05
-# Of address space: a thread's stack of 8 MiB, and the heap of 64 that glibc reserves for it.
-cdef size_t THREAD_BYTES = 72 << 20
 
 
-cdef bint spin_for(PyThread_type_lock lock) noexcept nogil:
-    cdef double deadline = seconds_now() + SPIN_SECONDS
-    while not acquire(lock, False):
-        if seconds_now() > deadline:
-            return False
-        yield_core()  # on a busy machine, the thread that we wait for may need it
-    return True
-
-
-cdef void discard(HelperThread* helper) noexcept nogil:
-    if helper.start:
-        free_lock(helper.start)
-    if helper.done:
-        free_lock(helper.done)
-    free(helper)
-
-
-cdef void serve(void* argument) noexcept nogil:
-    cdef HelperThread* helper = <HelperThread*>argument
-    while True:
-        if not spin_for(helper.start):
-            acquire(helper.start, True)
-        if not helper.team:
-            break
-        (<Team>helper.team).drain(helper.thread)
-        unlock(helper.done)
-    discard(helper)
+cdef void help_team(void* team, int thread) noexcept nogil:
+    (<Team>team).drain(thread)
 
 
 # Cython takes the GIL on leaving any function that has a "with gil" block, so these stand apart.
@@ -115,8 +79,8 @@ cdef list timeline = None
 
 def record_tasks(list given):
     """For benchmarks, on one thread. From now on a team runs its tasks one after another, and
-    appends to this list when each fork began and ended, whether it was the team's first, and its
-    tasks' seconds. None ends that."""
+    appends to this list when each fork began and ended, whether it was the team's first, how many
+    threads it may use, and its tasks' seconds. None ends that."""
     global timeline
     timeline = given
 
@@ -132,7 +96,7 @@ cdef void run_recorded(Team team, Task task, void* context, idx count) noexcept 
             task(context, index, 0)
             start = seconds_now() - start
         seconds.append(start)
-    timeline.append((begun, seconds_now(), not team.has_forked, seconds))
+    timeline.append((begun, seconds_now(), not team.has_forked, team.affordable, seconds))
     team.busy, team.has_forked = False, True
 
 
@@ -147,7 +111,10 @@ cdef Team new_team(int requested):
 @cython.freelist(2)
 cdef class Team:
     cdef int engage(self, double flops) except -1:
-        """Announce work. Once it is worth it, settle the size."""
+        """Announce work. Once it is worth it, settle the size, for which the tasks are cut."""
+        if flops >= WORTH_THREADS:
+            self.affordable = max(self.affordable,
+                                  <int>min(sqrt(flops / FLOPS_PER_HELPER), <double>MAX_THREADS))
         if not self.engaged and flops >= WORTH_THREADS:
             self.engaged, self.caller = True, this_thread()
             self.next_poll = self.next_poll or seconds_now() + POLL_SECONDS
@@ -155,12 +122,10 @@ cdef class Team:
         return 0
 
     cdef int close(self) except -1:
-        """The helpers are idle by now. They are told to end, but not waited for: that would cost a
-        time slice on a busy machine, and they touch only their own HelperThread."""
+        """The helpers are idle by now."""
         cdef int i
         for i in range(self.started):
-            self.helpers[i].team = NULL
-            unlock(self.helpers[i].start)
+            let_go(self.helpers[i])
         self.started, self.error = 0, None
         if self.queue:
             free_lock(self.queue)
@@ -172,16 +137,9 @@ cdef class Team:
         cdef HelperThread* helper
         if not self.queue:
             self.queue = new_lock()
-        while self.queue and self.started < count and can_spare(THREAD_BYTES):
-            helper = <HelperThread*>calloc(1, sizeof(HelperThread))
+        while self.queue and self.started < count:
+            helper = hire(help_team, <void*>self, self.started + 1)
             if not helper:
-                return
-            helper.start, helper.done = new_lock(), new_lock()
-            helper.team, helper.thread = <void*>self, self.started + 1
-            if (not helper.start or not helper.done or not acquire(helper.start, False)
-                    or not acquire(helper.done, False)
-                    or start_thread(serve, helper) == <unsigned long>-1):
-                discard(helper)
                 return
             self.helpers[self.started] = helper
             self.started += 1
@@ -191,7 +149,7 @@ cdef class Team:
 
         Release the GIL first: under tracemalloc, a helper needs it to allocate.
         """
-        cdef int i, helping = min(self.size, count) - 1
+        cdef int i, helping = min(self.size, self.affordable, count) - 1
         cdef idx index
         if self.busy:
             helping = 0

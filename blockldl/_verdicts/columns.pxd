@@ -18,7 +18,7 @@ cdef Solution solve_columns(System system, object b, object start, Aim aim, Team
                             double tolerance=*, double step_limit=*)
 
 
-cdef inline double solve_flops(double entries, double columns) noexcept:
-    """Reading an entry of K or L takes as long as ten (benchmark: threads). Each column then
-    multiplies and adds, forward and back."""
-    return (10 + 4 * columns) * entries
+cdef inline double solve_flops(double rows, double entries, double columns) noexcept:
+    """Visiting a row takes as long as 300, and reading an entry of K or L as ten (benchmark:
+    threads). Each column then multiplies and adds, forward and back."""
+    return 300 * rows + (10 + 4 * columns) * entries

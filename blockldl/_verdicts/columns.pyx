@@ -123,7 +123,7 @@ cdef idx chunk_width(System system, off count, Team team) except -1:
 
 cdef int solve_all(System system, Refinement* job, off count, Pool pool, Team team) except -1:
     cdef Chunks chunks
-    team.engage(solve_flops(system.entries, count))
+    team.engage(solve_flops(system.n, system.entries, count))
     job.k = chunk_width(system, count, team) if count > 1 else 1
     if system.zero:
         job.redundant = redundant_rows_of(system, pool)

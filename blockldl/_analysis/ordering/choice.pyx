@@ -27,7 +27,8 @@ from blockldl._runtime.log import logger
 
 cdef enum:
     # Entries of K from which two orders are sought side by side (benchmark: threads).
-    WORTH_A_THREAD = 400000
+    WORTH_A_THREAD = 50000
+    WORTH_SPECULATING = 400000  # ... also if the second, a dissection, may not be needed
 
 # Costs are in flops of a large front.
 
@@ -157,6 +158,7 @@ cdef class OrderSearch(Job):
     cdef Tree dissected(self):
         cdef idx* order = self.pool.indices(self.graph.n)
         if self.dissection is None:
+            self.team.engage(DISSECTION_COST * self.pattern.nnz)
             self.dissection = new_dissection(self.graph, self.team)
             self.dissection.begin()
         self.dissection.finish(order)
@@ -191,7 +193,7 @@ cdef class OrderSearch(Job):
             return self.tree_of(order, 0)
         if ordering == "dissection":
             return self.dissected()
-        if ordering == "auto" and self.pattern.nnz >= WORTH_A_THREAD and not self.degree_order:
+        if ordering == "auto" and self.pattern.nnz >= WORTH_SPECULATING and not self.degree_order:
             self.dissection = new_dissection(self.graph, self.team)
             self.team.run_job(self, 2)
         else:
