@@ -11,24 +11,28 @@ alike, and it does not depend on how K is scaled.
 
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, sqrt
-from libc.stdint cimport uint32_t
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from blockldl._factors.front cimport Front
 from blockldl._factors.shares cimport count_shares, first_group, most_shares
 from blockldl._factors.storage cimport Subtree, number_outside_rows
-from blockldl._kernels.dispatch cimport kernels
+from blockldl._kernels.dispatch cimport Columns, kernels
 from blockldl._runtime.random cimport draw
 from blockldl._runtime.ranges cimport run_in_ranges
 from blockldl._runtime.team cimport between_passes
 from blockldl._runtime.tolerances cimport ZERO_MARGIN
 from blockldl._runtime.types cimport idx
 
+
+cdef extern from "blockldl/_kernels/probes.h" nogil:
+    enum:
+        LANES "AUDIT_LANES"
+        DRAWS "AUDIT_DRAWS"
+    const double* draws_of(const double* table, off row, double* jitter)
+
 cdef enum:
-    LANES = 4  # a row's mass, then three probes
     STRIP = 4  # columns that go over the lanes together
     SMALL = 256  # rows of a front whose lanes fit on the stack
-    DRAWS = 256  # rows of random numbers: a table that stays in the first cache
 
 # Variance 1/3 a lane, so the squares of the three probes add up to the estimate. Magnitudes
 # differ, or equal masses would often cancel exactly.
@@ -44,23 +48,24 @@ cdef void fill_draws() noexcept:
 fill_draws()
 
 
+cdef inline double uncertainty(double mass, double variance) noexcept nogil:
+    """Over eps. The row's own share is known exactly; NaN is no margin."""
+    return max(mass, variance) if variance == variance else INFINITY
+
+
 cdef inline double finish_row(double* lanes, off step, off row, double size,
                               double* weights) noexcept nogil:
-    """Add the row's own pivot. Return its uncertainty over eps. weights gets what its column passes
-    on: the pivot's size, and the three probes."""
-    cdef uint32_t key = <uint32_t>row * <uint32_t>2654435761U
-    key = (key ^ (key >> 15)) * <uint32_t>2246822519U
-    cdef const double* random = draws + LANES * (key >> 24)
-    # The last factor keeps two rows with the same draws from cancelling.
-    cdef double mass = lanes[0] + size, variance = 0
-    cdef double root = sqrt(mass) * (0.7 + <int>(key & 0xFFFF) * (0.6 / 0x10000))
+    """Add the row's own pivot, and return its uncertainty. weights gets what its column passes on:
+    the pivot's size, and the three probes."""
+    cdef double jitter, mass = lanes[0] + size, variance = 0
+    cdef const double* random = draws_of(draws, row, &jitter)
+    cdef double root = sqrt(mass) * jitter
     cdef int q
     lanes[0], weights[0] = mass, size
     for q in range(1, LANES):
         weights[q] = lanes[q * step] + root * random[q]  # entry j of inverse(L) (sqrt(m) r)
         variance += weights[q] * weights[q]
-    # The row's own share is known exactly; NaN is no margin.
-    return max(mass, variance) if variance == variance else INFINITY
+    return uncertainty(mass, variance)
 
 
 cdef inline bint is_noise(Audit* job, double size, double noise) noexcept nogil:
@@ -77,17 +82,18 @@ cdef inline bint is_noise(Audit* job, double size, double noise) noexcept nogil:
     return False
 
 
-cdef inline bint is_pair_noise(Audit* job, double* first, double* second, off step, off row,
-                               const double* d, double coupling, double* weights) noexcept nogil:
-    """finish_row and is_noise for the pivot [[a, b], [b, c]], with the lanes of its two rows.
-
-    diag(|a| + |b| t, |c| + |b| / t) dominates it for every t > 0. After a threshold test, K is
-    scaled and ac cancels little of b**2, so t is 1 and the pivot's size is |b|.
-    """
+cdef inline void size_pair(Audit* job, off row, const double* d, double coupling,
+                           double* sizes) noexcept nogil:
+    """diag(|a| + |b| t, |c| + |b| / t) dominates the pivot [[a, b], [b, c]] for every t > 0. After a
+    threshold test K is scaled, and t is 1."""
     cdef double ratio = job.pair_ratios[row] if job.pair_ratios else 1
-    cdef double upper = finish_row(first, step, row, fabs(d[0]) + coupling * ratio, weights)
-    cdef double lower = finish_row(second, step, row + 1, fabs(d[1]) + coupling / ratio,
-                                   weights + LANES)
+    sizes[0], sizes[1] = fabs(d[0]) + coupling * ratio, fabs(d[1]) + coupling / ratio
+
+
+cdef inline bint is_pair_noise(Audit* job, const double* d, double coupling, double upper,
+                               double lower) noexcept nogil:
+    """From the uncertainties of its two rows. After a threshold test ac cancels little of b**2, so
+    the pivot's size is |b|."""
     cdef double a, c, noise = sqrt(upper) * sqrt(lower)
     if not job.pair_ratios:
         return is_noise(job, coupling, noise)
@@ -102,51 +108,37 @@ cdef inline double inherited_mass(Factors factors, Audit* job, off j) noexcept n
     return job.inherited[factors.perm[j]] * scale * scale
 
 
-cdef inline void spread_simplicial(Factors factors, off j, const double* weights, double* state,
-                                   off to_simplicial, off to_supernodal) noexcept nogil:
-    """Row i has its lanes at LANES * i plus one of the two offsets."""
-    cdef double size = weights[0], first = weights[1], second = weights[2], third = weights[3], l
-    cdef double* lanes
-    cdef off t, row, simplicial = factors.simplicial
-    for t in range(factors.simplicial_start[j], factors.simplicial_start[j + 1]):
-        l, row = factors.simplicial_values[t], factors.simplicial_rows[t]
-        lanes = state + (LANES * row + (to_simplicial if row < simplicial else to_supernodal))
-        lanes[0] += l * (l * size)  # m[i] += L[i, j]**2 |d[j]|
-        lanes[1] -= l * first  # forward substitution
-        lanes[2] -= l * second
-        lanes[3] -= l * third
-
-
 cdef void audit_group(Factors factors, Audit* job, idx group, off own, off sums) noexcept nogil:
     """own and sums are offsets into the state: of the group's lanes, and of the supernodal
     rows'."""
     cdef off j, first = factors.group_start[group], last = factors.group_start[group + 1]
-    cdef off to_simplicial = own - LANES * first
-    cdef off to_supernodal = sums - LANES * <off>factors.simplicial
-    cdef double weights[2 * LANES]
-    cdef double* lanes
-    cdef double size
-    memset(job.state + own, 0, LANES * (last - first) * sizeof(double))
-    if job.inherited:
+    cdef const double* d = factors.d
+    cdef const double* e = factors.e
+    cdef double* lanes = job.state + own
+    cdef double* mass = job.mass
+    cdef Audit found = job[0]  # a copy, which no store can change
+    memset(lanes, 0, LANES * (last - first) * sizeof(double))
+    for j in range(first, last if job.inherited else first):
+        lanes[LANES * (j - first)] = inherited_mass(factors, job, j)
+    if e:  # the masses start as the pivots' sizes
+        memcpy(mass + first, d + first, (last - first) * sizeof(double))
         for j in range(first, last):
-            job.state[LANES * j + to_simplicial] = inherited_mass(factors, job, j)
+            if e[j] != 0:
+                size_pair(job, j, d + j, fabs(e[j]), mass + j)
+    kernels.audit_simplicial(
+        Columns(first, last, factors.simplicial_start, factors.simplicial_rows,
+                factors.simplicial_values),
+        factors.simplicial, draws, mass if e else d, lanes, job.state + sums, mass)
     j = first
     while j < last:
-        lanes = job.state + (LANES * j + to_simplicial)
-        if factors.e and factors.e[j] != 0:
-            is_pair_noise(job, lanes, lanes + LANES, 1, j, factors.d + j, fabs(factors.e[j]),
-                          weights)
-            job.mass[j], job.mass[j + 1] = lanes[0], lanes[LANES]
-            spread_simplicial(factors, j, weights, job.state, to_simplicial, to_supernodal)
-            spread_simplicial(factors, j + 1, weights + LANES, job.state, to_simplicial,
-                              to_supernodal)
-            j += 2
+        if e and e[j] != 0:
+            is_pair_noise(&found, d + j, fabs(e[j]), uncertainty(mass[j], lanes[0]),
+                          uncertainty(mass[j + 1], lanes[LANES]))
+            j, lanes = j + 2, lanes + 2 * LANES
         else:
-            size = fabs(factors.d[j])
-            is_noise(job, size, finish_row(lanes, 1, j, size, weights))
-            job.mass[j] = lanes[0]
-            spread_simplicial(factors, j, weights, job.state, to_simplicial, to_supernodal)
-            j += 1
+            is_noise(&found, fabs(d[j]), uncertainty(mass[j], lanes[0]))
+            j, lanes = j + 1, lanes + LANES
+    job[0] = found
 
 
 cdef inline off supernodal_lanes(Factors factors) noexcept nogil:
@@ -245,6 +237,7 @@ cdef void audit_pivots(Front* front, Audit* job, double* local) noexcept nogil:
     cdef off ld = front.height, first = front.rows[0], c, j = 0, strip, end
     cdef double* d = front.d
     cdef double weights[STRIP * LANES]
+    cdef double pair[2]
     cdef double* own
     cdef double coupling
     cdef int size
@@ -256,8 +249,10 @@ cdef void audit_pivots(Front* front, Audit* job, double* local) noexcept nogil:
             coupling, own = fabs(front.e[j]) if front.e else 0, weights + (j - strip) * LANES
             size = 1 if coupling == 0 else 2
             if size == 2:
-                if is_pair_noise(job, local + j, local + j + 1, ld, first + j, d + j, coupling,
-                                 own):
+                size_pair(job, first + j, d + j, coupling, pair)
+                pair[0] = finish_row(local + j, ld, first + j, pair[0], own)
+                pair[1] = finish_row(local + j + 1, ld, first + j + 1, pair[1], own + LANES)
+                if is_pair_noise(job, d + j, coupling, pair[0], pair[1]):
                     d[j] = d[j + 1] = front.e[j] = 0
             elif is_noise(job, fabs(d[j]), finish_row(local + j, ld, first + j, fabs(d[j]), own)):
                 d[j] = 0

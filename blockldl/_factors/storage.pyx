@@ -4,6 +4,7 @@ cimport cython
 from libc.math cimport INFINITY, fabs
 from libc.string cimport memcpy, memset
 
+from blockldl._kernels.dispatch cimport kernels
 from blockldl._runtime.arrays cimport data_of
 from blockldl._runtime.memory cimport allocate, deallocate
 from blockldl._runtime.ranges cimport MOST_RANGES, run_in_ranges
@@ -33,19 +34,14 @@ cdef struct Inverting:
 
 cdef inline Signs invert_singles(const double* d, double* inverse, off first,
                                  off last) noexcept nogil:
-    cdef Signs signs = Signs(0, 0, 0, False)
-    cdef off j
-    for j in range(first, last):
-        inverse[j] = 1 / d[j] if d[j] != 0 else 0
-        signs.overflows |= not fabs(inverse[j]) < INFINITY
-        signs.negative += d[j] < 0
-        signs.zero += d[j] == 0
-    return signs
+    cdef idx counts[3]
+    kernels.invert(last - first, d + first, inverse + first, counts)
+    return Signs(counts[0], counts[1], 0, counts[2] > 0)
 
 
 cdef Signs invert_with_pairs(Factors factors, off first, off last) noexcept nogil:
     """A pair belongs to the range of its first row."""
-    cdef Signs single, signs = Signs(0, 0, 0, False)
+    cdef Signs signs = Signs(0, 0, 0, False)
     cdef const double* d = factors.d
     cdef const double* e = factors.e
     cdef double* inverse = factors.inverse_d
@@ -53,8 +49,8 @@ cdef Signs invert_with_pairs(Factors factors, off first, off last) noexcept nogi
     cdef double a, c, factor
     while j < last:
         if e[j] == 0:
-            single, factors.inverse_e[j] = invert_singles(d, inverse, j, j + 1), 0
-            add_signs(&signs, single)
+            inverse[j], factors.inverse_e[j] = 1 / d[j] if d[j] != 0 else 0, 0
+            add_signs(&signs, Signs(d[j] < 0, d[j] == 0, 0, not fabs(inverse[j]) < INFINITY))
             j += 1
             continue
         # inverse(e [[a, 1], [1, c]]) = [[c, -1], [-1, a]] / (e (a c - 1)), which cannot overflow

@@ -38,6 +38,10 @@ cdef extern from "blockldl/_kernels/kernels.h":
         void forward_simplicial(Columns l, idx simplicial, off shift, idx k,
                                 double* y) noexcept nogil
         void backward_simplicial(Columns l, idx k, double* y) noexcept nogil
+        void audit_simplicial(Columns l, idx simplicial, const double* table, const double* d,
+                              double* own, double* above, double* mass) noexcept nogil
+        void invert(off m, const double* d, double* inverse, idx* counts) noexcept nogil
+        bint are_finite(off m, const double* x) noexcept nogil
         void axpy(idx m, double alpha, const double* x, double* y) noexcept nogil
         void scale(idx m, double alpha, double* x) noexcept nogil
         void combine(idx m, idx n, double alpha, const double* a, off lda, const double* x,

@@ -6,6 +6,7 @@
 #include <stdint.h>
 
 #include "guard.h"
+#include "probes.h"
 
 typedef int index_t;
 typedef int64_t offset_t;
@@ -61,6 +62,11 @@ typedef struct {
      * forward, the rows from simplicial on lie shift doubles further. */
     void (*forward_simplicial)(Columns l, index_t simplicial, offset_t shift, index_t k, double *y);
     void (*backward_simplicial)(Columns l, index_t k, double *y);
+    /* Their part of the audit, for pivots of the sizes |d|, which may lie in mass. own has these
+     * columns' lanes, and above, in the same array, those of the rows from simplicial on. Each column
+     * leaves its mass, and in its first lane the sum of its probes' squares. */
+    void (*audit_simplicial)(Columns l, index_t simplicial, const double *table, const double *d,
+                             double *own, double *above, double *mass);
 
     /* vectors.h */
     void (*axpy)(index_t m, double alpha, const double *x, double *y);
@@ -80,6 +86,9 @@ typedef struct {
                               const double *x, const double *b, double *result);
     /* sums = (a . x, |a| . |x|) */
     void (*dot_and_bound)(index_t m, const double *a, const double *x, double *sums);
+    /* inverse = 1 / d, or 0 where d is. counts gets how many are negative, zero and not finite. */
+    void (*invert)(offset_t m, const double *d, double *inverse, index_t *counts);
+    int (*are_finite)(offset_t m, const double *x);
     double (*largest)(index_t m, const double *x);
     /* Whether every bound is finite, and no |x| is above ratio times its bound. */
     int (*is_within)(index_t m, const double *x, double ratio, const double *bound);

@@ -133,6 +133,39 @@ static inline void store_some(double *p, mask k, vec v) { if (k) *p = v; }
 static inline vec zero_below(vec v, vec limit) { return v >= limit ? v : 0; }
 #endif
 
+/* Four doubles in any set: a + b c, and the like. */
+#if defined(KERNELS_avx512) || defined(KERNELS_avx2)
+typedef __m256d quad;
+#define quad_of _mm256_setr_pd
+#define quad_load _mm256_loadu_pd
+#define quad_store _mm256_storeu_pd
+static inline quad quad_scaled(double a, quad b) { return _mm256_mul_pd(_mm256_set1_pd(a), b); }
+static inline quad quad_plus(quad a, double b, quad c) {
+    return _mm256_fmadd_pd(_mm256_set1_pd(b), c, a);
+}
+static inline quad quad_without_first(quad a) { return _mm256_blend_pd(a, _mm256_setzero_pd(), 1); }
+static inline double quad_square(quad a) {
+    a = _mm256_mul_pd(a, a);
+    const __m128d half = _mm_add_pd(_mm256_castpd256_pd128(a), _mm256_extractf128_pd(a, 1));
+    return _mm_cvtsd_f64(_mm_add_sd(half, _mm_unpackhi_pd(half, half)));
+}
+#else
+typedef struct {
+    double p, q, r, s;
+} quad;
+static inline quad quad_of(double p, double q, double r, double s) { return (quad){p, q, r, s}; }
+static inline quad quad_load(const double *x) { return quad_of(x[0], x[1], x[2], x[3]); }
+static inline void quad_store(double *x, quad a) { x[0] = a.p, x[1] = a.q, x[2] = a.r, x[3] = a.s; }
+static inline quad quad_scaled(double a, quad b) {
+    return quad_of(a * b.p, a * b.q, a * b.r, a * b.s);
+}
+static inline quad quad_plus(quad a, double b, quad c) {
+    return quad_of(a.p + b * c.p, a.q + b * c.q, a.r + b * c.r, a.s + b * c.s);
+}
+static inline quad quad_without_first(quad a) { return quad_of(0, a.q, a.r, a.s); }
+static inline double quad_square(quad a) { return a.p * a.p + a.q * a.q + a.r * a.r + a.s * a.s; }
+#endif
+
 #if defined(__GNUC__) || defined(__clang__)
 #define INLINE static inline __attribute__((always_inline))
 #define UNROLL _Pragma("GCC unroll 8")

@@ -70,3 +70,24 @@ static void backward_many(index_t k, Columns l, double *y) {
 static void backward_simplicial(Columns l, index_t k, double *y) {
     WITH_FEW_VECTORS(backward_few, backward_many, l, y)
 }
+
+static void audit_simplicial(Columns l, index_t simplicial, const double *table, const double *d,
+                             double *own, double *above, double *mass) {
+    const offset_t to_own = -AUDIT_LANES * (offset_t)l.first;
+    const offset_t to_above = above - own - AUDIT_LANES * (offset_t)simplicial;
+    for (offset_t j = l.first; j < l.last; j++) {
+        double jitter, *lanes = own + (AUDIT_LANES * j + to_own);
+        const double size = fabs(d[j]), total = lanes[0] + size;
+        const quad draws = quad_load(draws_of(table, j, &jitter));
+        const quad probes = quad_without_first(quad_plus(quad_load(lanes), sqrt(total) * jitter, draws));
+        const quad linear = quad_scaled(-1, probes), squared = quad_of(size, 0, 0, 0);
+        mass[j] = total;
+        lanes[0] = quad_square(probes);
+        for (offset_t t = l.start[j], end = l.start[j + 1]; t < end; t++) {
+            const offset_t i = l.rows[t];
+            const double entry = l.values[t];
+            double *row = own + (AUDIT_LANES * i + (i < simplicial ? to_own : to_above));
+            quad_store(row, quad_plus(quad_load(row), entry, quad_plus(linear, entry, squared)));
+        }
+    }
+}

@@ -95,6 +95,28 @@ static void dot_and_bound(index_t m, const double *a, const double *x, double *s
     sums[1] = sum_of(add(bound, other_bound));
 }
 
+/* Plain loops, for the compiler to vectorize: it would not divide under a condition. */
+static void invert(offset_t m, const double *d, double *inverse, index_t *counts) {
+    offset_t negative = 0, zero = 0, overflown = 0;
+    for (offset_t j = 0; j < m; j++) {
+        const double quotient = 1 / d[j];
+        inverse[j] = quotient;
+        negative += d[j] < 0;
+        zero += d[j] == 0;
+        overflown += !(fabs(quotient) < INFINITY);
+    }
+    for (offset_t j = 0; zero && j < m; j++)
+        if (d[j] == 0) inverse[j] = 0;
+    counts[0] = (index_t)negative, counts[1] = (index_t)zero, counts[2] = (index_t)(overflown - zero);
+}
+
+/* Zero times anything else is NaN. Two chains of additions hide each other's latency. */
+static int are_finite(offset_t m, const double *x) {
+    vec even = splat(0), odd = splat(0);
+    EACH_VECTOR(i, 0, m, vec sum = mul_add(GET(x + i), splat(0), even); even = odd; odd = sum);
+    return sum_of(add(even, odd)) == 0;
+}
+
 static double largest(index_t m, const double *x) {
     vec even = splat(0), odd = splat(0);
     EACH_VECTOR(i, 0, m, vec top = larger(magnitude(GET(x + i)), even); even = odd; odd = top);

@@ -242,9 +242,35 @@ cdef idx rows_of_many(Matrix K, Residual* job, idx first, idx last) noexcept nog
     return end
 
 
+cdef void all_rows_of_one(Matrix K, Residual* job, off first, off last) noexcept nogil:
+    """The usual job, on unshared rows. A short row costs less than one_row's tests would."""
+    cdef const idx* start = K.start
+    cdef const idx* rows = K.rows
+    cdef const double* values = K.values
+    cdef Residual r = job[0]  # a copy, which no store can change
+    cdef double term, result, bound
+    cdef off j, end, t = start[first]
+    for j in range(first, last):
+        end, result = start[j + 1], r.b[j]
+        if end - t >= LONG_ROW:
+            one_row(K, job, <idx>j)
+            t = end
+            continue
+        bound = fabs(result)
+        while t < end:
+            term = values[t] * r.x[rows[t]]
+            result -= term
+            bound += fabs(term)
+            t += 1
+        r.result[j], r.bound[j] = result, bound
+
+
 cdef void rows_between(Matrix K, Residual* job, idx first, idx last) noexcept nogil:
     cdef idx j, end
     if job.k == 1 and not K.shared:
+        if job.bound and not job.wanted:
+            all_rows_of_one(K, job, first, last)
+            return
         for j in range(first, last):
             one_row(K, job, row_at(job, j))
         return

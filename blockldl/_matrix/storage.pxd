@@ -25,7 +25,7 @@ cdef class Pattern:
     cdef idx* diagonal  # offsets of the entries; nnz for an absent one
     cdef bint shared  # whether some adjacent columns share their rows
     cdef bint symmetric  # known to be
-    cdef idx* pairs  # offsets of (i, j) and (j, i) for i >= j, if the columns are short
+    cdef idx* pairs  # offsets of (i, j) and (j, i) for i > j, if the columns are short
     cdef idx pair_count
     cdef Pattern widened  # the same with its whole diagonal, once a shift has needed that
 

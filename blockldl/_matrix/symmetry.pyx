@@ -1,6 +1,7 @@
 """Whether values on K's pattern are symmetric: exactly, or nearly."""
 
 from libc.math cimport fabs, isfinite, sqrt
+from libc.stdint cimport uint64_t
 
 from blockldl._kernels.dispatch cimport kernels
 from blockldl._matrix.storage cimport (
@@ -45,7 +46,7 @@ cdef Symmetry list_pairs(Pattern K, const double* values, idx* pairs, idx* curso
     cdef const idx* start = K.start
     cdef const idx* row_start = K.row_start
     cdef const idx* stored = K.rows
-    cdef off i, j, t, at, shift, count = 0, limit = K.nnz
+    cdef off i, j, t, at, shift, count = 0, kept = 0, limit = K.nnz
     cdef bint unequal = False
     for j in range(K.n):
         cursor[j] = start[j]
@@ -61,10 +62,11 @@ cdef Symmetry list_pairs(Pattern K, const double* values, idx* pairs, idx* curso
             if at == start[i + 1] or stored[at - start[i] + row_start[i]] != j:
                 return UNEQUAL_PATTERN
             cursor[i] = <idx>at + 1
-            pairs[2 * count], pairs[2 * count + 1] = <idx>t, <idx>at
+            pairs[2 * kept], pairs[2 * kept + 1] = <idx>t, <idx>at
             unequal |= differ(values[t], values[at])
             count += 1
-    K.pair_count, K.pairs = <idx>count, pairs
+            kept += t != at
+    K.pair_count, K.pairs = <idx>kept, pairs
     return UNEQUAL_VALUES if unequal else SYMMETRIC
 
 
@@ -158,9 +160,16 @@ cdef void compare_pairs(void* context, idx part, int thread) noexcept nogil:
     cdef Walk* job = <Walk*>context
     cdef const idx* pairs = (<Pattern>job.matrix).pairs
     cdef const double* values = job.values
-    cdef off t, count = (<Pattern>job.matrix).pair_count
-    cdef bint unequal = False
-    for t in range(count * part // job.parts, count * (part + 1) // job.parts):
+    cdef const uint64_t* bits = <const uint64_t*>values
+    cdef off t, count = (<Pattern>job.matrix).pair_count, nnz = (<Pattern>job.matrix).nnz
+    cdef off first = nnz * part // job.parts, last = nnz * (part + 1) // job.parts
+    cdef uint64_t differing = 0
+    # One vector pass brings the values into the cache, and finds any that is not finite.
+    cdef bint unequal = not kernels.are_finite(last - first, values + first)
+    first, last = count * part // job.parts, count * (part + 1) // job.parts
+    for t in range(first, last):
+        differing |= bits[pairs[2 * t]] ^ bits[pairs[2 * t + 1]]
+    for t in range(first, last if differing else first):
         unequal |= differ(values[pairs[2 * t]], values[pairs[2 * t + 1]])
     if unequal:
         job.unequal_values = True

@@ -8,7 +8,7 @@
 #include "blockldl/_kernels/kernels.h"
 #include "blockldl/_runtime/platform.h"
 
-enum { LD = 277, CELLS = LD * LD, KERNEL_COUNT = 26 };
+enum { LD = 277, CELLS = LD * LD, KERNEL_COUNT = 28 };
 
 static double a[CELLS], d[LD], e[LD], start[CELLS], results[2][CELLS];
 static double work[PACKED_DEPTH * (LD + PACKED_MARGIN)];
@@ -38,7 +38,10 @@ static void run(const Kernels *k, int which, int m, int n, double *c) {
     case 13: k->combine(m, n, 3, a, LD, d, 1, c); break;
     case 14: k->sparse_row(m, d, map, n, a, d, c, c + LD); break;
     case 15: k->dot_and_bound(m, a, d, c); break;
-    case 16: c[0] = k->largest(m, a); break;
+    case 16:
+        c[n - 1] = n % 2 ? INFINITY : NAN;
+        c[n - 1] = k->largest(m, a) + k->are_finite(m, a) + 2 * k->are_finite(m, c);
+        break;
     case 17: k->magnitudes(m, a, c); break;
     case 18: c[0] = k->identical(m, a, a, 1) + 2 * k->identical(m, a, a, LD); break;
     case 19: k->forward_simplicial(simplicial, m, 5 * n, n, c); break;
@@ -56,6 +59,18 @@ static void run(const Kernels *k, int which, int m, int n, double *c) {
         clear_upper(c, n);
         break;
     case 24: k->exact_row_of_many(m, d, map, n, a, d, c); break;
+    case 25: /* the first lanes are masses, so they must not be negative */
+        for (int t = 0; t < 8 * LD; t++) c[t] = fabs(c[t]);
+        k->audit_simplicial(simplicial, m, a, d, c, c + 4 * LD, c + 10 * LD);
+        break;
+    case 26: {
+        index_t counts[3];
+        memcpy(work, d, sizeof d);
+        work[n - 1] = 0, work[m / 2] = m % 2 ? 1e-320 : 1;
+        k->invert(m, work, c, counts);
+        c[m / 2] = counts[0] + 1e3 * counts[1] + 1e6 * counts[2];
+        break;
+    }
     default: k->reduce_rows(n, m, c + 1, LD, a, 0.1, e, c + CELLS - LD, c + CELLS - 2 * LD);
     }
 }
