@@ -84,8 +84,8 @@ cdef inline bint is_noise(Audit* job, double size, double noise) noexcept nogil:
 
 cdef inline void size_pair(Audit* job, off row, const double* d, double coupling,
                            double* sizes) noexcept nogil:
-    """diag(|a| + |b| t, |c| + |b| / t) dominates the pivot [[a, b], [b, c]] for every t > 0. After a
-    threshold test K is scaled, and t is 1."""
+    """diag(|a| + |b| t, |c| + |b| / t) dominates the pivot [[a, b], [b, c]] for every t > 0. After
+    a threshold test K is scaled, and t is 1."""
     cdef double ratio = job.pair_ratios[row] if job.pair_ratios else 1
     sizes[0], sizes[1] = fabs(d[0]) + coupling * ratio, fabs(d[1]) + coupling / ratio
 

@@ -2,12 +2,12 @@
 
 from libc.string cimport memcpy
 
+from blockldl._kernels.dispatch cimport kernels
 from blockldl._matrix.storage cimport (
     Csc, Matrix, Pattern, column_length, column_rows, copy_pattern, first_at_least,
 )
 from blockldl._runtime.arrays cimport data_of
 from blockldl._runtime.memory cimport Pool
-from blockldl._runtime.ranges cimport are_finite
 from blockldl._runtime.types cimport idx, off
 
 import numpy as np
@@ -143,7 +143,7 @@ cdef Loaded amend(Loaded old, object change, Team team):
     with nogil:
         merge(job, K, old.values, n, start)
     scratch.values[start[n]] = 0
-    if not are_finite(scratch.values, start[n], None):
+    if not kernels.are_finite(start[n], scratch.values):
         raise ValueError("the changed matrix must be finite, but it overflows")
     if old.unsymmetric:
         loaded.owners = Pool.__new__(Pool)

@@ -3,10 +3,11 @@
 cimport cython
 from libc.string cimport memcpy
 
+from blockldl._kernels.dispatch cimport kernels
 from blockldl._matrix.load cimport least_flops
 from blockldl._matrix.storage cimport Csc, column_length, column_rows, copy_pattern, first_at_least
 from blockldl._runtime.arrays cimport data_of
-from blockldl._runtime.ranges cimport are_finite, run_in_ranges
+from blockldl._runtime.ranges cimport run_in_ranges
 
 import numpy as np
 
@@ -39,8 +40,8 @@ cdef bint gather_all(Placement self, const double* values, double* target,
     if not self.mirrors:
         return False
     if self.repeat_count or self.ignored_count:
-        return are_finite(target, self.pattern.nnz, team)
-    return are_finite(values, self.count, team)
+        return kernels.are_finite(self.pattern.nnz, target)
+    return kernels.are_finite(self.count, values)
 
 
 @cython.final

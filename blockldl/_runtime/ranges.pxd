@@ -9,4 +9,3 @@ ctypedef void (*RangeTask)(void* context, off first, off last, idx part) noexcep
 
 
 cdef idx run_in_ranges(RangeTask task, void* context, off count, Team team) noexcept nogil
-cdef bint are_finite(const double* values, off count, Team team) noexcept nogil

@@ -1,7 +1,5 @@
 """A pass over a long vector, shared among a team's threads."""
 
-from libc.stdint cimport uint64_t
-
 cdef enum:
     SHORTEST_RANGE = 8192  # items; handing out fewer takes as long as they do (benchmark: threads)
     RANGES_PER_THREAD = 4  # so that one slow thread holds up little (benchmark: threads)
@@ -31,24 +29,3 @@ cdef idx run_in_ranges(RangeTask task, void* context, off count, Team team) noex
                             <off>MOST_RANGES)
     team.run(run_range, &ranges, ranges.parts)
     return ranges.parts
-
-
-cdef struct Checking:
-    const uint64_t* bits
-    bint is_finite
-
-
-cdef void check_range(void* context, off first, off last, idx part) noexcept nogil:
-    cdef const uint64_t* bits = (<Checking*>context).bits
-    cdef uint64_t carry = 0
-    cdef off t
-    for t in range(first, last):  # only an exponent of all ones carries into the twelfth bit
-        carry |= ((bits[t] >> 52) & 0x7FF) + 1
-    if carry >> 11:
-        (<Checking*>context).is_finite = False
-
-
-cdef bint are_finite(const double* values, off count, Team team) noexcept nogil:
-    cdef Checking job = Checking(<const uint64_t*>values, True)
-    run_in_ranges(check_range, &job, count, team)
-    return job.is_finite

@@ -55,7 +55,7 @@ static void run(const Kernels *k, int which, int m, int n, double *c) {
         break;
     case 23: /* a third of the pivots have the wrong sign */
         memcpy(c + CELLS - 2 * LD, d, sizeof d);
-        k->factor_panel(m, n, c, LD, c + CELLS - LD, (Guard){c + CELLS - 2 * LD, -INFINITY, 0.1});
+        k->factor_panel(m, n, c, LD, c + CELLS - LD, (Guard){c + CELLS - 2 * LD, -INFINITY, 0.1, 0, 0});
         clear_upper(c, n);
         break;
     case 24: k->exact_row_of_many(m, d, map, n, a, d, c); break;

@@ -12,6 +12,7 @@ from libc.string cimport memset
 
 from blockldl._factors.front cimport Front
 from blockldl._factors.storage cimport Factors
+from blockldl._kernels.dispatch cimport kernels
 from blockldl._kernels.guard cimport Guard
 from blockldl._matrix.storage cimport column_length, column_rows, diagonal_of
 from blockldl._numeric.factorization cimport (
@@ -20,7 +21,6 @@ from blockldl._numeric.factorization cimport (
 from blockldl._numeric.sparse.factorization cimport SparseFactorization
 from blockldl._runtime.arrays cimport data_of
 from blockldl._runtime.memory cimport Pool
-from blockldl._runtime.ranges cimport are_finite, run_in_ranges
 from blockldl._runtime.team cimport Team
 from blockldl._runtime.tolerances cimport CERTAIN_MARGIN, LONE_SHIFT, SHIFT, TINY_PIVOT
 from blockldl._runtime.types cimport idx, off
@@ -48,16 +48,6 @@ cdef inline double unit_of(Matrix K, idx j) noexcept nogil:
 
 @cython.no_gc
 cdef class Perturbed(SparseFactorization):
-    cdef double substitute_for(self, idx row) noexcept nogil:
-        """0 if its pivot is never replaced."""
-        return 0
-
-    cdef Evidence run(self, bint has_old_matching, Team team) except *:
-        team.engage(self.plan.flops)
-        with nogil:
-            run_in_ranges(choose_substitutes, <void*>self, self.n, team)
-        return SparseFactorization.run(self, has_old_matching, team)
-
     cdef void count_substitutes(self) noexcept:
         cdef idx j, count = 0
         for j in range(self.n):
@@ -65,12 +55,10 @@ cdef class Perturbed(SparseFactorization):
         self.perturbed = count
 
 
-cdef void choose_substitutes(void* factors, off first, off last, idx part) noexcept nogil:
-    cdef const idx* order = (<Perturbed>factors).plan.order
-    cdef double* substitutes = (<Perturbed>factors).guard.substitutes
-    cdef off j
-    for j in range(first, last):
-        substitutes[j] = (<Perturbed>factors).substitute_for(order[j])
+cdef void tighten_signed(void* factors, double* substitute) noexcept nogil:
+    cdef off j = substitute - (<Perturbed>factors).guard.substitutes
+    cdef idx row = (<Perturbed>factors).plan.order[j]
+    substitute[0] = copysign(SHIFT * unit_of((<Perturbed>factors).matrix, row), substitute[0])
 
 
 @cython.final
@@ -80,8 +68,14 @@ cdef class Signed(Perturbed):
     cdef object owner
     cdef const signed char* signs
 
-    cdef double substitute_for(self, idx row) noexcept nogil:
-        return self.signs[row] * SHIFT * unit_of(self.matrix, row)
+    cdef Evidence run(self, bint has_old_matching, Team team) except *:
+        """K's largest entry bounds every row's unit, and most pivots pass by that."""
+        cdef double bound = SHIFT * max(kernels.largest(self.matrix.nnz, self.matrix.values), 1)
+        cdef const idx* order = self.plan.order
+        cdef idx j
+        for j in range(self.n):
+            self.guard.substitutes[j] = self.signs[order[j]] * bound
+        return SparseFactorization.run(self, has_old_matching, team)
 
     cdef Evidence finish(self, double zero_size, Team team) except *:
         cdef bint is_finite
@@ -91,7 +85,7 @@ cdef class Signed(Perturbed):
         self.count_substitutes()
         self.negative, self.nnz = self.factors.negative, self.factors.nnz
         self.margin = CERTAIN_MARGIN
-        return SOUND if is_finite and are_finite(self.factors.d, self.n, None) else BREAKDOWN
+        return SOUND if is_finite and kernels.are_finite(self.n, self.factors.d) else BREAKDOWN
 
     cdef bint is_stable(self) except -1:
         return False
@@ -124,8 +118,14 @@ cdef class Signed(Perturbed):
 cdef class InForeignOrder(Perturbed):
     """It guards the rows whose diagonal has turned zero. The verdicts judge it against K."""
 
-    cdef double substitute_for(self, idx row) noexcept nogil:
-        """With the sign that eliminating its neighbours would give it."""
+    cdef Evidence run(self, bint has_old_matching, Team team) except *:
+        cdef idx j
+        for j in range(self.n):
+            self.guard.substitutes[j] = self.substitute_for(self.plan.order[j])
+        return SparseFactorization.run(self, has_old_matching, team)
+
+    cdef double substitute_for(self, idx row) noexcept:
+        """With the sign that eliminating its neighbours would give it; 0 for no guard."""
         if not self.planner.zeros.diagonal[row] or self.planner.ordered_for.diagonal[row]:
             return 0
         cdef const double* values = self.matrix.values + self.matrix.start[row]
@@ -159,11 +159,11 @@ cdef class InForeignOrder(Perturbed):
             mass[self.factors.perm[j]] += fabs(self.guard.substitutes[j]) / DBL_EPSILON
 
 
-cdef int allocate(Perturbed self, Matrix K, Planner planner, bint is_signed) except -1:
+cdef int allocate(Perturbed self, Matrix K, Planner planner) except -1:
     cdef double ratio = TINY_PIVOT / SHIFT
     self.pool, self.n, self.matrix, self.planner = Pool.__new__(Pool), K.n, K, planner
     self.pivoting = Pivoting(FIXED, False, -1, HASTY)
-    self.guard = Guard(self.pool.reals(K.n), -INFINITY if is_signed else -ratio, ratio)
+    self.guard = Guard(self.pool.reals(K.n), -ratio, ratio, NULL, <void*>self)
     return 0
 
 
@@ -171,12 +171,13 @@ cdef Factorization new_signed(Matrix K, Planner planner, object signs):
     """signs is an int8 array with 1 or -1 for each row."""
     cdef Signed self = Signed.__new__(Signed)
     logger.info("sparse route: the signs of the pivots are promised")
-    allocate(self, K, planner.for_full_diagonal(), True)
+    allocate(self, K, planner.for_full_diagonal())
+    self.guard.lowest, self.guard.tighten = -INFINITY, tighten_signed
     self.owner, self.signs = signs, <signed char*>data_of(signs)
     return self
 
 
 cdef Factorization new_in_foreign_order(Matrix K, Planner planner):
     cdef InForeignOrder self = InForeignOrder.__new__(InForeignOrder)
-    allocate(self, K, planner, False)
+    allocate(self, K, planner)
     return self
