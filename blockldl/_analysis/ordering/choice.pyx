@@ -28,7 +28,7 @@ from blockldl._runtime.log import logger
 cdef enum:
     # Entries of K from which two orders are sought side by side (benchmark: threads).
     WORTH_A_THREAD = 50000
-    WORTH_SPECULATING = 400000  # ... also if the second, a dissection, may not be needed
+    WORTH_SPECULATING = 150000  # ... also if the second, a dissection, may not be needed
 
 # Costs are in flops of a large front.
 
@@ -172,15 +172,18 @@ cdef class OrderSearch(Job):
                 > patience * DISSECTION_COST * self.graph.start[self.graph.n] + DISSECTION_START)
 
     cdef int work(self, idx index, int thread) except -1:
-        """Task 0 is minimum degree, and task 1 the first separator or the constrained order."""
+        """Task 0 is minimum degree, and task 1 the start of a dissection or the constrained order."""
         if index == 0:
             self.find_minimum_degree()
             if self.dissection is not None:
                 self.dissection.cancelled = not self.repays_dissection(1)
+                self.dissection.is_joined = True
         elif self.dissection is None:
             self.find_constrained()
         elif not self.dissection.cancelled:
             self.dissection.begin()
+            if not self.dissection.is_joined:
+                self.dissection.go_on_alone()
         return 0
 
     cdef Tree best(self, str ordering):

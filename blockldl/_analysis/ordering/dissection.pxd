@@ -28,6 +28,7 @@ cdef class Dissection(Job):
     cdef idx* order  # of the groups
     cdef Workspace* workspaces  # by thread
     cdef int threads
+    cdef bint is_joined  # go_on_alone() is to return
     cdef Part* parts
     cdef Part* halves  # two for each part, or NULL to finish the parts
     cdef idx part_count
@@ -35,6 +36,8 @@ cdef class Dissection(Job):
     cdef bint cancelled
 
     cdef int begin(self) except -1
+    cdef int go_on_alone(self) except -1
+    cdef Workspace* workspace_of(self, int thread) except NULL
     cdef int finish(self, idx* order) except -1
     cdef bint split(self, Part* part, Part* halves, Workspace* workspace) except -1 nogil
     cdef int order_leaf(self, Part* part, Workspace* workspace, Pool pool) except -1 nogil

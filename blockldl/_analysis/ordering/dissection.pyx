@@ -131,18 +131,23 @@ cdef class Dissection(Job):
 
     cdef int dissect(self, Part* part, Workspace* workspace, Pool pool) except -1 nogil:
         cdef Part halves[2]
+        if self.cancelled:
+            return 0
         if not self.split(part, halves, workspace):
-            return self.order_leaf(part, workspace, pool)
+            return 0 if self.cancelled else self.order_leaf(part, workspace, pool)
         self.dissect(&halves[0], workspace, pool)
         self.dissect(&halves[1], workspace, pool)
         pop_to(&workspace.parts, halves[0].labels)
         return 0
 
+    cdef Workspace* workspace_of(self, int thread) except NULL:
+        if not self.workspaces[thread].local:
+            self.workspaces[thread].local = self.pool.filled(self.groups.graph.n, -1)
+        return &self.workspaces[thread]
+
     cdef int work(self, idx index, int thread) except -1:
         cdef Pool pool = Pool.__new__(Pool)
-        cdef Workspace* workspace = &self.workspaces[thread]
-        if not workspace.local:
-            workspace.local = self.pool.filled(self.groups.graph.n, -1)
+        cdef Workspace* workspace = self.workspace_of(thread)
         with nogil:
             if not self.halves:
                 self.dissect(&self.parts[index], workspace, pool)
@@ -165,7 +170,7 @@ cdef class Dissection(Job):
                 return 0
             self.leaf_size = min(max(whole.n // LEAVES, SMALLEST_LEAF), LARGEST_LEAF)
             self.order, self.part_count = self.pool.indices(whole.n), 2
-            self.parts = <Part*>self.pool.take(2, sizeof(Part))
+            self.parts = <Part*>self.pool.take(PARTS_PER_THREAD * self.threads, sizeof(Part))
             top = Part(WeightedGraph(whole.n, whole.start, whole.rows, whole.weights, NULL),
                        self.pool.indices(whole.n), 0, 0)
             for i in range(whole.n):
@@ -173,6 +178,29 @@ cdef class Dissection(Job):
             if not self.split(&top, self.parts, &self.workspaces[0]):
                 self.parts[0], self.part_count = top, whole.n > 0
                 self.parts[0].depth = MAX_DEPTH  # so that it is not split again
+        return 0
+
+    cdef int go_on_alone(self) except -1:
+        """After begin(), until another thread is free to join. The largest part is split until
+        finish() would have enough, and from then on the smallest is finished."""
+        cdef Pool pool = Pool.__new__(Pool)
+        cdef Workspace* workspace = self.workspace_of(0)
+        cdef Part part
+        cdef bint has_enough = False
+        with nogil:
+            while self.part_count and not self.is_joined:  # each turn splits or finishes a part
+                qsort(self.parts, self.part_count, sizeof(Part), larger_first)
+                has_enough |= self.part_count == PARTS_PER_THREAD * self.threads
+                self.part_count -= 1
+                if has_enough:
+                    self.dissect(&self.parts[self.part_count], workspace, pool)
+                    continue
+                part, self.parts[0] = self.parts[0], self.parts[self.part_count]
+                if self.split(&part, &self.parts[self.part_count], workspace):
+                    self.part_count += 2
+                elif not self.cancelled:
+                    self.order_leaf(&part, workspace, pool)
+        qsort(self.parts, self.part_count, sizeof(Part), larger_first)
         return 0
 
     cdef int finish(self, idx* order) except -1:
