@@ -1,5 +1,6 @@
 """Whether values on K's pattern are symmetric: exactly, or nearly."""
 
+cimport cython
 from libc.math cimport fabs, isfinite, sqrt
 from libc.stdint cimport uint64_t
 
@@ -176,7 +177,8 @@ cdef void compare_pairs(void* context, idx part, int thread) noexcept nogil:
 
 
 cdef Symmetry compare_triangles(Pattern K, const double* values, Team team) except *:
-    """Short columns get a list of mirror pairs, kept for later values. Long ones are walked."""
+    """Short columns get a list of mirror pairs, kept for later values. Long ones are walked.
+    So are the first values if threads can share that, since no others may follow."""
     cdef Walk job
     cdef Pool scratch
     cdef idx* pairs
@@ -187,7 +189,8 @@ cdef Symmetry compare_triangles(Pattern K, const double* values, Team team) exce
     job.unequal_values = job.unequal_pattern = False
     if not K.pairs:
         scratch = Pool.__new__(Pool)
-        if K.nnz > min(<off>LONG_COLUMNS * K.n, <off>MANY_ENTRIES):
+        if (K.nnz > min(<off>LONG_COLUMNS * K.n, <off>MANY_ENTRIES)
+                or (job.parts > 1 and not K.symmetric)):
             if K.nnz <= <off>LONG_COLUMNS * K.n:  # each part starts with a search in every column
                 job.parts = min(job.parts, team.size)
             job.cursors = scratch.indices(<off>job.parts * K.n)
@@ -202,8 +205,10 @@ cdef Symmetry compare_triangles(Pattern K, const double* values, Team team) exce
                 return UNEQUAL_PATTERN
             K.symmetric = True
             return UNEQUAL_VALUES if job.unequal_values else SYMMETRIC
-        pairs = K.pool.indices(<off>K.nnz + K.n)
-        return list_pairs(K, values, pairs, scratch.indices(K.n))
+        with cython.critical_section(K):  # a Plan's pattern is shared
+            if not K.pairs:
+                pairs = K.pool.indices(<off>K.nnz + K.n)
+                return list_pairs(K, values, pairs, scratch.indices(K.n))
     if job.parts == 1:
         compare_pairs(&job, 0, 0)
     else:
