@@ -1,6 +1,8 @@
 """Single stages of the pipeline, for the tests. Each takes a K that ldl would accept."""
 
 from blockldl._analysis.ordering.choice cimport order_for_fixed_pivots
+from blockldl._analysis.ordering.dissection cimport Dissection, new_dissection
+from blockldl._analysis.ordering.graph cimport graph_of
 from blockldl._analysis.ordering.matching cimport match_and_scale
 from blockldl._analysis.symbolic.tree cimport Tree, new_tree
 from blockldl._matrix.load cimport Reading, load
@@ -75,3 +77,15 @@ def elimination_tree(K, double expected_entries):
         tree.order[j] = j
     tree.grow(matrix, expected_entries, new_team(1))
     return list_of(tree.parent, tree.n), list_of(tree.below, tree.n)
+
+
+def dissection_order(K, bint alone):
+    """alone says that no thread ever joins the one that began it."""
+    cdef Matrix matrix = matrix_of(K)
+    cdef idx* order = matrix.pool.indices(matrix.n)
+    cdef Dissection dissection = new_dissection(graph_of(matrix), new_team(1))
+    dissection.begin()
+    if alone:
+        dissection.go_on_alone()
+    dissection.finish(order)
+    return list_of(order, matrix.n)

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from matrices import grid_laplacian, network, random_sparse, regularized, saddle, shuffled
 
 import blockldl
-from blockldl._driver.stages import fixed_order
+from blockldl._driver.stages import dissection_order, fixed_order
 
 
 def graphs(rng):
@@ -129,3 +129,10 @@ def test_an_old_pymetis_is_refused_and_otherwise_ignored(monkeypatch):
         blockldl.ldl(np.eye(2), ordering="metis")
     K = grid_laplacian(22, 3)
     assert_solves(blockldl.ldl(K), K)
+
+
+@pytest.mark.parametrize("side", [1, 15, 30, 90])
+def test_a_dissection_is_the_same_however_far_one_thread_has_gone_alone(side):
+    K = grid_laplacian(side)
+    order = dissection_order(K, alone=True)
+    assert order == dissection_order(K, alone=False) and sorted(order) == list(range(side**2))

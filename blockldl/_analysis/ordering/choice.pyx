@@ -99,6 +99,8 @@ cdef class OrderSearch(Job):
     cdef Tree by_degree  # holds that order, unless it is yet to be deferred or expanded
     cdef Dissection dissection  # if not None, the second task; else that is the constrained order
     cdef Tree constrained
+    cdef bint knows_constrained
+    cdef Tree degree_tree  # complete, with its zero diagonals deferred; None until it is needed
 
     cdef Tree tree_of(self, const idx* order, double entries):
         """Of an order of the graph, with its zero diagonals deferred. entries is a guess."""
@@ -155,6 +157,14 @@ cdef class OrderSearch(Job):
         self.constrained = tree
         return 0
 
+    cdef Tree tree_by_degree(self):
+        if self.degree_tree is None and self.by_degree is None:
+            self.degree_tree = self.tree_of(self.degree_order, self.fill.entries)
+        elif self.degree_tree is None:
+            self.by_degree.grow(self.pattern, self.fill.entries, self.team)
+            self.degree_tree = self.by_degree
+        return self.degree_tree
+
     cdef Tree dissected(self):
         cdef idx* order = self.pool.indices(self.graph.n)
         if self.dissection is None:
@@ -178,8 +188,11 @@ cdef class OrderSearch(Job):
             if self.dissection is not None:
                 self.dissection.cancelled = not self.repays_dissection(1)
                 self.dissection.is_joined = True
+            elif not (self.knows_constrained or self.repays_dissection(1)):
+                self.tree_by_degree()  # the constrained order takes long, so it is likely to lose
         elif self.dissection is None:
             self.find_constrained()
+            self.knows_constrained = True
         elif not self.dissection.cancelled:
             self.dissection.begin()
             if not self.dissection.is_joined:
@@ -209,10 +222,7 @@ cdef class OrderSearch(Job):
             if cost_of(tree.flops, tree.entries) < degree_cost:
                 return tree
         self.dissection = None
-        if self.by_degree is None:
-            return self.tree_of(self.degree_order, self.fill.entries)
-        self.by_degree.grow(self.pattern, self.fill.entries, self.team)
-        return self.by_degree
+        return self.tree_by_degree()
 
     cdef Tree constrained_or_best(self, str ordering):
         """None if the zero diagonals rule out 1x1 pivots."""
