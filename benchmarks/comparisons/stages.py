@@ -16,7 +16,15 @@ from common.harness import Table, fastest
 
 import blockldl
 
-SIZES = [(4, 2, 100), (8, 4, 50), (12, 4, 30), (12, 4, 300), (20, 8, 50), (40, 15, 30), (80, 30, 20)]
+SIZES = [
+    (4, 2, 100),
+    (8, 4, 50),
+    (12, 4, 30),
+    (12, 4, 300),
+    (20, 8, 50),
+    (40, 15, 30),
+    (80, 30, 20),
+]
 
 
 def control_problem(states: int, inputs: int, stages: int) -> tuple[Any, Any]:
@@ -36,7 +44,9 @@ def piqp_seconds(P: Any, A: Any) -> float:
     solver.settings.kkt_solver = piqp.KKTSolver.sparse_multistage
     solver.settings.compute_timings = True
     bounds = {"x_l": -np.ones(n), "x_u": np.ones(n)}
-    solver.setup(sp.csc_matrix(P), 3 * np.cos(np.arange(n)), sp.csc_matrix(A), np.zeros(m), **bounds)
+    solver.setup(
+        sp.csc_matrix(P), 3 * np.cos(np.arange(n)), sp.csc_matrix(A), np.zeros(m), **bounds
+    )
     if solver.solve() != piqp.PIQP_SOLVED:
         raise RuntimeError("PIQP has not solved the problem")
     return solver.result.info.kkt_factor_time / (solver.result.info.iter + 1)
@@ -55,7 +65,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--threads", type=int, default=1, help="ours; PIQP's solver has one")
     threads = parser.parse_args().threads
-    table = Table("A refactor", ["states, inputs, stages", "PIQP, us", "with signs", "with inertia"])
+    table = Table(
+        "A refactor", ["states, inputs, stages", "PIQP, us", "with signs", "with inertia"]
+    )
     for sizes in SIZES:
         P, A = control_problem(*sizes)
         ours = fastest(*refactors(P, A, threads), budget=0.1)

@@ -48,6 +48,10 @@ cdef void subtree_task(void* context, idx subtree, int thread) noexcept nogil:
     (<Multifrontal>context).factor_range(subtree, thread)
 
 
+cdef void upper_task(void* context, idx index, int thread) noexcept nogil:
+    subtree_task(context, (<Multifrontal>context).schedule.lower_count + index, thread)
+
+
 @cython.final
 @cython.no_gc
 cdef class Multifrontal:
@@ -226,7 +230,8 @@ cdef class Multifrontal:
     cdef int factor_fronts(self, Team team) except -1 nogil:
         if self.scratch_size and not self.scratch:
             self.scratch = self.scratch_pool.reals(self.threads * self.scratch_size)
-        team.run(subtree_task, <void*>self, self.schedule.count)
+        team.run(subtree_task, <void*>self, self.schedule.lower_count)
+        team.run(upper_task, <void*>self, self.schedule.count - self.schedule.lower_count)
         self.release_stacks()
         self.factor_range(-1, 0)
         self.release_stacks()
@@ -319,8 +324,8 @@ cdef Multifrontal new_multifrontal(SparsePlan plan, bint pivots, int threads):
     plan_subtrees(plan, self.threads, schedule, pool)
     require_room_for_factors(planned_bytes(self))
     factors.simplicial_values = pool.reals(plan.simplicial_start[plan.simplicial])
-    factors.subtree_count, factors.subtrees = schedule.count, schedule.subtrees
-    factors.subtree_of, factors.threads = schedule.subtree_of, self.threads
+    factors.subtree_count, factors.subtrees = schedule.lower_count, schedule.subtrees
+    factors.subtree_of, factors.threads = schedule.lower_of, self.threads
     self.regions = <Region*>pool.cleared(schedule.count + 1, sizeof(Region))
     for t in range(schedule.count):
         self.regions[t].factors.expected = schedule.subtrees[t].entries * sizeof(double)
