@@ -42,16 +42,16 @@ def test_as_well_as_mumps(casadi, log, family, size):
 
 
 @pytest.mark.parametrize(
-    ("family", "size", "count", "settings"),
+    ("family", "size", "count", "chance", "settings"),
     [
-        (shared_linear_terms, 8, 60, {}),
-        (shared_linear_terms, 8, 30, INERTIA_FREE),
-        (stable_set, 20, 12, {"max_iter": 600}),
-        (sphere_from_its_centre, 4, 6, INERTIA_FREE),
+        (shared_linear_terms, 8, 60, 2, {}),
+        (shared_linear_terms, 8, 210, 7, INERTIA_FREE),
+        (stable_set, 20, 12, 2, {"max_iter": 600}),
+        (sphere_from_its_centre, 4, 6, 2, INERTIA_FREE),
     ],
 )
-def test_a_start_without_rank(casadi, family, size, count, settings):
-    """Single runs are chaotic, so they are compared in sum."""
+def test_a_start_without_rank(casadi, family, size, count, chance, settings):
+    """Single runs are chaotic, so they are compared in sum. chance is how many it may turn."""
     models = [family(size, np.random.default_rng(seed)) for seed in range(count)]
     ours, mumps = (
         [ending(m, settings | chosen) for m in models] for chosen in (ipopt.options(), {})
@@ -59,6 +59,6 @@ def test_a_start_without_rank(casadi, family, size, count, settings):
     solved = np.array(
         [[status == "Solve_Succeeded" for status, *_ in runs] for runs in (ours, mumps)]
     )
-    assert solved[0].sum() >= solved[1].sum() - 2 > 0
+    assert solved[0].sum() >= solved[1].sum() - chance > 0
     ratios = np.array([a[1] / b[1] for a, b in zip(ours, mumps, strict=True)])[solved.all(axis=0)]
-    assert (ratios > 2).sum() <= (ratios < 0.5).sum() + 2
+    assert (ratios > 2).sum() <= (ratios < 0.5).sum() + chance
