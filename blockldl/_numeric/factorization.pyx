@@ -6,6 +6,7 @@ from blockldl._factors cimport solve as triangular
 from blockldl._factors.audit cimport audit, audit_workspace
 from blockldl._matrix.scaling cimport equilibrate
 from blockldl._runtime.arrays cimport data_of
+from blockldl._runtime.team cimport is_worth_releasing_gil
 
 import numpy as np
 
@@ -80,6 +81,14 @@ cdef class Factorization:
         return None
 
 
+cdef bint audit_and_invert(Factors factors, Audit* job, Pool scratch, Team team) except -1 nogil:
+    """False if an inverse is not finite."""
+    audit(factors, job, scratch, team)
+    if job.zero_size > 0:
+        factors.isolate_zero_pivots()
+    return factors.invert_pivots(team)
+
+
 @cython.no_gc
 cdef class DirectFactorization(Factorization):
     """A factorization whose result is one Factors."""
@@ -96,11 +105,11 @@ cdef class DirectFactorization(Factorization):
             factors.audit_state = factors.pool.reals(size)
         self.audit.state = factors.audit_state if factors.audit_state else scratch.reals(size)
         self.audit.zero_size = zero_size
-        with nogil:
-            audit(factors, &self.audit, scratch, team)
-            if zero_size > 0:
-                factors.isolate_zero_pivots()
-            finite = factors.invert_pivots(team)
+        if is_worth_releasing_gil(self.n):
+            with nogil:
+                finite = audit_and_invert(factors, &self.audit, scratch, team)
+        else:
+            finite = audit_and_invert(factors, &self.audit, scratch, team)
         team.check()
         self.negative, self.zero, self.nnz = factors.negative, factors.zero, factors.nnz
         self.margin = self.audit.margin

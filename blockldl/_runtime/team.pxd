@@ -77,3 +77,8 @@ cdef inline int between_passes(Team team) except -1 nogil:
 cdef inline int poll_now_and_then(Team team, off step) except -1 nogil:
     """In a pass over the rows: after each 65,536, which take some milliseconds."""
     return team.poll() if step & 0xFFFF == 0xFFFF else 0
+
+
+cdef inline bint is_worth_releasing_gil(double rows) noexcept:
+    """Letting go of it and taking it back is a tenth of a smaller call (benchmark: sqd)."""
+    return rows > 40

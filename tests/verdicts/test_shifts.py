@@ -90,7 +90,7 @@ def test_a_matrix_that_stops_being_singular_and_starts_again(rng):
 @pytest.mark.parametrize("seed", [1, 2])
 def test_a_nonsingular_matrix_with_no_gap(seed):
     K, inertia = state_estimation(20_000, np.random.default_rng(seed))
-    F, b = blockldl.ldl(K), np.ones(K.shape[0])
+    F, b = blockldl.ldl(K, threads=seed * seed + 1), np.ones(K.shape[0])
     assert (F.inertia, F.info.pivoting) == (inertia, "strict")
     assert backward_error(K, F.solve(b), b) <= 1e-12
 

@@ -182,14 +182,14 @@ cdef class OrderSearch(Job):
                 > patience * DISSECTION_COST * self.graph.start[self.graph.n] + DISSECTION_START)
 
     cdef int work(self, idx index, int thread) except -1:
-        """Task 0 is minimum degree, and task 1 the start of a dissection or the constrained order."""
+        """Task 0 is minimum degree, and task 1 a dissection's start or the constrained order."""
         if index == 0:
             self.find_minimum_degree()
             if self.dissection is not None:
                 self.dissection.cancelled = not self.repays_dissection(1)
                 self.dissection.is_joined = True
             elif not (self.knows_constrained or self.repays_dissection(1)):
-                self.tree_by_degree()  # the constrained order takes long, so it is likely to lose
+                self.tree_by_degree()  # the constrained order is slow, so it is likely to lose
         elif self.dissection is None:
             self.find_constrained()
             self.knows_constrained = True

@@ -39,8 +39,8 @@ cdef inline off contribution_bytes(Layout* front) noexcept nogil:
 
 
 cdef int pick_subtrees(SparsePlan s, int wanted, int least, Schedule* schedule) except -1:
-    """Among the fronts that are in none yet, the largest subtrees of which so many are wanted for the
-    whole. In postorder each lies in one run of fronts. None are taken if they are too few."""
+    """Among the fronts that are in none yet, the largest subtrees that cost at most the total
+    over wanted; none if there are fewer than least. In postorder each lies in one run of fronts."""
     cdef Pool scratch = Pool.__new__(Pool)
     cdef Subtree* under = <Subtree*>scratch.take(s.front_count, sizeof(Subtree))
     cdef Subtree* picked = schedule.subtrees + schedule.count

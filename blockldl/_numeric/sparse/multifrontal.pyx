@@ -24,7 +24,7 @@ from blockldl._runtime.memory cimport (
     give_back, lack_of_memory, pop_to, push, release, require_room_for_factors, rewind,
 )
 from blockldl._runtime.ranges cimport run_in_ranges
-from blockldl._runtime.team cimport between_passes
+from blockldl._runtime.team cimport between_passes, is_worth_releasing_gil
 from blockldl._runtime.types cimport MAX_INDEX
 
 # Stacks are kept for the next run, which spares their page faults, only while they are this small.
@@ -215,6 +215,11 @@ cdef class Multifrontal:
         rewind(&self.workspaces[thread].stacks[0])
         rewind(&self.workspaces[thread].stacks[1])
         region.extra_flops = region.delayed = 0
+        # The budget is for all delays, so that the verdict does not depend on the threads.
+        for f in range(self.schedule.count if subtree < 0 else 0):
+            region.extra_flops += self.regions[f].extra_flops
+        if region.extra_flops > self.delay_budget and self.evidence == SOUND:
+            self.evidence = DELAYS
         for f in range(first, last + 1):
             if self.evidence != SOUND or self.out_of_memory or (<Team>self.team).stopped:
                 return
@@ -261,6 +266,22 @@ cdef class Multifrontal:
             column += front.width
         run_in_ranges(rename_rows, <void*>self, self.plan.front_count, team)
 
+    cdef int eliminate(self, const double* scale, Team team) except -1 nogil:
+        cdef idx t
+        between_passes(team)
+        if self.pivots:
+            for t in range(self.plan.n):
+                self.column_scale[t] = scale[self.plan.order[t]]
+        if not factor_simplicial(self.plan, self.values, self.shift, self.guard, self.factors,
+                                 team):
+            self.evidence = BREAKDOWN
+        if self.plan.front_count and self.evidence == SOUND:
+            self.factor_fronts(team)
+        if self.pivots and self.evidence == SOUND and not (self.out_of_memory or team.stopped):
+            between_passes(team)
+            self.number_pivots(team)
+        return 0
+
     cdef Evidence factor(self, const double* values, const double* shift, double* scale,
                          Team team) except *:
         """Pivoting needs a scale, and only fixed pivots take a shift of the diagonal. The team has
@@ -269,18 +290,11 @@ cdef class Multifrontal:
         self.shift = shift
         self.values, self.team, self.factors.scale = values, <void*>team, scale
         self.evidence, self.out_of_memory = SOUND, False
-        with nogil:
-            between_passes(team)
-            if self.pivots:
-                for t in range(self.plan.n):
-                    self.column_scale[t] = scale[self.plan.order[t]]
-            if not factor_simplicial(self.plan, values, shift, self.guard, self.factors, team):
-                self.evidence = BREAKDOWN
-            if self.plan.front_count and self.evidence == SOUND:
-                self.factor_fronts(team)
-            if self.pivots and self.evidence == SOUND and not (self.out_of_memory or team.stopped):
-                between_passes(team)
-                self.number_pivots(team)
+        if is_worth_releasing_gil(self.plan.n):
+            with nogil:
+                self.eliminate(scale, team)
+        else:
+            self.eliminate(scale, team)
         between_passes(team)
         team.check()
         if self.out_of_memory:

@@ -79,7 +79,10 @@ cdef class Signed(Perturbed):
 
     cdef Evidence finish(self, double zero_size, Team team) except *:
         cdef bint is_finite
-        with nogil:
+        if team.engaged:
+            with nogil:
+                is_finite = self.factors.invert_pivots(team)
+        else:
             is_finite = self.factors.invert_pivots(team)
         team.check()
         self.count_substitutes()
