@@ -52,6 +52,7 @@ cdef double CONSTRAINED_FILL = 1.6
 cdef double LITTLE_FILL = 1.25  # times K's entries; no other order could halve it (benchmark: nlp)
 # Times DISSECTION_COST, before a good constrained order is challenged (benchmark: maros).
 cdef double CONSTRAINED_PATIENCE = 10
+cdef double DISSECTION_GAIN = 3  # in entries, at the most, over minimum degree (benchmark: large)
 # Of the zero diagonals; if more find no pivot, the constrained order is tried too
 # (benchmark: maros).
 cdef double FEW_UNSERVED = 0.01
@@ -236,6 +237,9 @@ cdef class OrderSearch(Job):
         self.find_minimum_degree()
         if (self.constrained.entries <= CONSTRAINED_FILL * self.fill.entries
                 and not self.repays_dissection(CONSTRAINED_PATIENCE)):
+            return self.constrained
+        if (DISSECTION_GAIN * self.constrained.entries
+                <= CONSTRAINED_FILL * self.tree_by_degree().entries):
             return self.constrained
         deferred = self.best(ordering)
         if self.constrained.entries <= CONSTRAINED_FILL * deferred.entries:
