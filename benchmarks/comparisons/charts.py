@@ -104,6 +104,25 @@ def case_by_case(results: Results) -> Figure:
     return figure
 
 
+def whole_runs(found: dict[str, tuple[float, str]]) -> Figure:
+    """From each run's ratio, and the setting of the peer that was fastest there."""
+    figure = Figure(figsize=(8, 1.5 + 0.22 * len(found)), layout="constrained")
+    axes, bars = figure.subplots(), {}
+    rivals = programs(sorted({setting for _, setting in found.values()}))
+    cases = sorted(found, key=found.__getitem__, reverse=True)
+    for index, (rival, settings) in enumerate(rivals.items(), 1):
+        places = [place for place, case in enumerate(cases) if found[case][1] in settings]
+        widths = [found[cases[place]][0] for place in places]
+        bars[f"against {rival}"] = axes.barh(places, widths, color=_colour(index))
+    mean = geometric_mean(ratio for ratio, _ in found.values())
+    axes.axvline(1, color="black")
+    axes.set_title(f"all the matrices of an optimizer's run (mean {mean:.2f})")
+    axes.set_xlabel("blockldl's time over the fastest peer's")
+    axes.set_yticks(range(len(cases)), cases, fontsize=8)
+    figure.legend(bars.values(), bars.keys(), loc="outside lower center", ncols=8)
+    return figure
+
+
 def draw_all(suites: dict[str, Results], folder: Path) -> None:
     if "real" in suites:
         case_by_case(suites["real"]).savefig(folder / "real.png", dpi=110)

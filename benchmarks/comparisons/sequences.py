@@ -100,13 +100,20 @@ def best_of_two(name: str, steps: list[Any]) -> float | str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--timeout", type=float, default=20, help="seconds a solver and run")
-    timeout, names, ratios = parser.parse_args().timeout, ["blockldl", *PEERS], []
+    parser.add_argument("--chart", help="a PNG file to draw")
+    options, names, found = parser.parse_args(), ["blockldl", *PEERS], {}
     table = Table("Seconds for a whole run", ["run", "steps", *names, "ratio"])
     for case, run in runs():
-        steps = isolated(partial(recorded, run), 10 * timeout)
-        times = [isolated(partial(best_of_two, name, steps), timeout) for name in names]
-        peers = [seconds for seconds in times[1:] if not isinstance(seconds, str)]
-        ratio = times[0] / min(peers) if peers and not isinstance(times[0], str) else "-"
-        ratios += [ratio] if ratio != "-" else []
-        table.row(case, len(steps), *times, ratio)
-    table.row(f"mean of {len(ratios)}", "", *[""] * len(names), geometric_mean(ratios))
+        steps = isolated(partial(recorded, run), 10 * options.timeout)
+        times = [isolated(partial(best_of_two, name, steps), options.timeout) for name in names]
+        solved = {name: t for name, t in zip(names, times, strict=True) if not isinstance(t, str)}
+        if (ours := solved.pop("blockldl", None)) and solved:
+            rival = min(solved, key=solved.__getitem__)
+            found[case] = ours / solved[rival], rival
+        table.row(case, len(steps), *times, found.get(case, "-")[0])
+    mean = geometric_mean(ratio for ratio, _ in found.values())
+    table.row(f"mean of {len(found)}", "", *[""] * len(names), mean)
+    if options.chart:
+        from comparisons import charts
+
+        charts.whole_runs(found).savefig(options.chart, dpi=110)
