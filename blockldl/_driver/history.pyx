@@ -15,6 +15,7 @@ from blockldl._driver.resumption cimport (
 from blockldl._driver.strategy cimport SPARSE_EQUILIBRATED, SPARSE_FIXED
 from blockldl._matrix.zeros cimport find_zeros
 from blockldl._runtime.tolerances cimport SAFE_MARGIN
+from blockldl._runtime.types cimport idx
 
 cdef enum:
     MOST_HISTORIES = 4  # with and without a shift of H, and of the constraints
@@ -61,8 +62,9 @@ cdef class History:
         return total
 
     cdef void set_aside(self, Factorization factors, Matrix K) noexcept:
-        """Keep them for their memory, scale and matching."""
-        if factors is not None and factors.nnz <= LARGEST_SPARE:
+        """Keep them for their memory, scale and matching. Replaced pivots stand for zeros that come
+        and go, and seldom return as they were."""
+        if factors is not None and factors.nnz <= LARGEST_SPARE and not factors.perturbed:
             self.spare_factors, self.spare_matrix = factors, K
 
     cdef Factorization take_up(self, Matrix K):
@@ -94,7 +96,7 @@ cdef bint is_for(History history, const double* values, bint exact) except -1:
     if not values:
         return True
     if not exact:
-        return not planner.zeros.changed_diagonals(planner.pattern, values)
+        return planner.zeros.is_within(0, planner.pattern, values)
     return planner.zeros.has_plans_of(find_zeros(planner.pattern, values), planner.pattern)
 
 
@@ -105,7 +107,7 @@ cdef History branch_off(History latest, const double* values, bint exact):
     cdef Pattern pattern = planner.pattern
     cdef Resumption state = latest.resumption
     cdef bint is_alike = (
-        not exact and planner.zeros.changed_diagonals(pattern, values) <= MANY_PIVOTS * pattern.n)
+        not exact and planner.zeros.is_within(<idx>(MANY_PIVOTS * pattern.n), pattern, values))
     if is_alike and state.start >= SPARSE_EQUILIBRATED:
         return latest
     cdef History history = new_history(

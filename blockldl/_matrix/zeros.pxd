@@ -10,7 +10,7 @@ cdef class Zeros:
     cdef char* stored  # by offset: the zeros that such rows store off the diagonal; NULL if none
     cdef Zeros regularized  # the same, with tiny diagonals as zeros too; None if there are none
 
-    cdef idx changed_diagonals(self, Pattern K, const double* values) noexcept
+    cdef bint is_within(self, idx most, Pattern K, const double* values) noexcept
     cdef bint equals(self, Zeros other, Pattern K) noexcept
     cdef bint has_plans_of(self, Zeros other, Pattern K) noexcept
     cdef bint covers(self, Zeros other, Pattern K) noexcept

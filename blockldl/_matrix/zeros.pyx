@@ -25,15 +25,17 @@ cdef inline bint is_zero(Pattern K, const double* values, idx j) noexcept:
 @cython.no_gc
 @cython.freelist(2)
 cdef class Zeros:
-    cdef idx changed_diagonals(self, Pattern K, const double* values) noexcept:
-        """How many have turned zero, or nonzero."""
+    cdef bint is_within(self, idx most, Pattern K, const double* values) noexcept:
+        """Whether at most so many diagonals have turned zero, or nonzero."""
         cdef const idx* offsets = K.diagonal
         cdef const char* flags = self.diagonal
-        cdef idx j, count = 0, absent = K.nnz
+        cdef idx j, absent = K.nnz
         for j in range(K.n):
-            if offsets[j] != absent:
-                count += (values[offsets[j]] == 0) ^ flags[j]
-        return count
+            if offsets[j] != absent and (values[offsets[j]] == 0) != flags[j]:
+                most -= 1
+                if most < 0:
+                    return False
+        return True
 
     cdef bint equals(self, Zeros other, Pattern K) noexcept:
         if memcmp(self.diagonal, other.diagonal, K.n):

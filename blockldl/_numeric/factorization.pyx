@@ -144,12 +144,12 @@ cdef class DirectFactorization(Factorization):
         triangular.solve(self.factors, triangular.WHOLE, b, x, k, work, team)
 
     cdef void masses(self, double* mass) noexcept nogil:
-        cdef double scale
         cdef off j, row
         for j in range(self.n):
             row = self.factors.perm[j]
-            scale = self.factors.scale[row] if self.factors.scale else 1
-            mass[row] = self.audit.mass[j] / scale / scale
+            mass[row] = self.audit.mass[j]
+            if self.factors.scale:
+                mass[row] = mass[row] / self.factors.scale[row] / self.factors.scale[row]
 
     def explicit(self):
         return self.factors.explicit()

@@ -3,6 +3,7 @@ from cpython.pythread cimport PyThread_type_lock
 
 cdef extern from "blockldl/_runtime/platform.h" nogil:
     double seconds_now()
+    int fetch_and_add(int* count, int step)
 
 cdef extern from "pythread.h" nogil:
     PyThread_type_lock new_lock "PyThread_allocate_lock"()

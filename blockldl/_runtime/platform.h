@@ -68,6 +68,15 @@ static inline int can_spare(size_t bytes) {
 #define prefetch(address) ((void)0)
 #endif
 
+/* Add to a shared count, and return what it was. All threads see such steps in one order. */
+static inline int fetch_and_add(int *count, int step) {
+#ifdef __GNUC__
+    return __atomic_fetch_add(count, step, __ATOMIC_SEQ_CST);
+#else
+    return (int)InterlockedExchangeAdd((volatile LONG *)count, step);
+#endif
+}
+
 /* Let any other thread that is ready have this core. */
 static inline void yield_core(void) {
 #ifdef _WIN32

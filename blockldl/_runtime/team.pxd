@@ -1,5 +1,3 @@
-from cpython.pythread cimport PyThread_type_lock
-
 from blockldl._runtime.helpers cimport HelperThread
 from blockldl._runtime.types cimport idx, off
 
@@ -35,7 +33,6 @@ cdef class Team:
     cdef int started
     cdef bint has_forked  # while tasks are recorded
     cdef HelperThread* helpers[MAX_THREADS]
-    cdef PyThread_type_lock queue
     cdef Task task
     cdef void* context
     cdef idx next_index

@@ -9,7 +9,7 @@ from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport sqrt
 
 from blockldl._runtime.helpers cimport (
-    acquire, acquire_within, free_lock, hire, let_go, new_lock, seconds_now, spin_for, this_thread,
+    acquire, acquire_within, fetch_and_add, hire, let_go, seconds_now, spin_for, this_thread,
     unlock,
 )
 
@@ -127,17 +127,12 @@ cdef class Team:
         for i in range(self.started):
             let_go(self.helpers[i])
         self.started, self.error = 0, None
-        if self.queue:
-            free_lock(self.queue)
-            self.queue = NULL
         return 0
 
     cdef void start_helpers(self, int count) noexcept nogil:
         """Where the system refuses a thread, the others do its share."""
         cdef HelperThread* helper
-        if not self.queue:
-            self.queue = new_lock()
-        while self.queue and self.started < count:
+        while self.started < count:
             helper = hire(help_team, <void*>self, self.started + 1)
             if not helper:
                 return
@@ -187,11 +182,7 @@ cdef class Team:
     cdef void drain(self, int thread) noexcept nogil:
         cdef idx index
         while not self.interrupted(thread):
-            while not acquire(self.queue, False):
-                pass
-            index = self.next_index
-            self.next_index += 1
-            unlock(self.queue)
+            index = fetch_and_add(&self.next_index, 1)
             if index >= self.count:
                 return
             self.task(self.context, index, thread)

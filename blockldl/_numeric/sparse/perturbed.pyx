@@ -159,7 +159,8 @@ cdef class InForeignOrder(Perturbed):
         cdef idx j
         DirectFactorization.masses(self, mass)
         for j in range(self.n):
-            mass[self.factors.perm[j]] += fabs(self.guard.substitutes[j]) / DBL_EPSILON
+            if self.guard.substitutes[j]:
+                mass[self.factors.perm[j]] += fabs(self.guard.substitutes[j]) / DBL_EPSILON
 
 
 cdef int allocate(Perturbed self, Matrix K, Planner planner) except -1:

@@ -16,6 +16,7 @@ from cpython.pythread cimport (
 from cpython.ref cimport Py_DECREF, Py_INCREF
 from libc.stdint cimport int32_t, int64_t, intptr_t
 
+from blockldl._internal cimport fetch_and_add
 from blockldl.backends._bridge.sessions cimport Outcome, Session
 
 import atexit
@@ -62,12 +63,13 @@ cdef object handles = itertools.count(0x5D1B0001, 2)
 # A thread that asks for the GIL once Python is shutting down is ended on the spot, and that aborts
 # a host in C++ or Rust. So calls pass a gate, which closes before then. A daemon thread that finds
 # it closed stays there: a failure would end its solve, and its host would then ask for the GIL.
-cdef PyThread_type_lock gate = PyThread_allocate_lock()
+# A call counts itself in before it looks at the gate, so whoever closes that sees it or is seen.
 cdef PyThread_type_lock for_ever = PyThread_allocate_lock()
-cdef bint is_closed = False
+cdef int is_closed = 0
 cdef unsigned long exiting_thread = 0  # the one that has closed the gate
 cdef int calls_inside = 0
 cdef void* unraised = NULL  # an interrupt that a call has caught; it owns a reference
+cdef PyThread_type_lock unraised_lock = PyThread_allocate_lock()
 
 
 cdef int raise_pending(void* error) noexcept:
@@ -88,27 +90,25 @@ cdef void park_unless_exiting() noexcept nogil:
 
 
 cdef bint enter() noexcept nogil:
-    global calls_inside
-    PyThread_acquire_lock(gate, WAIT_LOCK)
-    cdef bint admitted = not is_closed
-    calls_inside += admitted
-    PyThread_release_lock(gate)
-    if not admitted:
-        park_unless_exiting()
-    return admitted
+    fetch_and_add(&calls_inside, 1)
+    if not fetch_and_add(&is_closed, 0):
+        return True
+    fetch_and_add(&calls_inside, -1)
+    park_unless_exiting()
+    return False
 
 
 cdef void leave() noexcept nogil:
     """An interrupt is passed on only here. Any sooner, a finalizer could run and swallow it."""
-    global calls_inside, unraised
-    PyThread_acquire_lock(gate, WAIT_LOCK)
-    calls_inside -= 1
-    if unraised:
-        Py_AddPendingCall(raise_pending, unraised)
-        unraised = NULL
-    cdef bint is_late = is_closed
-    PyThread_release_lock(gate)
-    if is_late:
+    global unraised
+    if unraised:  # the thread that has set it sees so
+        PyThread_acquire_lock(unraised_lock, WAIT_LOCK)
+        if unraised:
+            Py_AddPendingCall(raise_pending, unraised)
+            unraised = NULL
+        PyThread_release_lock(unraised_lock)
+    fetch_and_add(&calls_inside, -1)
+    if fetch_and_add(&is_closed, 0):
         park_unless_exiting()
 
 
@@ -122,13 +122,12 @@ class _GateKeeper:
         self.is_exiting = True
 
     def __del__(self):
-        global is_closed, exiting_thread
+        global exiting_thread
         if not self.is_exiting:
             return
-        PyThread_acquire_lock(gate, WAIT_LOCK)
-        is_closed, exiting_thread = True, PyThread_get_thread_ident()
-        PyThread_release_lock(gate)
-        while calls_inside > 0:  # each is one factorization or solve
+        exiting_thread = PyThread_get_thread_ident()
+        fetch_and_add(&is_closed, 1)
+        while fetch_and_add(&calls_inside, 0) > 0:  # each is one factorization or solve
             time.sleep(0.001)
 
 
@@ -137,8 +136,8 @@ atexit.register(_GateKeeper().note_exit)
 
 def _renew_gate():
     """The threads that were inside do not exist in a forked child."""
-    global gate, calls_inside
-    gate, calls_inside = PyThread_allocate_lock(), 0
+    global unraised_lock, calls_inside
+    unraised_lock, calls_inside = PyThread_allocate_lock(), 0
 
 
 cdef void report_failure(error, intptr_t handle) noexcept:
@@ -152,9 +151,9 @@ cdef void report_failure(error, intptr_t handle) noexcept:
     interrupted.add(handle)
     error.__traceback__ = None  # its frames hold views of the host's arrays
     Py_INCREF(error)
-    PyThread_acquire_lock(gate, WAIT_LOCK)
+    PyThread_acquire_lock(unraised_lock, WAIT_LOCK)
     unraised = <void*>error
-    PyThread_release_lock(gate)
+    PyThread_release_lock(unraised_lock)
 
 
 cdef object view_of(const void* data, Py_ssize_t count, dtype):
