@@ -25,7 +25,7 @@ from blockldl._numeric.factored cimport factored, factored_as_given
 from blockldl._numeric.factorization cimport SOUND, Evidence
 from blockldl._runtime.arrays cimport data_of
 from blockldl._runtime.memory cimport Pool
-from blockldl._runtime.team cimport is_worth_releasing_gil, new_team
+from blockldl._runtime.team cimport must_release_gil, new_team
 from blockldl._runtime.tolerances cimport CERTAIN_MARGIN, PRECISE, PROMISED, UNSYMMETRIC_GOAL
 from blockldl._verdicts cimport refine
 from blockldl._verdicts.columns cimport solve_columns, solve_flops
@@ -204,7 +204,7 @@ cdef class Numeric:
         memcpy(b, x, self.n * sizeof(double))
         try:
             team.engage(solve_flops(self.n, self.problem.matrix.nnz + self.factors.nnz, 1))
-            if is_worth_releasing_gil(self.n / 4):  # a bare solve takes a quarter of the time
+            if must_release_gil(team, self.n / 4):  # a bare solve takes a quarter of the time
                 with nogil:
                     self.factors.solve(b, x, 1, b + self.n, team)
             elif self.n:

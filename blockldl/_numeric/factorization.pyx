@@ -6,7 +6,7 @@ from blockldl._factors cimport solve as triangular
 from blockldl._factors.audit cimport audit, audit_workspace
 from blockldl._matrix.scaling cimport equilibrate
 from blockldl._runtime.arrays cimport data_of
-from blockldl._runtime.team cimport is_worth_releasing_gil
+from blockldl._runtime.team cimport must_release_gil
 
 import numpy as np
 
@@ -105,7 +105,7 @@ cdef class DirectFactorization(Factorization):
             factors.audit_state = factors.pool.reals(size)
         self.audit.state = factors.audit_state if factors.audit_state else scratch.reals(size)
         self.audit.zero_size = zero_size
-        if is_worth_releasing_gil(self.n):
+        if must_release_gil(team, self.n):
             with nogil:
                 finite = audit_and_invert(factors, &self.audit, scratch, team)
         else:

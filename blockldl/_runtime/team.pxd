@@ -76,6 +76,7 @@ cdef inline int poll_now_and_then(Team team, off step) except -1 nogil:
     return team.poll() if step & 0xFFFF == 0xFFFF else 0
 
 
-cdef inline bint is_worth_releasing_gil(double rows) noexcept:
-    """Letting go of it and taking it back is a tenth of a smaller call (benchmark: sqd)."""
-    return rows > 40
+cdef inline bint must_release_gil(Team team, double rows) noexcept:
+    """Letting go of it and taking it back is a tenth of a smaller call (benchmark: sqd). But the
+    small tail of a large matrix has helpers, which may need it."""
+    return rows > 40 or team.engaged

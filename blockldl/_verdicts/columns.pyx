@@ -8,7 +8,7 @@ from libc.string cimport memcpy
 
 from blockldl._matrix.products cimport MAX_VECTORS, VECTOR
 from blockldl._runtime.memory cimport Pool
-from blockldl._runtime.team cimport Job, is_worth_releasing_gil
+from blockldl._runtime.team cimport Job, must_release_gil
 from blockldl._runtime.tolerances cimport ACCURATE, PROMISED
 from blockldl._runtime.types cimport idx, off
 from blockldl._verdicts.consistency cimport judge_consistency
@@ -37,7 +37,7 @@ cdef class Solution:
 cdef int refine_chunk(System system, Refinement* job, double* work, Team team, Team caller,
                       int thread) except -1:
     cdef Pool spare = Pool.__new__(Pool)
-    if is_worth_releasing_gil(<double>system.n * job.k):
+    if must_release_gil(caller, <double>system.n * job.k):
         with nogil:
             refine(system, job, work, spare, team, caller, thread)
     else:

@@ -196,7 +196,7 @@ cdef class OrderSearch(Job):
             self.knows_constrained = True
         elif not self.dissection.cancelled:
             self.dissection.begin()
-            if not self.dissection.is_joined:
+            if not (self.dissection.is_joined or self.dissection.cancelled):
                 self.dissection.go_on_alone()
         return 0
 

@@ -24,7 +24,7 @@ from blockldl._runtime.memory cimport (
     give_back, lack_of_memory, pop_to, push, release, require_room_for_factors, rewind,
 )
 from blockldl._runtime.ranges cimport run_in_ranges
-from blockldl._runtime.team cimport between_passes, is_worth_releasing_gil
+from blockldl._runtime.team cimport between_passes, must_release_gil
 from blockldl._runtime.types cimport MAX_INDEX
 
 # Stacks are kept for the next run, which spares their page faults, only while they are this small.
@@ -290,7 +290,7 @@ cdef class Multifrontal:
         self.shift = shift
         self.values, self.team, self.factors.scale = values, <void*>team, scale
         self.evidence, self.out_of_memory = SOUND, False
-        if is_worth_releasing_gil(self.plan.n):
+        if must_release_gil(team, self.plan.n):
             with nogil:
                 self.eliminate(scale, team)
         else:
