@@ -350,8 +350,8 @@ cdef void exact_residual(Matrix K, Residual* job, Team team) noexcept nogil:
 
 def exact_residual_by_rows(A, b, x):
     """The same for a clean float64 CSR matrix, symmetric or not, and real vectors or columns."""
-    indptr, indices = np.require(A.indptr, np.int32, "CA"), np.require(A.indices, np.int32, "CA")
-    data, b, x = [np.require(array, np.float64, "CA") for array in (A.data, b, x)]
+    indptr, indices = [np.require(array, np.int32, ["C", "A"]) for array in (A.indptr, A.indices)]
+    data, b, x = [np.require(array, np.float64, ["C", "A"]) for array in (A.data, b, x)]
     result = np.empty(b.shape)
     cdef const idx* start = <idx*>data_of(indptr)
     cdef const idx* columns = <idx*>data_of(indices)

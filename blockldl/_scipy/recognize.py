@@ -113,7 +113,7 @@ def _in_double_precision(A: Any) -> Any:
     values = np.ascontiguousarray(A.data, np.complex128 if A.data.dtype.kind == "c" else np.float64)
     if values is A.data and values.flags.aligned:
         return A
-    return with_values(A, np.require(values, requirements="A"))
+    return with_values(A, np.require(values, requirements=["A"]))
 
 
 def recognize(A: Any, is_quiet: bool) -> Taken | HandedBack:

@@ -67,7 +67,7 @@ def test_a_substitute_hides_no_redundant_row():
 def test_a_substitute_changes_no_sign(seed):
     """Small integers make many of these singular."""
     rng = np.random.default_rng(seed)
-    upper = sp.triu(rng.integers(-2, 3, (30, 30)) * (rng.random((30, 30)) < 0.08), 1)
+    upper = sp.coo_array(np.triu(rng.integers(-2, 3, (30, 30)) * (rng.random((30, 30)) < 0.08), 1))
     K, diagonal = sp.csc_array(upper + upper.T), rng.choice([-9.0, 9], 30)
     F = blockldl.ldl(K, shift=diagonal)
     for row in rng.permutation(30):
