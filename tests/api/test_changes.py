@@ -112,20 +112,26 @@ def test_a_stall_brings_fresh_factors_that_stay(log):
     assert_solves(F, K + sp.eye_array(N + 2))
 
 
+def use_dense_terms(F, U, weights, b):
+    F.update(U[:, :2], weights[:2])
+    F.update(U[:, 2], weights[2])
+    F.refactor(shift=0.25)
+    F.delete(len(b) - 1)
+    G = pickle.loads(pickle.dumps(F))
+    found = {"x": G.solve(b[:-1]), "log": G.slogdet(), "diagonal": G.inverse_diagonal()}
+    return found | {"rcond": F.rcond(), "bound": F.error_bound(found["x"], b[:-1])}
+
+
 def test_a_dense_term_fills_nothing(rng):
+    """At an order where a dense square far exceeds the sparse factors and their copies."""
+    F, n = blockldl.ldl(floating_grid(80)), 80**2
+    terms = rng.standard_normal((n, 3)), np.array([1, 0.5, -2]), rng.random(n)
+    assert traced(lambda: use_dense_terms(F, *terms))[1] < 8 * n * n / 5
+
+
+def test_queries_with_dense_terms(rng):
     F, U, b = blockldl.ldl(floating_grid(SIDE)), rng.standard_normal((N, 3)), rng.random(N)
-    weights, found = np.array([1, 0.5, -2]), {}
-
-    def use():
-        F.update(U[:, :2], weights[:2])
-        F.update(U[:, 2], weights[2])
-        F.refactor(shift=0.25)
-        F.delete(N - 1)
-        G = pickle.loads(pickle.dumps(F))
-        found.update(x=G.solve(b[:-1]), log=G.slogdet(), diagonal=G.inverse_diagonal())
-        found.update(rcond=F.rcond(), bound=F.error_bound(found["x"], b[:-1]))
-
-    assert traced(use)[1] < 8 * N * N / 5
+    found = use_dense_terms(F, U, weights := np.array([1, 0.5, -2]), b)
     K = (floating_grid(SIDE) + U * weights @ U.T + 0.25 * np.eye(N))[:-1, :-1]
     inverse = np.linalg.inv(K)
     assert F.inertia == (N - 2, 1, 0)
