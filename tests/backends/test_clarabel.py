@@ -30,6 +30,11 @@ STANDARD_TESTS = [
 ]
 
 
+# At the default gap, rounding decides whether that flat optimum has its three decimals: with
+# Clarabel's own faer it has not.
+CLOSER_GAP = {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10}
+
+
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("test", STANDARD_TESTS)
 def test_cvxpys_standard_problems(test, monkeypatch, log):
@@ -40,7 +45,8 @@ def test_cvxpys_standard_problems(test, monkeypatch, log):
     solve = cp.Problem.solve
 
     def solve_with_ours(problem, solver=None, **given):  # some checks use another solver
-        return solve(problem, solver=solver, **given | (options() if solver == "CLARABEL" else {}))
+        ours = options() | (CLOSER_GAP if test is standard.StandardTestPCPs.test_pcp_1 else {})
+        return solve(problem, solver=solver, **given | (ours if solver == "CLARABEL" else {}))
 
     monkeypatch.setattr(cp.Problem, "solve", solve_with_ours)
     opened, open_session = [], sessions.open_session
@@ -134,7 +140,6 @@ def test_solvers_side_by_side():
     assert callbacks.live_handles() <= before
 
 
-@pytest.mark.usefixtures("plain_memory")
 @pytest.mark.parametrize(("last", "status"), [(2.0, "Solved"), (3.0, "PrimalInfeasible")])
 @pytest.mark.parametrize("curvature", [[1.0, 1, 1], [1.0, 0, 0]])
 def test_dynamic_regularization_alone(curvature, last, status):
@@ -148,6 +153,7 @@ def test_dynamic_regularization_alone(curvature, last, status):
     assert str(clarabel.DefaultSolver(*problem, settings).solve().status) == status
 
 
+@pytest.mark.usefixtures("plain_memory")
 def test_a_thousand_solves_leave_nothing():
     assert growth_in_megabytes(lambda: own_solver(options()).solve()) < 2
 
