@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 import scipy.sparse.linalg as spla
 from common.harness import Table, fastest
+from matrices import grid_laplacian
 
 import blockldl
 
@@ -21,7 +22,7 @@ def smoother(n: int, stiffness: float) -> Any:
 
 
 def shifted(side: int, dimensions: int, shift: float) -> Any:
-    return disguised.mesh(side, dimensions) - shift * sp.eye_array(side**dimensions)
+    return grid_laplacian(side, dimensions) - shift * sp.eye_array(side**dimensions)
 
 
 def cases() -> dict[str, Any]:
@@ -31,12 +32,12 @@ def cases() -> dict[str, Any]:
         **{f"smoother, {s:g}": smoother(10_000, s) for s in (1e2, 1e6, 1e10, 1e13)},
         "small smoother, 1e10": smoother(1000, 1e10),
         "weighted smoother": disguised.scaled_columns(smoother(10_000, 1e8), rng),
-        "chain": disguised.mesh(100_000, 1),
+        "chain": grid_laplacian(100_000, 1),
         "beam": mechanics.beam(2000, 1)[0],
-        "2D": disguised.mesh(100, 2),
-        "2D, Dirichlet rows": disguised.dirichlet_rows(disguised.mesh(100, 2), rng),
-        "2D, squared": disguised.mesh(100, 2) @ disguised.mesh(100, 2),
-        "2D, complex": disguised.complex_symmetric(disguised.mesh(100, 2), rng),
+        "2D": grid_laplacian(100, 2),
+        "2D, Dirichlet rows": disguised.dirichlet_rows(grid_laplacian(100, 2), rng),
+        "2D, squared": grid_laplacian(100, 2) @ grid_laplacian(100, 2),
+        "2D, complex": disguised.complex_symmetric(grid_laplacian(100, 2), rng),
         "chain, shifted": shifted(10_000, 1, 0.7),
         "2D, shifted": shifted(100, 2, 1.3),
         "2D, shifted to the middle": shifted(100, 2, 3.999),

@@ -9,6 +9,7 @@ import disguised
 import numpy as np
 import scipy.sparse.linalg as spla
 from common.harness import Table, fastest
+from matrices import grid_laplacian
 
 import blockldl
 from blockldl._driver import reuse
@@ -17,10 +18,10 @@ from blockldl._scipy import recognize
 
 def symmetric_matrices(orders: list[int]) -> dict[str, Any]:
     shapes = {
-        "chain": lambda n: disguised.mesh(n, 1),
+        "chain": lambda n: grid_laplacian(n, 1),
         "band": disguised.band,
-        "2D": lambda n: disguised.mesh(round(n**0.5), 2),
-        "3D": lambda n: disguised.mesh(round(n ** (1 / 3)), 3),
+        "2D": lambda n: grid_laplacian(round(n**0.5), 2),
+        "3D": lambda n: grid_laplacian(round(n ** (1 / 3)), 3),
     }
     return {f"{name} {n}": make(n) for name, make in shapes.items() for n in orders}
 

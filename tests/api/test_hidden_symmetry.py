@@ -8,17 +8,17 @@ import pytest
 import scipy.sparse as sp
 import scipy.sparse.linalg as spla
 from checks import backward_error, outcome, traced
-from disguised import HIDDEN, UNSYMMETRIC, band, clean, mesh
+from disguised import HIDDEN, UNSYMMETRIC, band, clean
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from matrices import chain_kkt, floating_grid
+from matrices import chain_kkt, floating_grid, grid_laplacian
 from scipy.sparse.linalg._dsolve import _superlu
 
 import blockldl
 from blockldl._matrix import screen
 from blockldl._scipy import forms
 
-MESH = mesh(18, 2)
+MESH = grid_laplacian(18, 2)
 N = MESH.shape[0]
 
 
@@ -105,7 +105,7 @@ def test_the_scales_of_a_long_band_do_not_drift(rng):
 def test_an_unsymmetric_matrix_gets_scipys_bits(rng, kind):
     A, b = kind(MESH, rng), np.ones(N)
     if kind is disguised.upwind:
-        A, b = kind(mesh(N, 1), rng), np.ones(N)
+        A, b = kind(grid_laplacian(N, 1), rng), np.ones(N)
     np.testing.assert_array_equal(blockldl.spsolve(A, b), spla.spsolve(A.copy(), b))
     assert type(blockldl.splu(A)) is spla.SuperLU
 
@@ -113,9 +113,9 @@ def test_an_unsymmetric_matrix_gets_scipys_bits(rng, kind):
 @pytest.mark.parametrize(
     ("kind", "K"),
     [
-        (disguised.dirichlet_rows, mesh(6, 2)),
-        (disguised.hermitian, mesh(12, 2)),
-        (disguised.hermitian, mesh(2000, 1)),
+        (disguised.dirichlet_rows, grid_laplacian(6, 2)),
+        (disguised.hermitian, grid_laplacian(12, 2)),
+        (disguised.hermitian, grid_laplacian(2000, 1)),
         (disguised.complex_symmetric, band(2000)),
     ],
 )

@@ -8,7 +8,6 @@ import sys
 import types
 from concurrent.futures import ThreadPoolExecutor
 
-import disguised
 import numpy as np
 import pytest
 import scipy.integrate
@@ -16,13 +15,13 @@ import scipy.linalg
 import scipy.sparse as sp
 import scipy.sparse.linalg as spla
 from checks import outcome
-from matrices import floating_grid, saddle
+from matrices import floating_grid, grid_laplacian, saddle
 from processes import words_printed_by
 from scipy.sparse.linalg._dsolve import _superlu
 
 import blockldl
 
-K = disguised.mesh(12, 2)
+K = grid_laplacian(12, 2)
 B = np.cos(np.arange(144))
 ORIGINALS = {name: getattr(spla, name) for name in ("spsolve", "factorized", "splu")}
 

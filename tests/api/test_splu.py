@@ -9,12 +9,12 @@ import pytest
 import scipy.sparse as sp
 import scipy.sparse.linalg as spla
 from checks import outcome
-from matrices import chain_kkt, saddle
+from matrices import chain_kkt, grid_laplacian, saddle
 
 import blockldl
 
 K = sp.csc_array(chain_kkt(6, 4, 2))
-MESH = disguised.mesh(18, 2)
+MESH = grid_laplacian(18, 2)
 OPTIONS = [
     {},
     {"permc_spec": "NATURAL"},

@@ -4,14 +4,6 @@ import numpy as np
 import scipy.sparse as sp
 
 
-def mesh(side, dimensions):
-    line = sp.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(side, side))
-    K = line
-    for _ in range(dimensions - 1):
-        K = sp.kronsum(K, line)
-    return sp.csc_array(K)
-
-
 def band(n):
     """A smoother of second differences."""
     D = sp.diags_array([1.0, -2, 1], offsets=[0, 1, 2], shape=(n - 2, n))
