@@ -12,6 +12,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from blockldl._api import changes, pickling
 from blockldl._api.options import Options, checked_steps, checked_tolerance
+from blockldl._api.root import Root
 from blockldl._api.summaries import Inertia, Info
 from blockldl._driver.changes import apply, filled, starting_point
 from blockldl._driver.checked import finish_solve, require
@@ -657,6 +658,36 @@ class Factor:
         numeric = self._solver.current()
         wanted = None if pattern is None else _checked_pattern(pattern, numeric.n - numeric.hidden)
         return inverse.entries(numeric, wanted)
+
+    def root(self) -> Root:
+        """A square root of K: an invertible R with ``K = R diag(R.signs) R'``.
+
+        If K is a precision matrix and ``z`` standard normal, ``R.solve(z, trans="T")`` is a random
+        draw. If K is a covariance, ``R @ z`` is one. This may factor K again on the side, since
+        nothing refines these results.
+
+        Returns
+        -------
+        LinearOperator, shape (n, n)
+            It works on the factors where they lie, and still describes this K after a `refactor`.
+            It has two more members:
+
+            - ``R.signs`` has +1, -1 or 0 for each column, as many of each as `inertia` says.
+            - ``R.solve(b, trans="N")`` solves ``R x = b`` for one column or many, and with
+              ``trans="T"`` it solves ``R' x = b``.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import blockldl
+        >>> K = np.array([[2.0, 0, 1], [0, 2, 1], [1, 1, 0]])
+        >>> R = blockldl.ldl(K).root()
+        >>> np.allclose(R @ np.diag(R.signs) @ (R.T @ np.eye(3)), K)
+        True
+        >>> np.allclose(R.solve(R.signs * R.solve([0, 0, 2]), trans="T"), [1, 1, -2])
+        True
+        """
+        return Root(self._solver.current())
 
     def _explicit(self) -> Explicit:
         held = self._solver.current()

@@ -14,6 +14,7 @@ from blockldl._driver.problem cimport new_problem
 from blockldl._driver.setup cimport Setup
 from blockldl._driver.strategy cimport BORDERED, NO_STRATEGY, SIGNED, SPARSE_FIXED, next_strategy
 from blockldl._driver.trials cimport new_trials
+from blockldl._kernels.dispatch cimport kernels
 from blockldl._matrix.amend cimport amend
 from blockldl._matrix.layout cimport no_layout
 from blockldl._matrix.load cimport Loaded
@@ -101,6 +102,11 @@ cdef class Numeric:
         mass = np.empty(self.n)
         self.factors.masses(<double*>data_of(mass))
         return mass
+
+    def unscaled_growth(self):
+        """The largest mass over K's largest entry."""
+        cdef Matrix K = self.problem.matrix
+        return float(self.masses().max(initial=0)) / (kernels.largest(K.nnz, K.values) or 1)
 
     def analysis(self):
         """The plans in use. They hold no values."""
@@ -281,13 +287,15 @@ cdef class Numeric:
         return new_numeric(self.problem, trials.planner, trials.factors, trials.strategy,
                            trials.certain)
 
-    def more_careful(self, Evidence evidence):
-        """By the first later strategy that settles the inertia, and may cure what evidence says."""
-        cdef Setup setup = self.problem.setup
-        cdef Strategy first = next_strategy(self.strategy, self.factors.cause_of(evidence),
-                                            setup.settings.forced)
+    def starting_with(self, Strategy first):
+        """By the first strategy from that one on which settles the inertia."""
         return self.after_trials(
-            new_trials(self.problem.matrix, self.planner, setup.settings, first))
+            new_trials(self.problem.matrix, self.planner, self.problem.setup.settings, first))
+
+    def more_careful(self, Evidence evidence):
+        """By a later strategy, which may cure what evidence says."""
+        return self.starting_with(next_strategy(self.strategy, self.factors.cause_of(evidence),
+                                                self.problem.setup.settings.forced))
 
     def reordered(self, str ordering):
         """On the sparse route, in another order."""

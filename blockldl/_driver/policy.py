@@ -23,6 +23,7 @@ class Need(Enum):
     TREE = auto()  # all of L in its elimination tree, for a sweep
     BUSHY_TREE = auto()  # that of a nested dissection
     INVERSION = auto()  # a tree whose entries are small, since the recurrences square them
+    ROOT = auto()  # the same, and small in K's own units too
     DETERMINANT = auto()  # each pivot to many digits, beyond what STABILITY gives
     PSEUDOINVERSE = auto()  # a bare solve gives the shortest best fit
     NOISE_PIVOTS = auto()  # a singular K's smallest pivots as they come, for inverse iteration
@@ -85,6 +86,18 @@ def _with_best_pivots(numeric: Numeric) -> Numeric | None:
     return other if is_better else None
 
 
+def _in_own_units(numeric: Numeric) -> Numeric:
+    """A matching's scale can be extreme, and rounding errors that are small in it then large beside
+    K. The other scales stay closer to K's units."""
+    for strategy in (Strategy.STRICT_EQUILIBRATED, Strategy.STRICT_BALANCED):
+        growth = remembered(numeric, Numeric.unscaled_growth)
+        if growth > STABLE_GROWTH and numeric.strategy != strategy:
+            other = numeric.starting_with(strategy)
+            if other and other.inertia() == numeric.inertia() and other.unscaled_growth() < growth:
+                numeric = other
+    return numeric
+
+
 def _with_noise_pivots(numeric: Numeric) -> Numeric | None:
     """By the search that found K singular, if one did."""
     other = None
@@ -106,7 +119,10 @@ def _other_factors(numeric: Numeric, need: Need) -> Numeric | None:
     if need is Need.BUSHY_TREE:
         dissected = numeric.reordered("dissection")
         return dissected and _first_that_serves(need, dissected)
-    found = _first_that_serves(need, numeric)
+    if need is Need.ROOT:
+        found = _in_own_units(factors_with(Need.INVERSION, numeric))
+    else:
+        found = _first_that_serves(need, numeric)
     return None if found is numeric else found
 
 

@@ -5,6 +5,7 @@ Its rows are gathered into local, which has room for them.
 
 from libc.string cimport memcpy
 
+from blockldl._factors.front cimport gather, scatter
 from blockldl._kernels.dispatch cimport kernels
 from blockldl._runtime.types cimport MAX_INDEX, off
 
@@ -50,33 +51,6 @@ cdef void backward_many(Front* front, idx k, double* local) noexcept nogil:
             kernels.combine(k, last - j - 1, -1, local + (j + 1) * k, k, l + j + 1 + j * ld, 1,
                             local + j * k)
         last = first
-
-
-cdef inline void gather(Front* front, const double* y, off stride, off k, idx end,
-                        double* local) noexcept nogil:
-    """k of the stride vectors in y. The rows from end on count as zero."""
-    cdef off t, c, row
-    for t in range(front.height):
-        row = front.rows[t]
-        if row < end:
-            for c in range(k):
-                local[t * k + c] = y[row * stride + c]
-        else:
-            for c in range(k):
-                local[t * k + c] = 0
-
-
-cdef inline void scatter(Front* front, const double* local, off stride, off k, idx end,
-                         const idx* slot, double* y, double* outside) noexcept nogil:
-    cdef off t, c, row
-    for t in range(front.height):
-        row = front.rows[t]
-        if row < end:
-            for c in range(k):
-                y[row * stride + c] = local[t * k + c]
-        else:
-            for c in range(k):
-                outside[slot[row] * stride + c] += local[t * k + c]
 
 
 cdef void forward_front(Front* front, double* y, idx k, double* local, idx end, const idx* slot,

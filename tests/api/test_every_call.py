@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from checks import assert_rebuilds
+from checks import assert_is_root, assert_rebuilds
 from matrices import eigenvalue_inertia
 from routes import ROUTES, SHIFTED_ROUTES
 
@@ -153,6 +153,10 @@ def factors(F, exact):
     assert_rebuilds(F, exact.K)
 
 
+def root(F, exact):
+    assert_is_root(F.root(), exact.K, exact.inertia)
+
+
 def store(F, exact):
     solve_any_load(pickle.loads(pickle.dumps(F)), exact)
 
@@ -186,7 +190,7 @@ def change(F, exact):
 
 CHANGES = [refactor, shift, change]
 CALLS = [describe, solve, solve_any_load, lstsq, null_space, sparse_null_space, slogdet, rcond]
-CALLS += [error_bound, inverse, operator, factors, store, *CHANGES]
+CALLS += [error_bound, inverse, operator, factors, root, store, *CHANGES]
 
 
 GRID = [

@@ -50,6 +50,18 @@ def assert_rebuilds(F, K, tolerance=1e-11):
     assert abs(difference).max(initial=0) <= tolerance * abs(scaled).max(initial=0)
 
 
+def assert_is_root(R, K, inertia, tolerance=1e-11):
+    """K is dense."""
+    identity = np.eye(len(K))
+    dense = R @ identity
+    assert tuple((R.signs == sign).sum() for sign in (1, -1, 0)) == tuple(inertia)
+    assert abs((dense * R.signs) @ dense.T - K).max() <= tolerance * abs(K).max() or not K.any()
+    assert abs(R.T @ identity - dense.T).max() <= tolerance * abs(dense).max()
+    for inverse in (R.solve(identity), R.solve(identity, trans="T").T):
+        sizes = abs(inverse).max(axis=1)[:, None] * abs(dense).sum(axis=0)
+        assert (abs(inverse @ dense - identity) <= tolerance * sizes).all()
+
+
 def assert_right(F, K, inertia):
     assert F.inertia == inertia
     assert_solves(F, K)
