@@ -17,9 +17,9 @@ from blockldl._api.summaries import Inertia, Info
 from blockldl._driver.changes import apply, filled, starting_point
 from blockldl._driver.checked import finish_solve, require
 from blockldl._driver.numeric import MAX_STEPS, Numeric
-from blockldl._driver.policy import Need, factors_with, remembered
+from blockldl._driver.policy import Need, remembered
 from blockldl._driver.solver import Solver
-from blockldl._factors.explicit import Explicit, block_diagonal, log_abs_determinant
+from blockldl._factors.explicit import Explicit, block_diagonal
 from blockldl._matrix.change import Change
 from blockldl._matrix.convert import (
     checked_copy,
@@ -27,7 +27,8 @@ from blockldl._matrix.convert import (
     real_columns,
 )
 from blockldl._matrix.low_rank import padded
-from blockldl._queries import inverse
+from blockldl._queries import determinant, inverse
+from blockldl._queries import pseudo as of_singular
 from blockldl._queries.condition import error_bounds, reciprocal_condition
 from blockldl._queries.extra_precise import make_precise
 from blockldl._queries.least_squares import least_squares
@@ -437,18 +438,23 @@ class Factor:
         """
         return Info(**self._solver.statistics())
 
-    def slogdet(self) -> tuple[float, float]:
+    def slogdet(self, *, pseudo: bool = False) -> tuple[float, float]:
         """The sign and the logarithm of K's determinant, as in `numpy.linalg.slogdet`.
 
         This may factor K again on the side, with more careful pivoting. `solve` can make up for
         rough factors by refinement, but a determinant cannot.
 
+        Parameters
+        ----------
+        pseudo : bool, optional
+            Take the product of the nonzero eigenvalues, as the density of an intrinsic prior does.
+
         Returns
         -------
         sign : float
-            1 or -1, or 0 if K is singular.
+            1 or -1. Without `pseudo` it is 0 if K is singular.
         logabsdet : float
-            The natural logarithm of the absolute value; ``-inf`` if K is singular.
+            The natural logarithm of the absolute value, which is then ``-inf``.
 
         Examples
         --------
@@ -458,15 +464,12 @@ class Factor:
         >>> sign, logabsdet = blockldl.ldl(K).slogdet()
         >>> print(f"{sign * np.exp(logabsdet):.1f}")
         -4.0
+        >>> F = blockldl.ldl([[1.0, -1], [-1, 1]])  # its eigenvalues are 0 and 2
+        >>> print(f"{np.exp(F.slogdet(pseudo=True)[1]):.1f}")
+        2.0
         """
         numeric = self._solver.current()
-        if not numeric.zero:
-            numeric = require(Need.STABILITY, numeric)
-        if numeric.zero:
-            return 0.0, -np.inf
-        pivots = factors_with(Need.DETERMINANT, numeric).pivots()
-        of_hidden_rows = float(np.log(abs(numeric.hidden_diagonal())).sum())
-        return (-1.0) ** numeric.inertia()[1], log_abs_determinant(*pivots) - of_hidden_rows
+        return of_singular.slogdet(numeric) if pseudo else determinant.slogdet(numeric)
 
     def rcond(self) -> float:
         """Estimate the reciprocal of K's condition number in the 1-norm, from a few solves.
@@ -601,10 +604,16 @@ class Factor:
         solve = self.solve
         return LinearOperator(self.shape, solve, solve, solve, self.dtype, solve)
 
-    def inverse_diagonal(self) -> Floats:
+    def inverse_diagonal(self, *, pseudo: bool = False) -> Floats:
         """The diagonal of K's inverse, for the cost of a few factorizations.
 
         The inverse itself, which is dense, is never formed.
+
+        Parameters
+        ----------
+        pseudo : bool, optional
+            Take the Moore-Penrose inverse, which a singular K has too. For an intrinsic prior or a
+            free gauge, it gives the variances once the null space is held at zero.
 
         Returns
         -------
@@ -614,7 +623,7 @@ class Factor:
         Raises
         ------
         SingularMatrixError
-            If K is singular.
+            If K is singular, without `pseudo`.
 
         Examples
         --------
@@ -623,8 +632,11 @@ class Factor:
         >>> K = np.array([[2.0, 0, 1], [0, 2, 1], [1, 1, 0]])
         >>> blockldl.ldl(K).inverse_diagonal()
         array([ 0.25,  0.25, -1.  ])
+        >>> blockldl.ldl([[1.0, -1], [-1, 1]]).inverse_diagonal(pseudo=True)
+        array([0.25, 0.25])
         """
-        return inverse.diagonal(self._solver.current())
+        numeric = self._solver.current()
+        return of_singular.inverse_diagonal(numeric) if pseudo else inverse.diagonal(numeric)
 
     def inverse_entries(self, pattern: MatrixLike | None = None) -> sp.csc_array:
         """Chosen entries of K's inverse.

@@ -8,24 +8,19 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from blockldl._driver import checked
 from blockldl._driver.numeric import MAX_STEPS, Numeric
 from blockldl._driver.policy import Need, factors_with, remembered
-from blockldl._driver.setup import Setup
-from blockldl._driver.solver import Solver
 from blockldl._matrix.convert import finite_right_hand_side, real_columns
 from blockldl._matrix.low_rank import as_user_sees, padded
 from blockldl._queries.null_space import orthonormal_basis, without_hidden_rows
-from blockldl._queries.sparse_null_space import sparse_null_space
+from blockldl._queries.sparse_projection import sparse_projection
 from blockldl._runtime.annotations import Floats
 from blockldl._runtime.memory import require_room_for_blas
 from blockldl._runtime.messages import warn
 from blockldl._runtime.tolerances import ALARMING, FORWARD_GOAL
 
-_FEW_VECTORS = 8  # so many dense ones cost no more than writing L out (benchmark: scaling)
-_WORTH_SPARSE = 0.2  # of a basis's entries: fuller products are faster as dense ones
 _CLEARLY_BETTER = 0.01  # of a residual: two that are both rounding noise differ by less
 
 Projector = Callable[[Floats], Floats]  # onto the range
@@ -61,29 +56,11 @@ def _shifted_projector(numeric: Numeric) -> Projector | None:
     return project if abs(roughly(probe - project(probe))).max() <= FORWARD_GOAL else None
 
 
-def _sparse_projector(N: Any, threads: int | None) -> Projector | None:
-    """I - N inverse(N' N) N', or None if the columns of N are too nearly parallel.
-
-    N' N is full as soon as they share a row, but [[I, N], [N', 0]] is as sparse as N.
-    """
-    N = N @ sp.diags_array(1 / abs(N).max(axis=0).toarray().ravel())
-    n, padding = N.shape[0], ((0, N.shape[1]), (0, 0))
-    solver = Solver(Setup(None, "sparse", "auto", None, threads))
-    solver.factor(sp.block_array([[sp.eye_array(n), N], [N.T, None]], format="csc"))
-    augmented = solver.current()
-    if augmented.zero or not augmented.certain:
-        return None
-    return _without(lambda v: N @ augmented.solve(np.pad(v, padding), MAX_STEPS).x[n:])
-
-
 def _projector(numeric: Numeric) -> Projector:
     if numeric.is_inexact and not numeric.hidden and (projector := _shifted_projector(numeric)):
         return projector
-    if numeric.zero > _FEW_VECTORS:
-        N = sparse_null_space(numeric)
-        is_sparse = N.nnz < _WORTH_SPARSE * np.prod(N.shape, dtype=float)
-        if is_sparse and (projector := _sparse_projector(N, numeric.threads)):
-            return projector
+    if sparse := sparse_projection(numeric):
+        return _without(sparse.null_part)
     # Orthogonalizing leaves errors beside the largest entries. Small rows need theirs smaller.
     exact = checked.require(Need.STABILITY, numeric)
     orthonormal = orthonormal_basis(exact)[0]

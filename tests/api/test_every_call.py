@@ -118,6 +118,14 @@ def slogdet(F, exact):
     assert F.slogdet() == pytest.approx(expected, abs=1e-9)
 
 
+def pseudo(F, exact):
+    values = np.linalg.eigvalsh(exact.K)
+    values = values[np.argsort(abs(values))[exact.inertia[2] :]]
+    expected = np.sign(values).prod(), np.log(abs(values)).sum()
+    assert F.slogdet(pseudo=True) == pytest.approx(expected, abs=1e-9)
+    assert abs(F.inverse_diagonal(pseudo=True) - exact.inverse.diagonal()).max() < 1e-9
+
+
 def rcond(F, exact):
     expected = 0 if exact.is_singular else 1 / np.linalg.cond(exact.K, 1)
     assert 0.999 * expected <= F.rcond() <= 10 * expected
@@ -190,7 +198,7 @@ def change(F, exact):
 
 CHANGES = [refactor, shift, change]
 CALLS = [describe, solve, solve_any_load, lstsq, null_space, sparse_null_space, slogdet, rcond]
-CALLS += [error_bound, inverse, operator, factors, root, store, *CHANGES]
+CALLS += [error_bound, inverse, pseudo, operator, factors, root, store, *CHANGES]
 
 
 GRID = [

@@ -24,7 +24,7 @@ from matrices import (
 from scipy.linalg import LinAlgWarning
 
 import blockldl
-from blockldl._queries import least_squares, sparse_null_space
+from blockldl._queries import least_squares, sparse_null_space, sparse_projection
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -194,7 +194,7 @@ def test_a_projector_from_shifted_factors_is_accurate_or_not_taken(family, seed)
 
 def test_a_sparse_basis_of_parallel_columns_is_not_taken():
     N = sp.csc_array([[1, 1, 1], [2.0, 2, 1], [0, 0, 1]])
-    assert least_squares._sparse_projector(N, 1) is None
+    assert sparse_projection.along(N, 1) is None
 
 
 def test_a_huge_fit_does_not_excuse_a_residual_as_large_as_b(monkeypatch):

@@ -7,7 +7,7 @@ import pytest
 import scipy.linalg
 import scipy.sparse as sp
 from checks import assert_is_root, traced
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from matrices import (
     FAMILIES,
@@ -40,6 +40,7 @@ def test_every_kind_of_factors(instruction_set, rng, name):
 @given(seed=st.integers(0, 10**6), n=st.integers(5, 80))
 def test_random_matrices(family, seed, n):
     K, inertia = family(n, np.random.default_rng(seed))
+    assume(inertia)
     assert_is_root(blockldl.ldl(K).root(), K.toarray(), inertia, tolerance=1e-9)
 
 
