@@ -1,6 +1,7 @@
 from blockldl._matrix.load cimport Loaded, Reading
 from blockldl._matrix.placement cimport Placement
-from blockldl._matrix.storage cimport Pattern
+from blockldl._matrix.storage cimport Matrix, Pattern
+from blockldl._runtime.memory cimport Pool
 from blockldl._runtime.team cimport Team
 from blockldl._runtime.types cimport off
 
@@ -15,6 +16,7 @@ cdef class Layout:
 
     cdef tuple coordinates(self)
     cdef Placement placement(self, int triangle)
+    cdef int check_length(self, off length) except -1
     cdef bint describes(self, K) except -1
     cdef off bytes(self) except -1
     cdef object state(self)
@@ -24,4 +26,6 @@ cdef Layout no_layout(Pattern pattern, str obstacle)
 cdef Layout restore_layout(Pattern pattern, dict state)
 cdef Loaded load_and_note(object K, Reading reading, Layout last, Team team)
 cdef Loaded load_values(object values, Reading reading, Layout layout, Team team)
+cdef bint reload(Matrix K, const double* values, Placement placement, Pool scratch,
+                 Team team) except -1 nogil
 cdef Loaded load_placed(const double* values, Placement placement, Layout last, Team team)

@@ -9,8 +9,9 @@ cimport numpy as cnp
 from libc.string cimport memcmp
 
 from blockldl._matrix.load cimport check_values, is_plain, load
-from blockldl._matrix.placement cimport place_entries
-from blockldl._matrix.storage cimport Matrix, column_length, column_rows, new_matrix
+from blockldl._matrix.placement cimport gather_all, place_entries
+from blockldl._matrix.storage cimport column_length, column_rows, new_matrix
+from blockldl._matrix.symmetry cimport has_symmetric_values
 from blockldl._runtime.types cimport idx
 
 import numpy as np
@@ -57,6 +58,16 @@ cdef class Layout:
             rows, columns = self.coordinates()
             self.placed = place_entries(self.pattern, rows, columns, triangle)
         return self.placed
+
+    cdef int check_length(self, off length) except -1:
+        """Of values that are to replace .data."""
+        if self.obstacle is not None:
+            raise ValueError("values has no meaning here: it replaces the .data of a CSC, CSR or "
+                             f"COO matrix, but {self.obstacle}. Pass K itself")
+        if length != self.length:
+            raise ValueError(f"values has the wrong length: {length}, where the .data of K had "
+                             f"{self.length}")
+        return 0
 
     cdef bint describes(self, K) except -1:
         """Whether K has the indices that were copied, and float64 values for them."""
@@ -119,7 +130,7 @@ cdef Layout layout_of(K, Loaded loaded, Layout last):
     return layout
 
 
-cdef bint has_only_a_diagonal(Pattern K, const double* values) noexcept:
+cdef bint has_only_a_diagonal(Pattern K, const double* values) noexcept nogil:
     cdef idx j, t
     for j in range(K.n):
         for t in range(column_length(K, j)):
@@ -154,6 +165,17 @@ cdef Loaded load_plain(cnp.ndarray values, given, Reading reading, Layout layout
     return loaded
 
 
+cdef bint reload(Matrix K, const double* values, Placement placement, Pool scratch,
+                 Team team) except -1 nogil:
+    """load_plain straight into K, with no GIL. False if that would have more to do or to say.
+    placement leaves no entry outside, and is None for the pattern's own indices."""
+    if placement is None:
+        K.assign(values, team)
+    elif gather_all(placement, values, K.values, team):
+        return not (placement.ignored_count and has_only_a_diagonal(K, K.values))
+    return has_symmetric_values(K.pattern, K.values, scratch, team)
+
+
 cdef Loaded load_placed(const double* values, Placement placement, Layout last, Team team):
     """The values of a triangle that no SciPy object stands for. last is as in load_and_note."""
     cdef Loaded loaded = Loaded.__new__(Loaded)
@@ -177,13 +199,8 @@ cdef Loaded load_and_note(object K, Reading reading, Layout last, Team team):
 
 cdef Loaded load_values(object values, Reading reading, Layout layout, Team team):
     """The matrix of that layout, with these for its .data."""
-    if layout.obstacle is not None:
-        raise ValueError("values has no meaning here: it replaces the .data of a CSC, CSR or COO "
-                         f"matrix, but {layout.obstacle}. Pass K itself")
     plain = values if is_plain(values, b"f", 8) else real_vector("values", values)
-    if len(plain) != layout.length:
-        raise ValueError(f"values has the wrong length: {len(plain)}, where the .data of K had "
-                         f"{layout.length}")
+    layout.check_length(len(plain))
     try:
         return load_plain(plain, values, reading, layout, team)
     except NotFiniteError as error:

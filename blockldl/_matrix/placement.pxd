@@ -23,5 +23,6 @@ cdef class Placement:
     cdef bint touches_earlier(self, const double* values, idx j) noexcept
 
 
+cdef bint gather_all(Placement self, const double* values, double* target, Team team) noexcept nogil
 cdef Placement place_entries(Pattern pattern, rows, columns, int triangle)
 cdef Placement place_lower_triangle(idx n, const idx* start, const idx* rows, idx count)

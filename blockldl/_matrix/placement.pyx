@@ -29,6 +29,7 @@ cdef void gather_range(void* context, off first, off last, idx part) noexcept no
 
 cdef bint gather_all(Placement self, const double* values, double* target,
                      Team team) noexcept nogil:
+    """Placement.gather, for a caller without the GIL."""
     cdef Gathering job = Gathering(values, self.source, target)
     cdef const idx* repeats = self.repeats
     cdef off t

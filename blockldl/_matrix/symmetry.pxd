@@ -1,4 +1,5 @@
 from blockldl._matrix.storage cimport Pattern
+from blockldl._runtime.memory cimport Pool
 from blockldl._runtime.team cimport Team
 
 
@@ -9,5 +10,7 @@ cdef enum Symmetry:
 
 
 cdef Symmetry compare_triangles(Pattern K, const double* values, Team team) except *
+cdef bint has_symmetric_values(Pattern K, const double* values, Pool scratch,
+                               Team team) except -1 nogil
 cdef double reconcile(Pattern K, double* values, bint by_rows, double accepted,
                       double* symmetric_part) except -1

@@ -8,7 +8,6 @@ from blockldl._kernels.dispatch cimport kernels
 from blockldl._matrix.storage cimport (
     column_length, column_rows, first_at_least, passes_in_parts, prefetch, split_columns,
 )
-from blockldl._runtime.memory cimport Pool
 from blockldl._runtime.tolerances cimport IGNORED_ASYMMETRY
 from blockldl._runtime.types cimport idx, off
 
@@ -216,6 +215,20 @@ cdef Symmetry compare_triangles(Pattern K, const double* values, Team team) exce
             team.run(compare_pairs, &job, job.parts)
     team.check()
     return UNEQUAL_VALUES if job.unequal_values else SYMMETRIC
+
+
+cdef bint has_symmetric_values(Pattern K, const double* values, Pool scratch,
+                               Team team) except -1 nogil:
+    """compare_triangles on one thread, for a pattern that has passed it."""
+    cdef Walk job
+    job.matrix, job.team, job.values, job.parts = <void*>K, <void*>team, values, 1
+    job.unequal_values = False
+    if K.pairs:
+        compare_pairs(&job, 0, 0)
+    else:
+        job.cursors = scratch.indices(K.n)
+        walk_columns(K, &job, 0, 0)
+    return not job.unequal_values
 
 
 cdef double reconcile(Pattern K, double* values, bint by_rows, double accepted,

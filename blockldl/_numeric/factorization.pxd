@@ -61,6 +61,8 @@ cdef class Factorization:
     cdef idx perturbed  # pivots that were replaced
 
     cdef Evidence factor(self, Team team) except *
+    cdef bint can_repeat(self) noexcept
+    cdef bint repeat(self, Pool scratch, Team team) except -1 nogil
     cdef int order_by_last_pivots(self, Team team) except -1
     cdef int reuse_pivots(self, Team team) except -1
     cdef bint reuses_pivots(self) noexcept
@@ -80,5 +82,6 @@ cdef class DirectFactorization(Factorization):
     cdef Factors factors
     cdef Audit audit
 
+    cdef bint audit_and_invert(self, double zero_size, Pool scratch, Team team) except -1 nogil
     cdef Evidence finish(self, double zero_size, Team team) except *
     cdef double growth(self, Matrix K) except -1

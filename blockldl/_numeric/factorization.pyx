@@ -22,6 +22,14 @@ cdef class Factorization:
         """Factor the matrix's present values."""
         return UNFIT
 
+    cdef bint can_repeat(self) noexcept:
+        return False
+
+    cdef bint repeat(self, Pool scratch, Team team) except -1 nogil:
+        """factor() once more, for a batch: with no GIL, so with just the plans and the team's size
+        of the last time. True if that is SOUND. Otherwise it gives no reason."""
+        return False
+
     cdef int order_by_last_pivots(self, Team team) except -1:
         """Make the pivot sequence of the last factor() the order, so that it needs no delays."""
         return 0
@@ -81,39 +89,38 @@ cdef class Factorization:
         return None
 
 
-cdef bint audit_and_invert(Factors factors, Audit* job, Pool scratch, Team team) except -1 nogil:
-    """False if an inverse is not finite."""
-    audit(factors, job, scratch, team)
-    if job.zero_size > 0:
-        factors.isolate_zero_pivots()
-    return factors.invert_pivots(team)
-
-
 @cython.no_gc
 cdef class DirectFactorization(Factorization):
     """A factorization whose result is one Factors."""
 
-    cdef Evidence finish(self, double zero_size, Team team) except *:
-        """Audit and invert fresh factors. Noisy pivots up to zero_size become zero."""
-        cdef Factors factors = self.factors
-        cdef Pool scratch = Pool.__new__(Pool)
-        cdef off size = audit_workspace(factors)
-        cdef bint finite
+    cdef bint audit_and_invert(self, double zero_size, Pool scratch, Team team) except -1 nogil:
+        """Of fresh factors. Noisy pivots up to zero_size become zero. False for a breakdown."""
+        cdef off size = audit_workspace(self.factors)
         if not self.audit.mass:
             self.audit.mass = self.pool.reals(self.n)
-        if not factors.audit_state and size * <off>sizeof(double) <= KEPT_WORKSPACE:
-            factors.audit_state = factors.pool.reals(size)
-        self.audit.state = factors.audit_state if factors.audit_state else scratch.reals(size)
-        self.audit.zero_size = zero_size
+        if not self.factors.audit_state and size * <off>sizeof(double) <= KEPT_WORKSPACE:
+            self.factors.audit_state = self.factors.pool.reals(size)
+        self.audit.state, self.audit.zero_size = self.factors.audit_state, zero_size
+        if not self.audit.state:
+            self.audit.state = scratch.reals(size)
+        audit(self.factors, &self.audit, scratch, team)
+        if zero_size > 0:
+            self.factors.isolate_zero_pivots()
+        cdef bint finite = self.factors.invert_pivots(team)
+        team.check()
+        self.negative, self.zero = self.factors.negative, self.factors.zero
+        self.nnz, self.margin = self.factors.nnz, self.audit.margin
+        return finite and (zero_size >= 0 or self.margin > 0)
+
+    cdef Evidence finish(self, double zero_size, Team team) except *:
+        cdef Pool scratch = Pool.__new__(Pool)
+        cdef bint is_sound
         if must_release_gil(team, self.n):
             with nogil:
-                finite = audit_and_invert(factors, &self.audit, scratch, team)
+                is_sound = self.audit_and_invert(zero_size, scratch, team)
         else:
-            finite = audit_and_invert(factors, &self.audit, scratch, team)
-        team.check()
-        self.negative, self.zero, self.nnz = factors.negative, factors.zero, factors.nnz
-        self.margin = self.audit.margin
-        return SOUND if finite and (zero_size >= 0 or self.margin > 0) else BREAKDOWN
+            is_sound = self.audit_and_invert(zero_size, scratch, team)
+        return SOUND if is_sound else BREAKDOWN
 
     cdef double growth(self, Matrix K) except -1:
         """The largest diagonal entry of |L| |D| |L'| for the equilibrated matrix."""

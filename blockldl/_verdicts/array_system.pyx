@@ -4,6 +4,7 @@ from libc.string cimport memcpy
 
 from blockldl._matrix.products cimport Residual
 from blockldl._runtime.arrays cimport data_of
+from blockldl._runtime.memory cimport Pool
 from blockldl._runtime.team cimport Team, new_team
 from blockldl._runtime.tolerances cimport CONTRACTION
 from blockldl._runtime.types cimport idx, off
@@ -40,7 +41,7 @@ cdef class ArraySystem(System):
         self.margin, self.entries = margin, entries
 
     def contracts(self):
-        return contracts(self, CONTRACTION, new_team(1))
+        return contracts(self, CONTRACTION, Pool.__new__(Pool), new_team(1))
 
     def has_null_vectors(self):
         return has_null_vectors(self, new_team(1))

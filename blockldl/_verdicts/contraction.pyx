@@ -8,7 +8,6 @@ zero on the way from M to K, so their inertias agree.
 from libc.math cimport sqrt
 
 from blockldl._matrix.products cimport Residual
-from blockldl._runtime.memory cimport Pool
 from blockldl._runtime.random cimport draw
 from blockldl._runtime.ranges cimport MOST_RANGES, run_in_ranges
 from blockldl._runtime.tolerances cimport (
@@ -71,9 +70,8 @@ cdef double advance(System system, Iteration* job, double* work, Team team) exce
     return sqrt(total)
 
 
-cdef bint contracts(System system, double ratio, Team team) except -1:
-    """Whether G shrinks every error by this ratio, by power iteration."""
-    cdef Pool pool = Pool.__new__(Pool)
+cdef bint contracts(System system, double ratio, Pool pool, Team team) except -1 nogil:
+    """Whether G shrinks every error by this ratio, by power iteration. pool is for workspace."""
     cdef idx n = system.n
     cdef Iteration job
     job.weight, job.error = pool.reals(n), pool.reals(n)
@@ -85,27 +83,30 @@ cdef bint contracts(System system, double ratio, Team team) except -1:
     # the deeper. It comes back in the next step, so then one step alone proves nothing.
     cdef double size, previous, goal = HIDDEN_COMPONENT * min(system.margin, 1)
     cdef off turn
-    with nogil:
-        # Start from what errors like M's own do to a solution. In the weighted norm, a direction
-        # that G does not shrink then has a size of about 1 or more.
-        system.uncertainties(job.weight)
-        run_in_ranges(start_range, &job, n, team)
-        size = advance(system, &job, work, team)
-        for turn in range(1, MAX_STEPS + 1):
-            if size <= goal and (system.margin >= 1 or turn > 2 or size == 0):
-                return True
-            system.residual(&r, team)  # -K error
-            job.key = (turn << 40) + system.first_row
-            run_in_ranges(disturb_range, &job, n, team)
-            previous, size = size, advance(system, &job, work, team)  # error = G error
-            if not size < ratio * previous:
-                return False
+    # Start from what errors like M's own do to a solution. In the weighted norm, a direction
+    # that G does not shrink then has a size of about 1 or more.
+    system.uncertainties(job.weight)
+    run_in_ranges(start_range, &job, n, team)
+    size = advance(system, &job, work, team)
+    for turn in range(1, MAX_STEPS + 1):
+        if size <= goal and (system.margin >= 1 or turn > 2 or size == 0):
+            return True
+        system.residual(&r, team)  # -K error
+        job.key = (turn << 40) + system.first_row
+        run_in_ranges(disturb_range, &job, n, team)
+        previous, size = size, advance(system, &job, work, team)  # error = G error
+        if not size < ratio * previous:
+            return False
     return False
 
 
 cdef bint is_trusted(System system, Team team) except -1:
-    if system.margin >= CERTAIN_MARGIN or contracts(system, CONTRACTION, team):
+    if system.margin >= CERTAIN_MARGIN:
         return True
+    cdef Pool pool = Pool.__new__(Pool)
+    with nogil:
+        if contracts(system, CONTRACTION, pool, team):
+            return True
     logger.info("a pivot is %.3g times its rounding error, and refinement does not contract",
                 system.margin)
     return False

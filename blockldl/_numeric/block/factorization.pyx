@@ -54,46 +54,80 @@ cdef class BlockFactorization(Factorization):
     cdef Unregularized unregularized  # if inexact
 
     cdef Evidence factor(self, Team team) except *:
+        cdef Pool scratch = Pool.__new__(Pool)
         cdef Evidence evidence
         team.engage(SEARCH_SLOWNESS * self.plan.coupling.flops)
         begin_phase(team, "blocks", 0)
-        evidence = SOUND if self.searched else self.search(team)
+        evidence = SOUND if self.searched else self.logged_search(team)
         self.searched = False
         if evidence != SOUND:
             return PERTURBED if self.inexact and evidence == BAD_BLOCKS else evidence
         self.prepare_tail()
         with nogil:
-            self.stage.weigh_tail(self.tail_mass)
-        self.reduction.form(NULL if self.dense_tail is None else self.dense_tail.values, team)
+            self.form_tail(team)
         evidence = self.tail.factor(team)
         if evidence != SOUND:  # a tail that 1x1 pivots cannot serve needs what cures delays
             return DELAYS if evidence == UNFIT else evidence
         self.count()
         if self.inexact:
             self.unregularized = Unregularized(self.stage, self.tail)
-            if self.zero or self.margin < SAFE_MARGIN or not self.unregularized.serves(team):
-                return PERTURBED
+            with nogil:
+                if not self.may_leave_out_diagonal(scratch, team):
+                    return PERTURBED
         return SOUND if self.forced or self.tail.zero == 0 else DOUBT
 
-    cdef Evidence search(self, Team team) except *:
-        """Find every block's pivots, and judge them."""
+    cdef bint can_repeat(self) noexcept:
+        return self.tail.can_repeat()
+
+    cdef bint repeat(self, Pool scratch, Team team) except -1 nogil:
+        cdef bint was_inexact = self.inexact
+        if not (self.search(team) == SOUND and self.inexact == was_inexact
+                and self.plan_fits(self.pivoting.kind < MATCHING_BASED)):
+            return False
+        self.form_tail(team)
+        if not self.tail.repeat(scratch, team):
+            return False
+        self.count()
+        return not self.inexact or self.may_leave_out_diagonal(scratch, team)
+
+    cdef int search(self, Team team) except -1 nogil:
+        """Find every block's pivots, and return the Evidence."""
         cdef double guard = self.pivoting.threshold
-        cdef Findings findings = self.stage.search(guard if guard >= 0 else DEFAULT_GUARD, team)
+        cdef Findings findings
+        self.stage.search(guard if guard >= 0 else DEFAULT_GUARD, &findings, team)
         self.growth, self.inexact = findings.growth, is_regularized(self.stage)
         self.stage_margin = findings.margin * REDUNDANT / DBL_EPSILON
         if findings.stale:
             return STALE
         if self.inexact and self.stage.rank < self.stage.row_count:
             return PERTURBED
-        if not findings.margin >= SAFE_MARGIN:
-            logger.info("the rank of a constraint block is in doubt")
-            return BAD_BLOCKS
-        if not self.growth <= MAX_COMPLEMENT_GROWTH and not self.forced:
-            logger.info("growth of %.3g in the constraint blocks is too large", self.growth)
-            return BAD_BLOCKS
-        return SOUND
+        if findings.margin >= SAFE_MARGIN and self.has_bearable_growth():
+            return SOUND
+        return BAD_BLOCKS
 
-    cdef bint plan_fits(self, bint may_be_dense) noexcept:
+    cdef bint has_bearable_growth(self) noexcept nogil:
+        return self.growth <= MAX_COMPLEMENT_GROWTH or self.forced
+
+    cdef Evidence logged_search(self, Team team) except *:
+        cdef Evidence evidence
+        with nogil:
+            evidence = <Evidence>self.search(team)
+        if evidence == BAD_BLOCKS and self.has_bearable_growth():
+            logger.info("the rank of a constraint block is in doubt")
+        elif evidence == BAD_BLOCKS:
+            logger.info("growth of %.3g in the constraint blocks is too large", self.growth)
+        return evidence
+
+    cdef int form_tail(self, Team team) except -1 nogil:
+        cdef double* dense = NULL if self.dense_tail is None else self.dense_tail.values
+        self.stage.weigh_tail(self.tail_mass)
+        return self.reduction.form(dense, team)
+
+    cdef bint may_leave_out_diagonal(self, Pool scratch, Team team) except -1 nogil:
+        return (not self.zero and self.margin >= SAFE_MARGIN
+                and self.unregularized.serves(scratch, team))
+
+    cdef bint plan_fits(self, bint may_be_dense) noexcept nogil:
         """Whether the plan is for the ranks that the search found, and this kind of tail."""
         cdef idx b
         for b in range(self.plan.partition.block_count):
@@ -133,7 +167,7 @@ cdef class BlockFactorization(Factorization):
             allow_pivoting(self.dense_tail)
         return 0
 
-    cdef void count(self) noexcept:
+    cdef void count(self) noexcept nogil:
         """A 2x2 pivot has an eigenvalue of each sign, and a redundant constraint a zero."""
         cdef idx b
         self.zero = self.stage.row_count - self.stage.rank + self.tail.zero

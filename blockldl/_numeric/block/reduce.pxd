@@ -34,7 +34,7 @@ cdef class Reduction:
     cdef idx* places
     cdef void* team
 
-    cdef int form(self, double* dense, Team team) except -1
+    cdef int form(self, double* dense, Team team) except -1 nogil
     cdef void open_panel(self, idx unit, Panel* panel) noexcept nogil
     cdef void close_panel(self, Panel* panel) noexcept nogil
     cdef void reduce_unit(self, idx unit, Panel* panel, double* work, int thread) noexcept nogil

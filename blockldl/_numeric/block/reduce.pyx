@@ -159,7 +159,7 @@ cdef class Reduction:
                 self.reduce_unit(unit, &panel, self.work + thread * self.work_size, thread)
                 self.close_panel(&panel)
 
-    cdef int form(self, double* dense, Team team) except -1:
+    cdef int form(self, double* dense, Team team) except -1 nogil:
         """Fill the sparse tail, or else the lower triangle of dense."""
         cdef idx free_tasks = (self.stage.partition.free_count + FREE_RUN - 1) // FREE_RUN
         if team.size > self.threads:
@@ -167,10 +167,8 @@ cdef class Reduction:
             self.places = self.pool.filled(<off>team.size * self.stage.matrix.n, -1)
             self.threads = team.size
         self.dense, self.team = dense, <void*>team
-        with nogil:
-            team.run(reduce_task, <void*>self, self.stage.task_count + free_tasks)
-            team.check()
-        return 0
+        team.run(reduce_task, <void*>self, self.stage.task_count + free_tasks)
+        return team.check()
 
 
 cdef Reduction new_reduction(Stage stage, BlockPlan plan):

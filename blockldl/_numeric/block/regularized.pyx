@@ -29,7 +29,7 @@ cdef inline const idx* constraints_of(Stage stage) noexcept nogil:
     return stage.partition.blocks[0].rows
 
 
-cdef bint is_regularized(Stage stage) noexcept:
+cdef bint is_regularized(Stage stage) noexcept nogil:
     cdef const idx* rows = constraints_of(stage)
     cdef idx t
     for t in range(stage.row_count):
@@ -45,7 +45,6 @@ cdef class Unregularized(System):
 
     def __cinit__(self, Stage stage, Factorization tail):
         self.stage, self.tail, self.n = stage, tail, stage.matrix.n
-        self.margin = tail.margin
 
     cdef off workspace(self, idx k) noexcept nogil:
         return block_workspace(self.stage, self.tail, k)
@@ -70,9 +69,10 @@ cdef class Unregularized(System):
             size[rows[t]] = fabs(diagonal_of(self.stage.matrix, rows[t]))
         return 0
 
-    cdef bint serves(self, Team team) except -1:
+    cdef bint serves(self, Pool scratch, Team team) except -1 nogil:
         """Whether M has K's inertia, and the corrections converge fast."""
-        return contracts(self, SLOWEST_RATIO, team)
+        self.margin = self.tail.margin
+        return contracts(self, SLOWEST_RATIO, scratch, team)
 
     cdef off corrected_workspace(self, idx k) noexcept nogil:
         return refinement_workspace(self, k)

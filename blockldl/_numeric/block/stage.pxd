@@ -33,7 +33,7 @@ cdef class Stage:
     cdef int threads
     cdef void* team
 
-    cdef Findings search(self, double guard, Team team) except *
+    cdef int search(self, double guard, Findings* total, Team team) except -1 nogil
     cdef void search_run(self, idx task, int thread) noexcept nogil
     cdef void weigh_tail(self, double* mass) noexcept nogil
 

@@ -55,21 +55,20 @@ cdef class Stage:
         findings.margin = job.margin
         self.task_findings[task] = findings
 
-    cdef Findings search(self, double guard, Team team) except *:
-        cdef Findings total = Findings(INFINITY, 1, False)
+    cdef int search(self, double guard, Findings* total, Team team) except -1 nogil:
         cdef idx b, t
+        total[0] = Findings(INFINITY, 1, False)
         if team.size > self.threads:
             self.work, self.threads = self.pool.reals(team.size * self.work_size), team.size
         self.guard, self.team = guard, <void*>team
-        with nogil:
-            team.run(search_task, <void*>self, self.task_count)
-            team.check()
+        team.run(search_task, <void*>self, self.task_count)
+        team.check()
         for t in range(self.task_count):
             total.margin = min(total.margin, self.task_findings[t].margin)
             total.growth = max(total.growth, self.task_findings[t].growth)
             total.stale |= self.task_findings[t].stale
         if total.stale:
-            return total
+            return 0
         self.rank = self.tail_size = 0
         # The survivors of each block in turn form the tail.
         for b in range(self.partition.block_count):
@@ -80,7 +79,7 @@ cdef class Stage:
             self.tail_size += self.pivots[b].size - self.pivots[b].rank
         self.free_start = self.tail_size
         self.tail_size += self.partition.free_count
-        return total
+        return 0
 
     cdef void weigh_tail(self, double* mass) noexcept nogil:
         """Forming Z'KZ errs by about eps sqrt(mass[i] mass[j]), where mass = (Z**2)' weight."""

@@ -1,5 +1,7 @@
 from blockldl._matrix.storage cimport Matrix
 from blockldl._numeric.factorization cimport DirectFactorization, Factorization
+from blockldl._runtime.memory cimport Pool
+from blockldl._runtime.team cimport Team
 from blockldl._runtime.types cimport idx
 
 cdef enum:
@@ -15,6 +17,8 @@ cdef enum Kernel:
 cdef class DenseFactorization(DirectFactorization):
     cdef double* values  # n x n; the owner fills the lower triangle before each factor()
     cdef Kernel kernel
+
+    cdef bint eliminate(self, Kernel kernel, Pool scratch, Team team) except -1 nogil
 
 
 cdef DenseFactorization new_dense_tail(idx n, const double* inherited)

@@ -16,8 +16,7 @@ from blockldl._numeric.dense.sytrf cimport factor_sytrf
 from blockldl._numeric.dense.threshold cimport PivotTest, factor_threshold
 from blockldl._numeric.dense.update cimport scratch_size
 from blockldl._numeric.factorization cimport BREAKDOWN, Evidence
-from blockldl._runtime.memory cimport Pool
-from blockldl._runtime.team cimport Team, Worker, begin_phase
+from blockldl._runtime.team cimport Worker, begin_phase
 from blockldl._runtime.tolerances cimport STABLE_GROWTH
 
 
@@ -35,29 +34,38 @@ cdef bint factor_front(Front* front, Kernel kernel, Worker* worker) noexcept nog
 
 @cython.no_gc
 cdef class DenseFactorization(DirectFactorization):
-    cdef Evidence factor(self, Team team) except *:
+    cdef bint eliminate(self, Kernel kernel, Pool scratch, Team team) except -1 nogil:
         cdef Front* front = self.factors.fronts
         cdef Worker worker = Worker(<void*>team, 0, True, NULL, scratch_size(self.n))
-        cdef Pool scratch
-        cdef bint done
         cdef idx j
-        cdef double flops = <double>self.n * self.n * self.n / 3
-        team.engage(flops)
-        begin_phase(team, "factorization", flops)
         if worker.scratch_size:
-            scratch = Pool.__new__(Pool)
             worker.scratch = scratch.reals(team.size * worker.scratch_size)
         for j in range(self.n):
             front.rows[j], self.factors.e[j] = j, 0
-        front.e = NULL if self.kernel == IN_ORDER else self.factors.e
-        with nogil:
-            done = factor_front(front, self.kernel, &worker)
+        front.e = NULL if kernel == IN_ORDER else self.factors.e
+        cdef bint done = factor_front(front, kernel, &worker)
         team.check()
-        if not done:
-            return BREAKDOWN
-        for j in range(self.n):
+        for j in range(self.n if done else 0):
             self.factors.perm[j], front.rows[j] = front.rows[j], j
-        return self.finish(-1, team)
+        return done
+
+    cdef Evidence factor(self, Team team) except *:
+        cdef Pool scratch = Pool.__new__(Pool)
+        cdef double flops = <double>self.n * self.n * self.n / 3
+        cdef bint done
+        team.engage(flops)
+        begin_phase(team, "factorization", flops)
+        with nogil:
+            done = self.eliminate(self.kernel, scratch, team)
+        return self.finish(-1, team) if done else BREAKDOWN
+
+    cdef bint can_repeat(self) noexcept:
+        return True
+
+    cdef bint repeat(self, Pool scratch, Team team) except -1 nogil:
+        """Threads that enter BLAS at once would each ask the system for room, on every item."""
+        cdef Kernel kernel = THRESHOLD if self.kernel == SYTRF else self.kernel
+        return self.eliminate(kernel, scratch, team) and self.audit_and_invert(-1, scratch, team)
 
     def statistics(self):
         return {
@@ -86,6 +94,10 @@ cdef class OneFront(DenseFactorization):
             for t in range(column_length(K, j)):
                 self.values[column_rows(K, j)[t] + j * K.n] = K.values[K.start[j] + t]
         return DenseFactorization.factor(self, team)
+
+    cdef bint can_repeat(self) noexcept:
+        """It only spares a single factorization its analysis."""
+        return False
 
     cdef bint is_stable(self) except -1:
         return self.growth(self.matrix) <= STABLE_GROWTH

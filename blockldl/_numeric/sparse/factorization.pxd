@@ -31,7 +31,7 @@ cdef class SparseFactorization(DirectFactorization):
     cdef int rescale(self, Team team) except -1 nogil
     cdef Evidence run(self, bint has_old_matching, Team team) except *
     cdef Evidence factor_again(self, Team team) except *
-    cdef bint is_nearly_singular(self) noexcept
+    cdef bint is_nearly_singular(self) noexcept nogil
     cdef void forget_scale(self) noexcept
 
 

@@ -180,7 +180,20 @@ cdef class SparseFactorization(DirectFactorization):
             return STALE
         return evidence
 
-    cdef bint is_nearly_singular(self) noexcept:
+    cdef bint can_repeat(self) noexcept:
+        """A guard that has replaced nothing is all zeros, which guard nothing."""
+        return self.audit.mass != NULL and not self.perturbed
+
+    cdef bint repeat(self, Pool scratch, Team team) except -1 nogil:
+        if self.searches:
+            self.rescale(team)
+        self.numeric.eliminate(self.matrix.values, self.shift, self.scale, team)
+        if self.numeric.evidence != SOUND or self.numeric.out_of_memory:
+            return False
+        return (self.audit_and_invert(0 if self.searches else -1, scratch, team)
+                and not (self.pivoting.kind > FIXED and self.is_nearly_singular()))
+
+    cdef bint is_nearly_singular(self) noexcept nogil:
         return self.zero or self.margin < SAFE_MARGIN
 
     cdef void forget_scale(self) noexcept:

@@ -54,7 +54,8 @@ cdef class Multifrontal:
 
     cdef Evidence factor(self, const double* values, const double* shift, double* scale,
                          Team team) except *
-    cdef int eliminate(self, const double* scale, Team team) except -1 nogil
+    cdef int eliminate(self, const double* values, const double* shift, double* scale,
+                       Team team) except -1 nogil
     cdef off bytes(self) noexcept
     cdef bint factor_front(self, idx f, Region* region, Worker* worker) noexcept nogil
     cdef bint allocate_front(self, idx f, idx delayed_in, Region* region,

@@ -266,8 +266,13 @@ cdef class Multifrontal:
             column += front.width
         run_in_ranges(rename_rows, <void*>self, self.plan.front_count, team)
 
-    cdef int eliminate(self, const double* scale, Team team) except -1 nogil:
+    cdef int eliminate(self, const double* values, const double* shift, double* scale,
+                       Team team) except -1 nogil:
+        """As factor(). It leaves its evidence, or out_of_memory."""
         cdef idx t
+        self.shift = shift
+        self.values, self.team, self.factors.scale = values, <void*>team, scale
+        self.evidence, self.out_of_memory = SOUND, False
         between_passes(team)
         if self.pivots:
             for t in range(self.plan.n):
@@ -287,14 +292,11 @@ cdef class Multifrontal:
         """Pivoting needs a scale, and only fixed pivots take a shift of the diagonal. The team has
         self.threads. The pivots are not yet inverted."""
         cdef idx t
-        self.shift = shift
-        self.values, self.team, self.factors.scale = values, <void*>team, scale
-        self.evidence, self.out_of_memory = SOUND, False
         if must_release_gil(team, self.plan.n):
             with nogil:
-                self.eliminate(scale, team)
+                self.eliminate(values, shift, scale, team)
         else:
-            self.eliminate(scale, team)
+            self.eliminate(values, shift, scale, team)
         between_passes(team)
         team.check()
         if self.out_of_memory:
