@@ -74,6 +74,8 @@ def singular_calls(K: Any, nullity: int) -> dict[str, Call]:
         "null_space, sparse": lambda F: F.null_space(sparse=True),
         "lstsq": lambda F: F.lstsq(unreachable),
         "solve, no solution": lambda F: refused(F, unreachable),
+        "slogdet, pseudo": lambda F: F.slogdet(pseudo=True),
+        "inverse_diagonal, pseudo": lambda F: F.inverse_diagonal(pseudo=True),
     }
     # A dense basis of many columns is quadratic by its size alone.
     return calls | {"null_space": lambda F: F.null_space()} if nullity < 10 else calls
@@ -105,6 +107,8 @@ def calls_on(K: Any) -> dict[str, Call]:
         "solve, 8 columns": lambda F: F.solve(columns),
         "spsolve": lambda F: blockldl.spsolve(K, b),
         "slogdet": lambda F: F.slogdet(),
+        "root": lambda F: F.root().solve(F.root() @ x, trans="T"),
+        "a batch of 8": lambda F: blockldl.analyze(K).solve(np.tile(K.data, (8, 1)), columns.T),
         "L and D": lambda F: (F.L, F.D, F.perm, F.scale),
         "pickle": lambda F: pickle.loads(pickle.dumps(F)).solve(b),
         **quadratic_program(K, b),

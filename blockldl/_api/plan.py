@@ -5,14 +5,17 @@ from __future__ import annotations  # or help() would spell out every alias
 from collections.abc import Sequence
 from typing import Any, Literal
 
-from numpy.typing import ArrayLike
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from blockldl._api.factor import Factor
 from blockldl._api.options import Options, checked_options
 from blockldl._driver.analysis import Analysis, analyze_and_predict
+from blockldl._driver.batch import solve_batch
 from blockldl._driver.setup import Setup
 from blockldl._driver.solver import Solver
-from blockldl._runtime.annotations import Integers, MatrixLike
+from blockldl._matrix.convert import real_array
+from blockldl._runtime.annotations import Floats, Integers, MatrixLike
 from blockldl._runtime.messages import warn_of_uncertain_inertia
 from blockldl._runtime.progress import Progress, reporting_to
 
@@ -173,6 +176,52 @@ class Plan:
         if not factor._solver.certain:
             warn_of_uncertain_inertia()
         return factor
+
+    def solve(self, values: ArrayLike, b: ArrayLike) -> tuple[Floats, NDArray[np.bool_]]:
+        """Solve a batch of systems on this pattern, in one call that the threads share.
+
+        Each item is checked as by `Factor.solve`. A bad one raises nothing, and spoils no other.
+
+        Parameters
+        ----------
+        values : array_like, shape (batch, nnz)
+            Each row is new ``.data`` for the matrix that `analyze` got, as in `Factor.refactor`.
+        b : array_like, shape (batch, n)
+            A real right-hand side for each.
+
+        Returns
+        -------
+        x : ndarray, shape (batch, n)
+            The solutions, or NaN where not `ok`.
+        ok : ndarray of bool, shape (batch,)
+            False where ``factor(values=values[i]).solve(b[i])`` would raise or warn. Call that to
+            learn why.
+
+        Raises
+        ------
+        ValueError
+            If an array has the wrong shape or is complex, or if `values` has no meaning.
+
+        Examples
+        --------
+        >>> import scipy.sparse as sp
+        >>> import blockldl
+        >>> plan = blockldl.analyze(sp.csc_array([[2.0, 1], [1, 2]]))
+        >>> x, ok = plan.solve([[2, 1, 1, 2], [1, 1, 1, 1]], [[3, 0], [3, 0]])
+        >>> x
+        array([[ 2., -1.],
+               [nan, nan]])
+        >>> ok
+        array([ True, False])
+        """
+        rows, loads = real_array("values", values), real_array("b", b)
+        if rows.ndim != 2:
+            raise ValueError(f"values must have a row for each item, but its shape is {rows.shape}")
+        if loads.shape != (shape := (len(rows), self._analysis.n)):
+            raise ValueError(
+                f"b must have the shape {shape}, with a row for each item, but has {loads.shape}"
+            )
+        return solve_batch(self._analysis, self._setup, self._flops, rows, loads)
 
     def __reduce__(self) -> Any:
         raise TypeError("a Plan cannot be pickled: pickle K, or a Factor")

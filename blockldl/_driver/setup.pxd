@@ -14,3 +14,5 @@ cdef class Setup:
     cdef Settings settings
     cdef object ordering
     cdef object pivot_signs  # an int8 array, or None
+
+    cdef Setup on_one_thread(self)

@@ -25,6 +25,12 @@ cdef class Setup:
             threshold=-1 if pivot_threshold is None else pivot_threshold,
             threads=min(threads or 0, MAX_THREADS))
 
+    cdef Setup on_one_thread(self):
+        cdef Setup other = Setup(None, "auto", self.ordering, None, 1, self.pivot_signs)
+        other.reading, other.settings = self.reading, self.settings
+        other.settings.threads = 1
+        return other
+
     def full_matrix(self, K):
         """K as ldl would read it, checked and with both triangles: its symmetric part, by rows."""
         cdef Team team = new_team(self.settings.threads)

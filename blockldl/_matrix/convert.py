@@ -127,13 +127,19 @@ def real_matrix(name: str, matrix: Any) -> Any:
     return result
 
 
-def real_vector(name: str, vector: Any) -> Floats:
-    """An argument of that name as a contiguous float64 vector. It may be the argument itself."""
-    array = np.asarray(vector)
+def real_array(name: str, given: Any) -> Any:
+    """An argument of that name as an array of its own precision."""
+    array = np.asarray(given)
     if array.dtype.kind == "c":
         raise ValueError(f"{name} must be real")
     if array.dtype.kind not in "biuf":
         raise TypeError(f"{name} must hold numbers, not {array.dtype}")
+    return array
+
+
+def real_vector(name: str, vector: Any) -> Floats:
+    """An argument of that name as a contiguous float64 vector. It may be the argument itself."""
+    array = real_array(name, vector)
     if array.ndim != 1:
         raise ValueError(f"{name} must be a vector, but its shape is {array.shape}")
     return np.require(array, np.float64, ["C", "A"])

@@ -2,17 +2,33 @@
 
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 
+from numpy.linalg import LinAlgError
 from scipy.linalg import LinAlgWarning
 
 from blockldl._runtime.errors import SingularMatrixError
 
 _NAMED_ROWS = 8  # that fit on a line
+_is_strict = ContextVar("whether blockldl's warnings are errors", default=False)
+
+
+@contextmanager
+def strictly() -> Iterator[None]:
+    """Each warning is a LinAlgError instead. Unlike a filter, this leaves other threads alone."""
+    token = _is_strict.set(True)
+    try:
+        yield
+    finally:
+        _is_strict.reset(token)
 
 
 def warn(message: str, category: type[Warning] = LinAlgWarning) -> None:
     """At the user's own line, however deep in the package this is called."""
+    if _is_strict.get():
+        raise LinAlgError(message)
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("blockldl."):
         frame, level = frame.f_back, level + 1

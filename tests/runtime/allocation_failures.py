@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 from matrices import (
     chain_kkt,
+    floating_grid,
     flows,
     grid_laplacian,
     hollow,
@@ -48,6 +49,13 @@ def loop(K):
     return [F.inertia, F.solve(np.ones(n), precise=True)]
 
 
+def statistics(K):
+    F, b = blockldl.ldl(K), np.ones((4, K.shape[0]))
+    R, regular = F.root(), sp.csc_array(K + sp.eye_array(K.shape[0]))
+    batch = blockldl.analyze(regular).solve(np.outer([1, 2, np.nan, 3], regular.data), b)
+    return [R.solve(R @ b.T), F.slogdet(pseudo=True), F.inverse_diagonal(pseudo=True), *batch]
+
+
 def jobs():
     rng = np.random.default_rng(0)
     singular = scaled_exactly(flows(12, 12, rng)[0], 8, rng)[0]
@@ -55,6 +63,7 @@ def jobs():
         yield lambda K=K: use(K)
     yield lambda: use(regularized(chain_kkt(9, 10, 6), 1e-8))
     yield lambda: use(grid_laplacian(14), ordering="dissection")
+    yield lambda: statistics(floating_grid(6))
     border._OVERHEAD = 0
     yield lambda: loop(chain_kkt(5, 6, 2))
     large = grid_laplacian(11, 3)

@@ -105,6 +105,31 @@ def test_interrupt(threads):
     assert_solves(F, LARGE["grid"])
 
 
+@posix
+@pytest.mark.parametrize("threads", [1, 2])
+def test_interrupt_of_a_batch(threads):
+    K = sp.csc_array(grid_laplacian(20, 3))
+    plan, values = blockldl.analyze(K, threads=threads), np.tile(K.data, (200, 1))
+    b, callers = np.ones((200, 8000)), []
+
+    def interrupt(_, frame):
+        # A handler runs thrice in one call of a compiled function only if that stops for it.
+        callers.append(frame.f_code is blockldl.Plan.solve.__code__)
+        if sum(callers) == 3:
+            signal.setitimer(signal.ITIMER_REAL, 0)
+            raise KeyboardInterrupt
+
+    previous = signal.signal(signal.SIGALRM, interrupt)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            signal.setitimer(signal.ITIMER_REAL, 0.01, 0.01)
+            plan.solve(values, b)
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, previous)
+    assert plan.solve(values[:9], b[:9])[1].all()
+
+
 def test_ten_thousand_cycles_leak_nothing(rng):
     matrices = [paper_kkt([(5, 2)] * 2), grid_laplacian(15), hollow(12, rng)[0]]
     matrices += [redundant(8, rng)[0], chain_kkt(20, 4, 2)]
