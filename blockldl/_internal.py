@@ -5,6 +5,7 @@ as long as these names keep their meaning. _internal.pxd is the same for their C
 """
 
 from blockldl._api.options import ORDERINGS, Options, checked_options, checked_steps
+from blockldl._api.plan import Entries, entries_of, twin_of
 from blockldl._driver.numeric import Numeric
 from blockldl._driver.policy import Need, factors_with
 from blockldl._driver.recovery import error_to_warn_of, recover
@@ -26,7 +27,12 @@ from blockldl._runtime.errors import NotSymmetricError
 from blockldl._runtime.limits import default_threads
 from blockldl._runtime.log import logger
 from blockldl._runtime.memory import could_allocate
-from blockldl._runtime.messages import no_solution, warn_of_inaccuracy, warn_of_uncertain_inertia
+from blockldl._runtime.messages import (
+    no_solution,
+    strictly,
+    warn_of_inaccuracy,
+    warn_of_uncertain_inertia,
+)
 from blockldl._runtime.tolerances import MAX_COMPLEMENT_GROWTH, PROMISED
 from blockldl._verdicts.array_system import ArraySystem
 from blockldl._verdicts.columns import Solution
@@ -41,7 +47,9 @@ __all__ = [  # noqa: RUF022
     "Bordered", "complement_of", "factor_tail", "MAX_COMPLEMENT_GROWTH",
     # Passing a verdict on other factors, and wording it as ldl does.
     "ArraySystem", "error_to_warn_of", "no_solution", "warn_of_inaccuracy",
-    "warn_of_uncertain_inertia", "logger", "PROMISED",
+    "warn_of_uncertain_inertia", "logger", "PROMISED", "strictly",
+    # Differentiating in a plan's values.
+    "Entries", "entries_of", "twin_of",
     # The machine.
     "could_allocate", "default_threads",
     # Annotations.

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
+from blockldl import Factor, Plan
 from blockldl._kernels import dispatch
 from blockldl.backends._bridge import libraries
 
@@ -90,3 +91,22 @@ def failing_allocator(tmp_path_factory):
     command = [compiler, "-shared", "-fPIC", f"-I{include}", source, "-o", library]
     subprocess.run(command, check=True, env=os.environ | {"LD_PRELOAD": ""})
     return str(library)
+
+
+@pytest.fixture
+def factorings(monkeypatch):
+    """The calls that factor a plan's values, by name and in order."""
+    calls = []
+
+    def record(kind, name):
+        original = getattr(kind, name)
+
+        def recorded(*args, **kwargs):
+            calls.append(name)
+            return original(*args, **kwargs)
+
+        monkeypatch.setattr(kind, name, recorded)
+
+    for kind, name in [(Plan, "factor"), (Plan, "solve"), (Factor, "refactor")]:
+        record(kind, name)
+    return calls

@@ -3,7 +3,7 @@
 from __future__ import annotations  # or help() would spell out every alias
 
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -272,3 +272,36 @@ def analyze(
     plan._setup = plan._options.setup()
     plan._analysis, plan._nnz, plan._flops, plan._nbytes = analyze_and_predict(K, plan._setup)
     return plan
+
+
+class Entries(NamedTuple):
+    """What values mean: K is the sum of ``values[sources[t]]`` at ``[rows[t], columns[t]]``."""
+
+    rows: Integers
+    columns: Integers
+    sources: Integers
+    length: int  # of values
+
+
+def entries_of(plan: Plan) -> Entries:
+    """With a triangle, a value off the diagonal is the source of two entries, or of none."""
+    rows, columns, length = plan._analysis.coordinates()
+    sources = np.arange(len(rows), dtype=rows.dtype)
+    if plan._options.triangle is None:
+        return Entries(rows.copy(), columns.copy(), sources, length)
+    mirrored = rows > columns if plan._options.triangle == "lower" else rows < columns
+    read = mirrored | (rows == columns)
+    return Entries(
+        np.r_[rows[read], columns[mirrored]],
+        np.r_[columns[read], rows[mirrored]],
+        np.r_[sources[read], sources[mirrored]],
+        length,
+    )
+
+
+def twin_of(plan: Plan) -> Plan:
+    """A Plan that shares this one's analysis, and does not keep it alive."""
+    twin = Plan.__new__(Plan)
+    for name in set(Plan.__slots__) - {"__weakref__"}:
+        setattr(twin, name, getattr(plan, name))
+    return twin

@@ -1,10 +1,12 @@
 from typing import Any
 
 from blockldl._driver.setup import Setup
+from blockldl._runtime.annotations import Integers
 
 SMALLEST_ANALYZED: int
 
 class Analysis:
+    def coordinates(self) -> tuple[Integers, Integers, int]: ...
     @property
     def n(self) -> int: ...
     @property

@@ -36,6 +36,13 @@ cdef class Analysis:
         self.other = planner
         return planner
 
+    def coordinates(self):
+        """The row and the column of each stored entry of the analyzed matrix, in the order of its
+        .data, and the length of that. ValueError unless it was CSC, CSR or COO."""
+        self.layout.check_length(self.layout.length)
+        rows, columns = self.layout.coordinates()
+        return rows, columns, self.layout.length
+
     @property
     def n(self):
         return self.planner.pattern.n

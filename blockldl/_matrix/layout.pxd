@@ -14,6 +14,7 @@ cdef class Layout:
     cdef tuple indices  # indptr and indices, or row and col. None if they are the pattern's own
     cdef Placement placed  # made when it is first needed
 
+    cdef tuple index_arrays(self)
     cdef tuple coordinates(self)
     cdef Placement placement(self, int triangle)
     cdef int check_length(self, off length) except -1

@@ -42,11 +42,17 @@ cdef bint are_equal(given, cnp.ndarray kept) except -1:
 @cython.no_gc
 @cython.freelist(2)
 cdef class Layout:
+    cdef tuple index_arrays(self):
+        if self.indices is not None:
+            return self.indices
+        K = new_matrix(self.pattern).to_scipy()
+        return K.indptr, K.indices
+
     cdef tuple coordinates(self):
         """The row and the column of each entry."""
         if self.format == "coo":
             return self.indices
-        indptr, indices = self.indices
+        indptr, indices = self.index_arrays()
         major = np.repeat(np.arange(self.pattern.n, dtype=np.int32), np.diff(indptr))
         minor = indices[:len(major)]
         return (major, minor) if self.format == "csr" else (minor, major)
@@ -90,10 +96,7 @@ cdef class Layout:
         """For a pickle."""
         if self.obstacle is not None:
             return None
-        if self.indices is None:
-            K = new_matrix(self.pattern).to_scipy()
-        first, second = self.indices or (K.indptr, K.indices)
-        return {"format": self.format, "length": self.length, "indices": (first, second)}
+        return {"format": self.format, "length": self.length, "indices": self.index_arrays()}
 
 
 cdef Layout no_layout(Pattern pattern, str obstacle):
