@@ -20,6 +20,10 @@ BACKENDS = {
     "cvxopt.kktsolver": ["cvxopt"],
     "cvxopt.cvxpy_kktsolver": ["cvxopt", "cvxpy"],
     "pyomo.LinearSolver": ["pyomo"],
+    "jax.solve": ["jax"],
+    "jax.logdet": ["jax"],
+    "torch.solve": ["torch"],
+    "torch.logdet": ["torch"],
 }
 
 

@@ -1,1 +1,1 @@
-"""blockldl as the linear solver of an optimizer. Each module needs its optimizer installed."""
+"""blockldl inside an optimizer, JAX or PyTorch. Each module needs its host installed."""
