@@ -55,10 +55,10 @@ def _product(entries: Entries, values: Array, x: Array) -> Array:
 def _solve(systems: Systems, values: Array, b: Array) -> Array:
     shape = (*jnp.broadcast_shapes(values.shape[:-1], b.shape[:-1]), b.shape[-1])
     b = jnp.broadcast_to(b, shape).astype(jnp.result_type(values, b))
-    aligned = lax.stop_gradient(jnp.array(values, ndmin=len(shape)))
+    values = jnp.array(values, ndmin=len(shape))  # so that the axes of a vmap line up
 
     def by_factors(_: Any, load: Array) -> Array:
-        return _on_host(systems.solve, shape, b.dtype, aligned, load)
+        return _on_host(systems.solve, shape, b.dtype, lax.stop_gradient(values), load)
 
     # K is symmetric, but a direction in its values need not be. So JAX is not told that it is.
     product = partial(_product, systems.family.entries, values)

@@ -2,15 +2,24 @@
 
 from __future__ import annotations  # or help() would spell out every alias
 
+from collections.abc import Callable
 from typing import Any, NoReturn
 
 import torch
 from torch import Tensor
 
 from blockldl import Plan
+from blockldl._internal import Floats
 from blockldl.backends._systems import NO_SECOND_DERIVATIVE, Systems, family_of
 
 __all__ = ["logdet", "solve"]
+
+
+@torch.compiler.disable  # or torch.compile would turn our NumPy code into its own operations
+def _by_numpy(function: Callable[..., Floats], *tensors: Tensor) -> Tensor:
+    """In the type of the last tensor."""
+    result = function(*(tensor.numpy(force=True) for tensor in tensors))
+    return torch.from_numpy(result).to(tensors[-1].dtype)
 
 
 class _Solve(torch.autograd.Function):
@@ -18,8 +27,7 @@ class _Solve(torch.autograd.Function):
 
     @staticmethod
     def forward(values: Tensor, b: Tensor, systems: Systems, transposed: bool) -> Tensor:
-        x = systems.solve(values.numpy(force=True), b.numpy(force=True))
-        return torch.from_numpy(x).to(b.dtype)
+        return _by_numpy(systems.solve, values, b)
 
     @staticmethod
     def setup_context(ctx: Any, inputs: tuple[Any, ...], x: Tensor) -> None:
@@ -44,7 +52,7 @@ class _Solve(torch.autograd.Function):
 class _Logdet(torch.autograd.Function):
     @staticmethod
     def forward(values: Tensor, systems: Systems) -> Tensor:
-        return torch.from_numpy(systems.logdet(values.numpy(force=True))).to(values.dtype)
+        return _by_numpy(systems.logdet, values)
 
     @staticmethod
     def setup_context(ctx: Any, inputs: tuple[Any, ...], _: Tensor) -> None:
@@ -61,8 +69,7 @@ class _LogdetGradient(_Logdet):
 
     @staticmethod
     def forward(values: Tensor, systems: Systems) -> Tensor:
-        _, gradient = systems.logdet_and_gradient(values.numpy(force=True))
-        return torch.from_numpy(gradient).to(values.dtype)
+        return _by_numpy(lambda given: systems.logdet_and_gradient(given)[1], values)
 
     @staticmethod
     def backward(ctx: Any, weight: Tensor) -> NoReturn:
@@ -81,6 +88,7 @@ def _real(name: str, given: Any) -> Tensor:
     return tensor.to(torch.promote_types(torch.result_type(tensor, 1.0), torch.float32))
 
 
+@torch.compiler.disable
 def solve(plan: Plan, values: Tensor, b: Tensor) -> Tensor:
     """Solve ``K x = b``, with gradients of any order in `values` and `b`.
 
@@ -126,6 +134,7 @@ def solve(plan: Plan, values: Tensor, b: Tensor) -> Tensor:
     return x
 
 
+@torch.compiler.disable
 def logdet(plan: Plan, values: Tensor) -> Tensor:
     """``log|det K|``, with a gradient in `values`.
 

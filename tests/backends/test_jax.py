@@ -114,10 +114,12 @@ def test_leading_axes_are_a_batch(shapes, rng):
     )
 
     def gradients(solve, logdet):
-        total = jax.grad(lambda *given: loss(solve, logdet, *given).sum(), (0, 1))
+        total = jax.grad(partial(loss, solve, lambda own: logdet(own).sum()), (0, 1))
         return jax.jit(jax.vmap(total))(values, b)
 
-    for actual, desired in zip(gradients(*both_ways(case)[0]), gradients(*mapped), strict=True):
+    with jax.numpy_rank_promotion("raise"):
+        ours = gradients(*both_ways(case)[0])
+    for actual, desired in zip(ours, gradients(*mapped), strict=True):
         assert_close(actual, desired)
 
 
@@ -206,6 +208,7 @@ def test_bad_arguments(rng):
 
 
 def test_the_factors_go_with_the_plan(rng):
+    pytest.importorskip("jax", "0.9.2")  # before, its caches keep every custom_linear_solve
     case = Case(rng)
     jax.grad(partial(loss, *both_ways(case)[0]))(case.values, case.b).block_until_ready()
     factor = weakref.ref(family_of(case.plan).borrow(case.values).factor)

@@ -127,6 +127,16 @@ def test_func_grad_and_views(rng):
     assert_close(ours, dense)
 
 
+def test_inside_a_compiled_function(rng):
+    case = Case(rng)
+
+    @torch.compile(backend="eager")
+    def gradients(solve, logdet, values, b):
+        return torch.autograd.grad(solve(2 * values, b).sum() + logdet(values), (values, b))
+
+    assert_agree(case, gradients, *leaves(case.values, case.b))
+
+
 def test_float32_is_solved_in_double(rng):
     """A condition number of 1e6 would leave one digit in float32."""
     case = Case(rng, K=grid_laplacian(5) - (4 - 2 * np.sqrt(3) - 7e-6) * sp.eye_array(25))
