@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator
 
 from blockldl._driver.numeric import Numeric
-from blockldl._matrix.convert import finite_right_hand_side
 from blockldl._queries.root import root_of
 from blockldl._runtime.annotations import Floats, MatrixLike
 
@@ -24,24 +23,23 @@ class Root(LinearOperator):
         # SciPy's stubs lack the constructor that its subclasses call.
         super().__init__(np.dtype(np.float64), (len(self.signs),) * 2)  # type: ignore[call-arg]
 
-    def _apply(self, b: MatrixLike, inverted: bool, transposed: bool) -> NDArray[Any]:
-        given = finite_right_hand_side(b, self.shape[0])
-        result: NDArray[Any] = self._root.apply(given, inverted, transposed)
-        return result
-
     def solve(self, b: MatrixLike, trans: str = "N") -> NDArray[Any]:
         """Solve ``R x = b``, or with ``trans="T"`` solve ``R' x = b``, for one column or many."""
         if not (isinstance(trans, str) and trans in ("N", "T", "H")):
             raise ValueError(f'trans must be "N" or "T", not {trans!r}')
-        return self._apply(b, inverted=True, transposed=trans != "N")
+        return self._root.apply(b, inverted=True, transposed=trans != "N")
 
     def _matmat(self, x: MatrixLike) -> NDArray[Any]:
-        return self._apply(x, inverted=False, transposed=False)
+        return self._root.apply(x, inverted=False, transposed=False)
 
     def _rmatmat(self, x: MatrixLike) -> NDArray[Any]:
-        return self._apply(x, inverted=False, transposed=True)
+        return self._root.apply(x, inverted=False, transposed=True)
 
     _matvec, _rmatvec = _matmat, _rmatmat
+
+    def __matmul__(self, x: Any) -> Any:
+        """SciPy's way to _matmat takes as long as a small product."""
+        return self._matmat(x) if type(x) is np.ndarray and x.ndim else super().__matmul__(x)
 
     def __reduce__(self) -> Any:
         raise TypeError("a root cannot be pickled: pickle the Factor")

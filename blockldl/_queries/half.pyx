@@ -12,16 +12,19 @@ from blockldl._factors cimport solve as triangular
 from blockldl._factors.product cimport multiply_by_lower, multiply_by_upper, unscale_rows
 from blockldl._factors.solve cimport BACKWARD, FORWARD, solve_workspace
 from blockldl._factors.storage cimport Factors
+from blockldl._kernels.dispatch cimport kernels
 from blockldl._numeric.factorization cimport DirectFactorization
 from blockldl._runtime.arrays cimport data_of
 from blockldl._runtime.memory cimport Pool
 from blockldl._runtime.team cimport Team
 from blockldl._runtime.types cimport idx, off
-from blockldl._verdicts.columns cimport solve_columns
+from blockldl._verdicts.columns cimport is_plain, solve_columns
 from blockldl._verdicts.refine cimport Aim
 from blockldl._verdicts.system cimport System
 
 import numpy as np
+
+from blockldl._matrix.convert import finite_right_hand_side
 
 
 # A matrix with D's pattern. The last two are set only where a 2x2 pivot starts.
@@ -139,6 +142,9 @@ cdef class Half:
                 j += 1
 
     def apply(self, b, bint inverted, bint transposed):
+        """b is checked here, since NumPy's check takes half as long as a small draw."""
+        if not (is_plain(b, self.factors.n) and kernels.are_finite(b.size, <double*>data_of(b))):
+            b = finite_right_hand_side(b, self.factors.n)
         cdef Operation operation = Operation.__new__(Operation)
         cdef Blocks blocks = self.inverse if inverted else self.root
         cdef Team team = self.numeric.team()

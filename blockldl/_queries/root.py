@@ -3,11 +3,12 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from blockldl._driver import checked
 from blockldl._driver.numeric import Numeric
 from blockldl._driver.policy import Need, remembered
-from blockldl._matrix.convert import unit_columns
+from blockldl._matrix.convert import finite_right_hand_side, unit_columns
 from blockldl._matrix.low_rank import padded
 from blockldl._queries.half import Half
 from blockldl._runtime.annotations import Floats
@@ -39,9 +40,9 @@ class WithoutHiddenRows:
             self._is_kept[column] = False
         self.signs = signs[self._is_kept]
 
-    def apply(self, b: Any, inverted: bool, transposed: bool) -> Any:
+    def apply(self, b: Any, inverted: bool, transposed: bool) -> NDArray[Any]:
         """Each Q is its own inverse."""
-        n = len(self._is_kept)
+        n, b = len(self._is_kept), finite_right_hand_side(b, len(self.signs))
         pairs = [(v, w) if transposed else (w, v) for w, v in self._reflections]
         if inverted != transposed:  # b goes by K's rows, and the result by R's columns
             x = self._half.apply(padded(b, self._hidden, n), inverted, transposed)
@@ -51,7 +52,7 @@ class WithoutHiddenRows:
         return self._half.apply(_reflected(x, pairs[::-1]), inverted, transposed)[self._hidden :]
 
 
-def _reflected(x: Any, pairs: list[tuple[Floats, Floats]]) -> Any:
+def _reflected(x: NDArray[Any], pairs: list[tuple[Floats, Floats]]) -> NDArray[Any]:
     for left, right in pairs:
         x -= np.multiply.outer(left, right @ x)
     return x
@@ -59,10 +60,8 @@ def _reflected(x: Any, pairs: list[tuple[Floats, Floats]]) -> Any:
 
 def root_of(numeric: Numeric) -> Half | WithoutHiddenRows:
     numeric = checked.require(Need.ROOT, numeric)
-    if (
-        not (error := np.finfo(float).eps * remembered(numeric, Numeric.unscaled_growth))
-        <= ALARMING
-    ):
+    error = np.finfo(float).eps * remembered(numeric, Numeric.unscaled_growth)
+    if not error <= ALARMING:
         warn(f"the root may be inaccurate: its rounding errors reach {error:.1e} of K")
     half = Half(numeric)
     return WithoutHiddenRows(half, numeric.hidden_diagonal()) if numeric.hidden else half

@@ -1,4 +1,5 @@
 from blockldl._runtime.team cimport Team
+from blockldl._runtime.types cimport idx
 from blockldl._verdicts.refine cimport Aim
 from blockldl._verdicts.system cimport System
 
@@ -14,6 +15,7 @@ cdef class Solution:
     cdef public object source  # the factors that gave it
 
 
+cdef bint is_plain(b, idx n) noexcept
 cdef Solution solve_columns(System system, object b, object start, Aim aim, Team team,
                             double tolerance=*, double step_limit=*)
 

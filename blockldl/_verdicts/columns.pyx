@@ -141,7 +141,8 @@ cdef int solve_all(System system, Refinement* job, off count, Pool pool, Team te
     return team.run_job(chunks, <idx>((count - 1) // job.k + 1))
 
 
-cdef inline bint is_plain(b, idx n):
+cdef bint is_plain(b, idx n) noexcept:
+    """Whether b can be read where it lies."""
     return (cnp.PyArray_CheckExact(b) and cnp.PyArray_TYPE(b) == cnp.NPY_DOUBLE
             and 1 <= cnp.PyArray_NDIM(b) <= 2 and cnp.PyArray_DIM(b, 0) == n
             and cnp.PyArray_ISCARRAY_RO(b) and cnp.PyArray_ISNOTSWAPPED(b))

@@ -155,12 +155,22 @@ def test_a_zero_matrix(n):
     assert R.solve(R @ np.arange(n)).tolist() == [*range(n)]
 
 
+@pytest.mark.parametrize("has_dense_term", [False, True])
+def test_bad_columns(has_dense_term):
+    F = blockldl.ldl(grid_laplacian(7))
+    if has_dense_term:
+        F.update(np.ones(49))
+    R = F.root()
+    for call in (R.solve, R.__matmul__):
+        with pytest.raises(ValueError, match="wrong length"):
+            call(np.ones(50))
+        for bad in (np.r_[np.ones(48), np.nan], np.full((49, 2), np.inf), [np.nan] * 49):
+            with pytest.raises(ValueError, match="finite"):
+                call(bad)
+
+
 def test_bad_input():
     R = blockldl.ldl(np.eye(3)).root()
-    with pytest.raises(ValueError, match="wrong length"):
-        R.solve(np.ones(4))
-    with pytest.raises(ValueError, match="finite"):
-        R.solve([1, np.nan, 1])
     with pytest.raises(ValueError, match='trans must be "N" or "T"'):
         R.solve(np.ones(3), trans=True)
     with pytest.raises(ValueError, match="read-only"):
