@@ -42,7 +42,7 @@ class Case:
         """By dense LAPACK, with the same broadcasting."""
         matrices = values.astype(float) @ self.assembly().toarray().T
         matrices = matrices.reshape(*values.shape[:-1], self.n, self.n)
-        return np.linalg.solve(matrices, b[..., None].astype(float))[..., 0]
+        return (np.linalg.inv(matrices) @ b[..., None])[..., 0]
 
 
 def redundant_case(rng):
