@@ -17,6 +17,7 @@ myst_heading_anchors = 3
 
 default_role = "py:obj"
 autodoc_member_order = "bysource"
+autodoc_mock_imports = ["torch"]  # which is large, and no example runs it
 autodoc_typehints = "none"
 napoleon_use_ivar = True
 napoleon_use_param = napoleon_use_rtype = False

@@ -5,17 +5,25 @@ import re
 import runpy
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
 import scipy.linalg
+import scipy.optimize
 
 ROOT = Path(__file__).parents[1]
 
 
 def run_example(name):
     return runpy.run_path(str(ROOT / "docs" / "examples" / f"{name}.py"), run_name="__main__")
+
+
+def run_snippets(page):
+    snippets = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.S)
+    exec("".join(snippets), names := {})
+    return names
 
 
 def test_portfolio(capsys):
@@ -76,12 +84,15 @@ def test_importing_the_source_folder_says_what_to_do():
     assert "pip install ." in run.stderr
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/statistics.md"])
 def test_snippets_run_as_pasted(page):
-    snippets = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.S)
-    names = {}
-    exec("".join(snippets), names)
-    assert names["F"].inertia.zero == 0
+    assert run_snippets(page)["F"].inertia.zero == 0
+
+
+def test_snippets_for_jax_and_torch_run_as_pasted():
+    pytest.importorskip("jax")
+    pytest.importorskip("torch")
+    assert run_snippets("docs/gradients.md")["gradient"].shape == (4,)
 
 
 def test_the_landing_pages_session():
@@ -101,6 +112,31 @@ def test_standard_errors():
     example = run_example("standard_errors")
     covariance = np.linalg.pinv((example["J"].T @ example["J"]).toarray(), 1e-10)
     np.testing.assert_allclose(example["errors"], 0.01 * np.sqrt(np.diag(covariance)), rtol=1e-8)
+
+
+def test_field():
+    example = run_example("field")
+    line = 2 - 2 * np.cos(np.arange(60) * np.pi / 60)
+    eigenvalues = np.add.outer(line, line).ravel()[1:]
+    assert example["log_determinant"] == pytest.approx(np.log(eigenvalues).sum(), rel=1e-12)
+    assert (example["prior_errors"] ** 2).sum() == pytest.approx((1 / eigenvalues).sum(), rel=1e-10)
+    assert (example["D"] @ example["field"]).var() == pytest.approx(0.5, rel=0.1)  # n over edges
+    np.testing.assert_allclose(example["draws"].std(axis=1), example["errors"], rtol=0.12)
+
+
+def test_learning_in_jax_finds_the_best_weight(request):
+    jax = pytest.importorskip("jax")
+    request.addfinalizer(partial(jax.config.update, "jax_enable_x64", jax.config.jax_enable_x64))
+    example = run_example("learning_jax")
+    fixed, D, b, n = (example[name] for name in ("fixed", "D", "b", "n"))
+
+    def error(log_weight):
+        K = fixed.toarray()
+        K[:n, :n] += np.exp(log_weight) * (D.T @ D).toarray()
+        return np.linalg.norm(np.linalg.solve(K, b)[:n] - example["truth"])
+
+    best = scipy.optimize.minimize_scalar(error, bounds=(0, 12)).x
+    assert example["log_weight"] == pytest.approx(best, abs=1e-3)
 
 
 def test_redundant_constraints(capsys):
