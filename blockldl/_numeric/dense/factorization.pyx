@@ -50,7 +50,7 @@ cdef class DenseFactorization(DirectFactorization):
         return done
 
     cdef Evidence factor(self, Team team) except *:
-        cdef Pool scratch = Pool.__new__(Pool)
+        cdef Pool scratch = Pool.__new__(Pool) if scratch_size(self.n) else None
         cdef double flops = <double>self.n * self.n * self.n / 3
         cdef bint done
         team.engage(flops)
