@@ -22,7 +22,7 @@ CASES = {
     "grid of 10x10": (partial(matrices.grid_laplacian, 10), 10_000),
     "chain of constraints": (partial(matrices.chain_kkt, 10, 7, 3), 10_000),
     "dense blocks": (partial(matrices.paper_kkt, [(20, 5)] * 4), 10_000),
-    "pivoting": (lambda: matrices.grid_laplacian(10) - 2.9 * sp.eye_array(100), 10_000),
+    "indefinite grid": (lambda: matrices.grid_laplacian(10) - 2.9 * sp.eye_array(100), 10_000),
     "redundant rows": (lambda: matrices.flows(30, 70, np.random.default_rng(0))[0], 1_000),
     "grid of 40x40": (partial(matrices.grid_laplacian, 40), 1_000),
     "grid of 300x300": (partial(matrices.grid_laplacian, 300), 16),
