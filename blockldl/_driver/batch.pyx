@@ -140,6 +140,7 @@ cdef class Batch(Job):
             while (item < last and not self.team.interrupted(thread)
                    and repetition.solves(values + item * length, b + item * n, x + item * n)):
                 item += 1
+        repetition.team.check()  # Ctrl-C within an item stops it, as a failure does
         return item
 
     cdef int work(self, idx run, int thread) except -1:

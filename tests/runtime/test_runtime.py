@@ -105,29 +105,46 @@ def test_interrupt(threads):
     assert_solves(F, LARGE["grid"])
 
 
-@posix
-@pytest.mark.parametrize("threads", [1, 2])
-def test_interrupt_of_a_batch(threads):
-    K = sp.csc_array(grid_laplacian(20, 3))
-    plan, values = blockldl.analyze(K, threads=threads), np.tile(K.data, (200, 1))
-    b, callers = np.ones((200, 8000)), []
+def batch_with_interrupt(plan, values, moment):
+    """Whether a handler raised, in its moment-th run within the compiled call, and whether the
+    caller heard of it."""
+    callers = []
 
     def interrupt(_, frame):
-        # A handler runs thrice in one call of a compiled function only if that stops for it.
         callers.append(frame.f_code is blockldl.Plan.solve.__code__)
-        if sum(callers) == 3:
+        if sum(callers) == moment:
             signal.setitimer(signal.ITIMER_REAL, 0)
             raise KeyboardInterrupt
 
-    previous = signal.signal(signal.SIGALRM, interrupt)
+    b, previous = np.ones((len(values), plan.shape[0])), signal.signal(signal.SIGALRM, interrupt)
     try:
-        with pytest.raises(KeyboardInterrupt):
-            signal.setitimer(signal.ITIMER_REAL, 0.01, 0.01)
-            plan.solve(values, b)
+        signal.setitimer(signal.ITIMER_REAL, 0.001, 0.001)
+        plan.solve(values, b)
+    except KeyboardInterrupt:
+        return sum(callers) == moment, True
     finally:
         signal.setitimer(signal.ITIMER_REAL, 0)
         signal.signal(signal.SIGALRM, previous)
-    assert plan.solve(values[:9], b[:9])[1].all()
+    return sum(callers) >= moment, False
+
+
+@posix
+@pytest.mark.parametrize("threads", [1, 2])
+def test_interrupt_of_a_batch(threads):
+    """A handler runs thrice in one call of a compiled function only if that stops for it."""
+    K = sp.csc_array(grid_laplacian(20, 3))
+    plan, values = blockldl.analyze(K, threads=threads), np.tile(K.data, (200, 1))
+    assert batch_with_interrupt(plan, values, 3) == (True, True)
+    assert plan.solve(values[:9], np.ones((9, 8000)))[1].all()
+
+
+@posix
+def test_an_interrupt_within_a_front_of_a_batch_is_not_lost():
+    K = sp.csc_array(np.ones((500, 500)) + np.eye(500))
+    plan, values = blockldl.analyze(K, threads=1), np.tile(K.data, (100, 1))
+    for moment in [3, 4, 5] * 4:
+        has_raised, was_heard = batch_with_interrupt(plan, values, moment)
+        assert was_heard == has_raised
 
 
 def test_ten_thousand_cycles_leak_nothing(rng):
