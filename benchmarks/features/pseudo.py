@@ -6,43 +6,26 @@ Each follows a refactor, since what a query has factored on the side is kept unt
 import argparse
 import time
 from functools import partial
-from typing import Any
 
-import matrices
 import numpy as np
 import scipy.sparse as sp
 from common.harness import Table
 from common.problems import tidy
+from matrices import floating_grid
+from mechanics import differences, thin_plate
 
 import blockldl
 
 REGULARIZATION = 1e-6  # of the largest entry
 
 
-def differences(n: int) -> Any:
-    return sp.eye_array(n - 1, n, k=1) - sp.eye_array(n - 1, n)
-
-
-def intrinsic(side: int, dimensions: int) -> Any:
-    K = matrices.grid_laplacian(side, dimensions)
-    return K - sp.diags_array(K @ np.ones(K.shape[0]))
-
-
-def thin_plate(side: int) -> Any:
-    """Its null space holds the planes."""
-    first, unit = differences(side), sp.eye_array(side)
-    second = differences(side - 1) @ first
-    bending = [sp.kron(second, unit), sp.kron(first, first), sp.kron(unit, second)]
-    return sum(weight * B.T @ B for weight, B in zip([1, 2, 1], bending, strict=True))
-
-
 CASES = {
-    "grid of 300x300": partial(intrinsic, 300, 2),
-    "grid of 30x30x30": partial(intrinsic, 30, 3),
-    "5 islands of 100x100": lambda: sp.block_diag([intrinsic(100, 2)] * 5),
+    "grid of 300x300": partial(floating_grid, 300),
+    "grid of 30x30x30": partial(floating_grid, 30, 3),
+    "5 islands of 100x100": lambda: sp.block_diag([floating_grid(100)] * 5),
     "thin plate of 100x100": partial(thin_plate, 100),
     "walk of 100,000": lambda: differences(100_000).T @ differences(100_000),
-    "1,000 islands of 7x7": lambda: sp.block_diag([intrinsic(7, 2)] * 1000),
+    "1,000 islands of 7x7": lambda: sp.block_diag([floating_grid(7)] * 1000),
 }
 
 

@@ -10,6 +10,7 @@ from deficient import DEFICIENT
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from matrices import FAMILIES, floating_grid, quasi_definite, scaled_exactly
+from mechanics import differences, thin_plate
 
 import blockldl
 from blockldl._queries import completion, pseudo
@@ -42,16 +43,6 @@ def test_random_matrices(family, seed, n):
 def test_many_redundant_rows(rng, family):
     K, inertia = family(400, rng)
     assert_as_eigenvalues_say(blockldl.ldl(K), K.toarray(), inertia[2])
-
-
-def differences(n, order):
-    return sp.csr_array(np.diff(np.eye(n), order, axis=0))
-
-
-def thin_plate(side):
-    first, second, same = differences(side, 1), differences(side, 2), sp.eye_array(side)
-    J = sp.vstack([sp.kron(second, same), sp.kron(same, second), *[sp.kron(first, first)] * 2])
-    return J.T @ J
 
 
 def free_gauge(points):

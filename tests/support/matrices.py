@@ -271,8 +271,8 @@ def undecidable():
     return sp.csc_array([[0, -1, 1, 0], [-1, 0, -t, -1], [1, -t, 0, 1], [0, -1, 1, -t]])
 
 
-def floating_grid(side):
-    K = grid_laplacian(side)
+def floating_grid(side, dimensions=2):
+    K = grid_laplacian(side, dimensions)
     return sp.csc_array(K - sp.diags_array(K.sum(axis=1)))
 
 

@@ -27,8 +27,16 @@ def exact_solution(K, b):
     return np.array(x, float)[np.argsort(order)]
 
 
-def differences(n):
-    return sp.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(n - 1, n), format="csr")
+def differences(n, order=1):
+    first = sp.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(n - 1, n), format="csr")
+    return first if order == 1 else differences(n - 1, order - 1) @ first
+
+
+def thin_plate(side):
+    """K alone, and with no support: its null space holds the planes."""
+    first, second, same = differences(side), differences(side, 2), sp.eye_array(side)
+    J = sp.vstack([sp.kron(second, same), sp.kron(same, second), *[sp.kron(first, first)] * 2])
+    return J.T @ J
 
 
 def assembled(strains, stiffness):
