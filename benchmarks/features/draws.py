@@ -20,7 +20,7 @@ import blockldl
 
 GRIDS = [(30, 2), (100, 2), (300, 2), (1000, 2), (10, 3), (20, 3), (40, 3)]
 MANY = 32  # draws at once
-SIMPLICIAL_ORDER = 100_000  # beyond it, and in 3D, simplicial factors take minutes and never win
+SIMPLICIAL_ORDER = 100_000  # a tenth in 3D; larger simplicial factors are too slow to make
 
 Draw = Callable[[Any], Any]
 

@@ -32,12 +32,7 @@ Peers = dict[str, Callable[..., Any]]
 VERSIONS = 17  # of the values: more than the backend keeps the factors of
 DENSE_ORDER = 4000  # beyond it a dense gradient takes many seconds
 AGREEMENT = 1e-6
-TOLERANCES = (
-    1e-6,
-    1e-8,
-    1e-10,
-    1e-12,
-)  # of an iteration's residual; the fastest that agrees counts
+TOLERANCES = (1e-6, 1e-8, 1e-10, 1e-12)  # of an iteration: the fastest that agrees counts
 CASES = {  # with the length of the batch
     "grid of 5x5": (partial(matrices.grid_laplacian, 5), None),
     "grid of 10x10": (partial(matrices.grid_laplacian, 10), None),

@@ -107,7 +107,7 @@ def calls_on(K: Any) -> dict[str, Call]:
         "solve, 8 columns": lambda F: F.solve(columns),
         "spsolve": lambda F: blockldl.spsolve(K, b),
         "slogdet": lambda F: F.slogdet(),
-        "root": lambda F: F.root().solve(F.root() @ x, trans="T"),
+        "root": lambda F: (R := F.root()).solve(R @ x, trans="T"),
         "a batch of 8": lambda F: blockldl.analyze(K).solve(np.tile(K.data, (8, 1)), columns.T),
         "L and D": lambda F: (F.L, F.D, F.perm, F.scale),
         "pickle": lambda F: pickle.loads(pickle.dumps(F)).solve(b),
