@@ -130,8 +130,11 @@ cdef class Batch(Job):
         self.x[item] = solution.x
         return True
 
-    cdef off repeat_from(self, Repetition repetition, off item, off last, int thread) except -1:
+    cdef off repeat_from(self, Solver solver, off item, off last, int thread) except -1:
         """Return the first item that it leaves unsolved."""
+        cdef Repetition repetition = repetition_of(solver)
+        if repetition is None:
+            return item
         cdef off length = self.values.shape[1], n = self.b.shape[1]
         cdef const double* values = <double*>data_of(self.values)
         cdef const double* b = <double*>data_of(self.b)
@@ -145,18 +148,17 @@ cdef class Batch(Job):
 
     cdef int work(self, idx run, int thread) except -1:
         cdef Solver solver = Solver(self.setup)
-        cdef Repetition repetition
         cdef off count = len(self.b)
         cdef off item = count * run // self.runs, last = count * (run + 1) // self.runs
         with strictly():
             while item < last and not self.team.interrupted(thread):
-                if self.solve_by(solver, item):
-                    repetition = repetition_of(solver) if self.may_repeat else None
+                if not self.solve_by(solver, item):
+                    self.x[item], self.ok[item] = NAN, False
+                    item += 1
+                elif self.may_repeat:
+                    item = self.repeat_from(solver, item + 1, last, thread)
                 else:
-                    self.x[item], self.ok[item], repetition = NAN, False, None
-                item += 1
-                if repetition is not None:
-                    item, repetition = self.repeat_from(repetition, item, last, thread), None
+                    item += 1
         return 0
 
 
