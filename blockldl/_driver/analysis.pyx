@@ -39,9 +39,9 @@ cdef class Analysis:
     def coordinates(self):
         """The row and the column of each stored entry of the analyzed matrix, in the order of its
         .data, and the length of that. ValueError unless it was CSC, CSR or COO."""
-        self.layout.check_length(self.layout.length)
+        length = self.layout.data_length()
         rows, columns = self.layout.coordinates()
-        return rows, columns, self.layout.length
+        return rows, columns, length
 
     @property
     def n(self):

@@ -17,6 +17,7 @@ cdef class Layout:
     cdef tuple index_arrays(self)
     cdef tuple coordinates(self)
     cdef Placement placement(self, int triangle)
+    cdef off data_length(self) except -1
     cdef int check_length(self, off length) except -1
     cdef bint describes(self, K) except -1
     cdef off bytes(self) except -1

@@ -65,12 +65,16 @@ cdef class Layout:
             self.placed = place_entries(self.pattern, rows, columns, triangle)
         return self.placed
 
-    cdef int check_length(self, off length) except -1:
-        """Of values that are to replace .data."""
+    cdef off data_length(self) except -1:
+        """It raises if values cannot replace .data."""
         if self.obstacle is not None:
             raise ValueError("values has no meaning here: it replaces the .data of a CSC, CSR or "
                              f"COO matrix, but {self.obstacle}. Pass K itself")
-        if length != self.length:
+        return self.length
+
+    cdef int check_length(self, off length) except -1:
+        """Of values that are to replace .data."""
+        if length != self.data_length():
             raise ValueError(f"values has the wrong length: {length}, where the .data of K had "
                              f"{self.length}")
         return 0
