@@ -117,7 +117,7 @@ class Systems:
         return loan
 
     @contextmanager
-    def _attempt(self, item: int, count: int) -> Iterator[None]:
+    def _attempt(self, item: int = 0, count: int = 1) -> Iterator[None]:
         try:
             with strictly():
                 yield
@@ -130,26 +130,41 @@ class Systems:
                 kind = type(error) if isinstance(error, LinAlgError) else ValueError
                 raise kind(f"in matrix {item} of the batch, {error}") from None
 
+    def _solve_with(self, matrix: Values, loads: Values) -> Floats:
+        """One matrix, and a right-hand side in each row."""
+        loan = self._borrow(matrix)
+        with self._attempt():
+            return loan.factor.solve(loads.T).T
+        x = np.full(loads.shape, np.nan)
+        if len(loads) > 1:  # a bad one spoils no other
+            for row, load in enumerate(loads):
+                with self._attempt():
+                    x[row] = loan.factor.solve(load)
+        return x
+
+    def _solve_in_pairs(self, matrices: Values, loads: Values) -> Floats:
+        x, ok = self.family.plan.solve(matrices, loads)
+        if self._raises:
+            for item in np.flatnonzero(~ok).tolist():  # again, to learn why
+                with self._attempt(item, len(matrices)):
+                    x[item] = self._solve_with(matrices[item], loads[item : item + 1])[0]
+        return x
+
     def solve(self, values: Values, b: Values) -> Floats:
         """The batches of values and b broadcast against each other."""
         matrices, batch = _rows_of(values), np.broadcast_shapes(values.shape[:-1], b.shape[:-1])
         shape, count = (*batch, b.shape[-1]), len(matrices)
         loads = _rows_of(np.broadcast_to(b, shape))
-        x, unsolved = np.full(loads.shape, np.nan), np.arange(count if len(loads) else 0)
+        if not len(loads):
+            return np.empty(shape)
         if count == len(loads) > 1:
-            x, ok = self.family.plan.solve(matrices, loads)
-            unsolved = unsolved[~ok & self._raises]  # again, to learn why
+            return self._solve_in_pairs(matrices, loads).reshape(shape)
         owners = np.broadcast_to(np.arange(count).reshape(values.shape[:-1]), batch)
-        owned = np.argsort(owners, axis=None, kind="stable").reshape(count, -1) if count else owners
-        for item in unsolved.tolist():
+        x = np.full(loads.shape, np.nan)
+        owned = np.argsort(owners, axis=None, kind="stable").reshape(count, -1)
+        for item, rows in enumerate(owned):
             with self._attempt(item, count):
-                loan = self._borrow(matrices[item])
-                with self._attempt(item, 1):
-                    x[owned[item]] = loan.factor.solve(loads[owned[item]].T).T
-                    continue
-                for row in owned[item]:  # one bad right-hand side spoils no other
-                    with self._attempt(item, 1):
-                        x[row] = loan.factor.solve(loads[row])
+                x[rows] = self._solve_with(matrices[item], loads[rows])
         return x.reshape(shape)
 
     def _logdets(self, values: Values, gradients: Floats | None) -> Floats:
