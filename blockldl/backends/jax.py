@@ -97,9 +97,8 @@ class _Compiled:
     """The two functions of one plan. Without jit, each call would be traced and compiled anew."""
 
     def __init__(self, plan: Plan) -> None:
-        self.family = family_of(plan)
         waiting = min(_MOST_WAITING, _WAITING_BYTES // plan.nbytes)
-        systems = Systems(self.family, raises=False, limit=waiting)
+        systems = Systems(family_of(plan), raises=False, limit=waiting)
         self.solve: Callable[[Array, Array], Array] = jax.jit(partial(_solve, systems))
         self.logdet: Callable[[Array], Array] = jax.jit(partial(_logdet, systems))
 
@@ -108,7 +107,6 @@ _compiled: WeakKeyDictionary[Plan, _Compiled] = WeakKeyDictionary()
 
 
 def _compiled_for(plan: Plan) -> _Compiled:
-    family_of(plan)  # which checks its type
     return _compiled.get(plan) or _compiled.setdefault(plan, _Compiled(plan))
 
 
@@ -151,9 +149,9 @@ def solve(plan: Plan, values: ArrayLike, b: ArrayLike) -> Array:
     >>> print(jax.grad(lambda values: solve(plan, values, b)[1])(K.data))
     [-1.  3.]
     """
-    compiled, matrix, load = _compiled_for(plan), _real("values", values), _real("b", b)
-    compiled.family.check_shapes(matrix.shape, load.shape)
-    return compiled.solve(matrix, load)
+    family, matrix, load = family_of(plan), _real("values", values), _real("b", b)
+    family.check_shapes(matrix.shape, load.shape)
+    return _compiled_for(plan).solve(matrix, load)
 
 
 def logdet(plan: Plan, values: ArrayLike) -> Array:
@@ -181,6 +179,6 @@ def logdet(plan: Plan, values: ArrayLike) -> Array:
     >>> print(jax.grad(lambda values: logdet(plan, values))(K.data))
     [ 0.5  -0.25]
     """
-    compiled, matrix = _compiled_for(plan), _real("values", values)
-    compiled.family.check_shapes(matrix.shape)
-    return compiled.logdet(matrix)
+    family, matrix = family_of(plan), _real("values", values)
+    family.check_shapes(matrix.shape)
+    return _compiled_for(plan).logdet(matrix)
