@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from math import prod
 from typing import Any
-from weakref import WeakKeyDictionary, WeakValueDictionary
+from weakref import WeakKeyDictionary, WeakValueDictionary, finalize
 
 import numpy as np
 from numpy.linalg import LinAlgError
@@ -32,10 +32,9 @@ class _Loan:
     """A Factor that nobody changes while this lives. Then it goes back, to be refactored."""
 
     def __init__(self, factor: Factor, values: Values, returned: deque[Any]) -> None:
-        self.factor, self.values, self._returned = factor, values, returned
-
-    def __del__(self) -> None:
-        self._returned.append((self.factor, self.values))
+        self.factor, self.values = factor, values
+        # Not __del__, during which another thread can still find this by its weak reference.
+        finalize(self, returned.append, (factor, values)).atexit = False  # exit handlers may solve
 
 
 class Family:

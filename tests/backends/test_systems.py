@@ -2,6 +2,7 @@
 
 import gc
 import weakref
+from collections import deque
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -108,6 +109,36 @@ def test_threads_share_a_plan(rng):
     with ThreadPoolExecutor(4) as pool:
         x = list(pool.map(lambda item: systems.solve(values[item], case.b), items))
     assert_close(x, case.solutions(values, case.b)[items])
+
+
+def test_factors_that_have_gone_back_are_no_longer_on_loan(rng):
+    """As if another thread asked for them in the very moment of their return."""
+    case, late = Case(rng), []
+    family = family_of(case.plan)
+
+    class Returned(deque):
+        def append(self, item):
+            super().append(item)
+            if not late:
+                late.append(family.borrow(case.values))
+
+    family._returned = Returned(maxlen=1)
+    family.borrow(case.values)
+    family.borrow(2 * case.values)
+    assert_close(late[0].factor.solve(case.b), case.solutions(case.values, case.b))
+
+
+def test_held_factors_stay_on_loan_while_python_exits():
+    code = """if True:
+        import atexit
+        atexit.register(lambda: print(*(x_of(diagonal) for diagonal in (4.0, 2.0))))  # runs last
+        import numpy as np, scipy.sparse as sp, blockldl
+        from blockldl.backends._systems import Systems, family_of
+        systems = Systems(family_of(blockldl.analyze(sp.csc_array([[1.0]]))), raises=True)
+        x_of = lambda diagonal: systems.solve(np.array([diagonal]), np.ones(1))[0]
+        x_of(2.0)
+    """
+    assert words_printed_by(code) == ["0.25", "0.5"]
 
 
 def test_the_factors_go_with_the_plan_but_not_before_their_user(rng):
