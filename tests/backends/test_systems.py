@@ -3,7 +3,6 @@
 import gc
 import weakref
 from collections import deque
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -14,6 +13,7 @@ from hypothesis import strategies as st
 from layouts import LAYOUTS
 from matrices import grid_laplacian, undecidable
 from processes import words_printed_by
+from racing import THREADS, race
 from routes import ROUTES
 
 import blockldl
@@ -105,10 +105,21 @@ def test_values_are_not_mistaken_for_others(rng):
 def test_threads_share_a_plan(rng):
     case = Case(rng, K=grid_laplacian(12))
     systems, values = systems_of(case, limit=1), case.batch(5)
-    items = rng.integers(5, size=400)
-    with ThreadPoolExecutor(4) as pool:
-        x = list(pool.map(lambda item: systems.solve(values[item], case.b), items))
-    assert_close(x, case.solutions(values, case.b)[items])
+    x, items = case.solutions(values, case.b), rng.integers(5, size=(THREADS, 100))
+    matrices = np.array([case.dense(row) for row in values])
+    logdets = np.linalg.slogdet(matrices)[1]
+    gradients = np.linalg.inv(matrices).reshape(5, -1) @ case.assembly()
+
+    def work(thread):
+        for item in items[thread]:
+            assert_close(systems.solve(values[item], case.b), x[item])
+            if item == thread:
+                logdet, gradient = systems.logdet_and_gradient(values[item])
+                assert_close(logdet, logdets[item])
+                assert_close(gradient, gradients[item])
+                assert_close(systems.solve(values, case.b), x)
+
+    race(work)
 
 
 def test_factors_that_have_gone_back_are_no_longer_on_loan(rng):

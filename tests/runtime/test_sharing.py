@@ -1,20 +1,17 @@
 """Threads that share factors, plans and the analyses of spsolve. With no GIL, they truly race."""
 
 import pickle
-import sys
 import sysconfig
-import threading
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from checks import backward_error
 from matrices import barrier, chain_kkt, grid_laplacian, hollow, indefinite, paper_kkt
 from processes import words_printed_by
+from racing import race
 
 import blockldl
 
-THREADS = 4
 SYSTEMS = {
     "one front": lambda rng: indefinite(12, rng)[0],
     "fixed pivots": lambda rng: grid_laplacian(12),
@@ -35,22 +32,6 @@ print(len(private) > 100, sys._is_gil_enabled())
 @pytest.fixture(params=SYSTEMS)
 def K(request, rng):
     return SYSTEMS[request.param](rng)
-
-
-def race(work):
-    """Each thread's result of work(its number). They start at once, and switch often."""
-    barrier, interval = threading.Barrier(THREADS), sys.getswitchinterval()
-
-    def start(thread):
-        barrier.wait()
-        return work(thread)
-
-    sys.setswitchinterval(1e-5)
-    try:
-        with ThreadPoolExecutor(THREADS) as pool:
-            return list(pool.map(start, range(THREADS)))
-    finally:
-        sys.setswitchinterval(interval)
 
 
 @pytest.mark.skipif(not sysconfig.get_config_var("Py_GIL_DISABLED"), reason="Python has a GIL")
