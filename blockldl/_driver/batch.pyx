@@ -21,9 +21,9 @@ from blockldl._numeric.factorization cimport Factorization
 from blockldl._runtime.arrays cimport data_of
 from blockldl._runtime.memory cimport Pool
 from blockldl._runtime.team cimport Job, Team, new_team
-from blockldl._runtime.tolerances cimport ACCURATE, CERTAIN_MARGIN, CONTRACTION
+from blockldl._runtime.tolerances cimport ACCURATE
 from blockldl._runtime.types cimport idx, off
-from blockldl._verdicts.contraction cimport contracts
+from blockldl._verdicts.contraction cimport signs_stand
 from blockldl._verdicts.refine cimport (
     MAX_STEPS, Aim, Refinement, Verdict, refine, refinement_workspace,
 )
@@ -69,8 +69,7 @@ cdef class Repetition:
                 and self.factors.repeat(self.scratch, self.team)) or self.factors.zero:
             return False
         self.system.margin = self.factors.margin
-        if not (self.system.margin >= CERTAIN_MARGIN
-                or contracts(self.system, CONTRACTION, self.scratch, self.team)):
+        if not signs_stand(self.system, self.scratch, self.team):
             return False
         if refinement_workspace(self.system, 1) > self.work_size:  # delays make fronts taller
             self.pool.clear()

@@ -100,12 +100,17 @@ cdef bint contracts(System system, double ratio, Pool pool, Team team) except -1
     return False
 
 
+cdef bint signs_stand(System system, Pool pool, Team team) except -1 nogil:
+    return system.margin >= CERTAIN_MARGIN or contracts(system, CONTRACTION, pool, team)
+
+
 cdef bint is_trusted(System system, Team team) except -1:
-    if system.margin >= CERTAIN_MARGIN:
+    """signs_stand, for a caller with the GIL. It logs why they do not."""
+    if system.margin >= CERTAIN_MARGIN:  # letting go of the GIL takes as long as a small matrix
         return True
     cdef Pool pool = Pool.__new__(Pool)
     with nogil:
-        if contracts(system, CONTRACTION, pool, team):
+        if signs_stand(system, pool, team):
             return True
     logger.info("a pivot is %.3g times its rounding error, and refinement does not contract",
                 system.margin)
