@@ -54,7 +54,7 @@ cdef class BlockFactorization(Factorization):
     cdef Unregularized unregularized  # if inexact
 
     cdef Evidence factor(self, Team team) except *:
-        cdef Pool scratch = Pool.__new__(Pool)
+        cdef Pool scratch
         cdef Evidence evidence
         team.engage(SEARCH_SLOWNESS * self.plan.coupling.flops)
         begin_phase(team, "blocks", 0)
@@ -71,6 +71,7 @@ cdef class BlockFactorization(Factorization):
         self.count()
         if self.inexact:
             self.unregularized = Unregularized(self.stage, self.tail)
+            scratch = Pool.__new__(Pool)
             with nogil:
                 if not self.may_leave_out_diagonal(scratch, team):
                     return PERTURBED
