@@ -18,7 +18,7 @@ from blockldl._runtime.arrays cimport data_of
 from blockldl._runtime.memory cimport Pool
 from blockldl._runtime.team cimport Team
 from blockldl._runtime.types cimport idx, off
-from blockldl._verdicts.columns cimport is_plain, solve_columns
+from blockldl._verdicts.columns cimport are_plain_columns, solve_columns
 from blockldl._verdicts.refine cimport Aim
 from blockldl._verdicts.system cimport System
 
@@ -143,7 +143,8 @@ cdef class Half:
 
     def apply(self, b, bint inverted, bint transposed):
         """b is checked here, since NumPy's check takes half as long as a small draw."""
-        if not (is_plain(b, self.factors.n) and kernels.are_finite(b.size, <double*>data_of(b))):
+        if not (are_plain_columns(b, self.factors.n)
+                and kernels.are_finite(b.size, <double*>data_of(b))):
             b = finite_right_hand_side(b, self.factors.n)
         cdef Operation operation = Operation.__new__(Operation)
         cdef Blocks blocks = self.inverse if inverted else self.root

@@ -15,7 +15,7 @@ cdef class Solution:
     cdef public object source  # the factors that gave it
 
 
-cdef bint is_plain(b, idx n) noexcept
+cdef bint are_plain_columns(b, idx n) noexcept
 cdef Solution solve_columns(System system, object b, object start, Aim aim, Team team,
                             double tolerance=*, double step_limit=*)
 

@@ -141,7 +141,7 @@ cdef int solve_all(System system, Refinement* job, off count, Pool pool, Team te
     return team.run_job(chunks, <idx>((count - 1) // job.k + 1))
 
 
-cdef bint is_plain(b, idx n) noexcept:
+cdef bint are_plain_columns(b, idx n) noexcept:
     """Whether b can be read where it lies."""
     return (cnp.PyArray_CheckExact(b) and cnp.PyArray_TYPE(b) == cnp.NPY_DOUBLE
             and 1 <= cnp.PyArray_NDIM(b) <= 2 and cnp.PyArray_DIM(b, 0) == n
@@ -161,7 +161,7 @@ cdef Solution solve_columns(System system, object b, object start, Aim aim, Team
     cdef double worst = DBL_EPSILON
     cdef off c, count
     given = None
-    if not is_plain(b, system.n):
+    if not are_plain_columns(b, system.n):
         given = right_hand_side(b, system.n)
         b = real_columns(given)
     x = cnp.PyArray_EMPTY(cnp.PyArray_NDIM(b), cnp.PyArray_DIMS(b), cnp.NPY_DOUBLE, 0)
