@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 from common.harness import Table, fastest
 from common.problems import tidy
-from layouts import coordinates
+from layouts import coordinates, rescaled_values
 
 import blockldl
 
@@ -31,10 +31,10 @@ CASES = {
 
 def batch_of(K: Any, count: int) -> tuple[Any, Any]:
     """Values for diag(s) K diag(s) with another s in each, and right-hand sides in their ranges."""
-    rng, (rows, columns) = np.random.default_rng(0), coordinates(K)
+    rng = np.random.default_rng(0)
     scales = rng.uniform(0.8, 1.25, (count, K.shape[0]))
     b = scales * (K @ rng.standard_normal(scales.shape).T).T
-    return np.ascontiguousarray(scales[:, rows] * scales[:, columns] * K.data), b.copy()
+    return rescaled_values(K, scales), b.copy()
 
 
 def loop(F: blockldl.Factor, values: Any, b: Any) -> None:

@@ -26,7 +26,7 @@ from blockldl._driver.batch import solve_batch
 def congruent_batch(K, count, rng):
     """Values for diag(s) K diag(s), and each s."""
     scales = rng.uniform(0.9, 1.1, (count, K.shape[0]))
-    return np.array([rescaled_values(K, scale) for scale in scales]), scales
+    return rescaled_values(K, scales), scales
 
 
 def with_values(K, values):

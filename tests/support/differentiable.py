@@ -31,9 +31,7 @@ class Case:
 
     def batch(self, *shape):
         """Values for diag(s) K diag(s), with another s in each item."""
-        scales = self._rng.uniform(0.8, 1.2, (np.prod(shape, dtype=int), self.n))
-        values = [rescaled_values(self.K, scale) for scale in scales]
-        return np.reshape(values, (*shape, len(self.values)))
+        return rescaled_values(self.K, self._rng.uniform(0.8, 1.2, (*shape, self.n)))
 
     def loads(self, *shape):
         return self._rng.standard_normal((*shape, self.n))

@@ -62,7 +62,7 @@ def coordinates(K):
 
 
 def rescaled_values(K, scale):
-    """The .data of diag(scale) K diag(scale)."""
-    (rows, columns), values = coordinates(K), K.data.copy()
-    values[: len(rows)] *= scale[rows] * scale[columns]
+    """The .data of diag(scale) K diag(scale). Leading axes of scale are a batch."""
+    (rows, columns), values = coordinates(K), np.tile(K.data, (*scale.shape[:-1], 1))
+    values[..., : len(rows)] *= scale[..., rows] * scale[..., columns]
     return values
